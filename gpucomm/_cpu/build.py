@@ -1,0 +1,106 @@
+"""The steps of building a graph that NumPy cannot do in one pass."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpucomm._cpu.jit import bit_length, helper, kernel, prefetch, raw
+from gpucomm._cpu.team import claim, share
+from gpucomm._types import Array
+
+_LOW = 0xFFFFFFFF
+
+
+@kernel
+def sum_runs(values: Array, bounds: Array, sums: Array) -> None:
+    """Sum each run from left to right, which NumPy's pairwise ``reduceat`` does not."""
+    for run in range(len(sums)):
+        total = 0.0
+        for i in range(bounds[run], bounds[run + 1]):
+            total += values[i]
+        sums[run] = total
+
+
+@kernel
+def count_ends(pairs: Array, below: Array, above: Array) -> None:
+    """For pairs ``low << 32 | high``, count each vertex's smaller and larger neighbours."""
+    last = len(pairs) - 1
+    for i in range(len(pairs)):
+        prefetch(raw(below), pairs[min(i + 16, last)] & _LOW)
+        low, high = pairs[i] >> 32, pairs[i] & _LOW
+        raw(above)[low] += low != high
+        raw(below)[high] += low != high
+
+
+@kernel
+def fill_rows(
+    team: Array,
+    _worker: int,
+    chunks: Array,
+    pairs: Array,
+    weights: Array,
+    cursors: tuple[Array, Array],
+    out: tuple[Array, Array],
+) -> None:
+    """Write sorted pairs into both their rows, which then are sorted too.
+
+    Each task reads the pairs and writes its own range of rows alone, so no atomics are needed.
+    """
+    below, above = raw(cursors[0]), raw(cursors[1])
+    indices, values = raw(out[0]), raw(out[1])
+    end = len(pairs) - 1
+    while True:
+        chunk = claim(team)
+        if chunk >= len(chunks) - 1:
+            return
+        first, last = chunks[chunk], chunks[chunk + 1]
+        for i in range(len(pairs)):
+            low, high = pairs[i] >> 32, pairs[i] & _LOW
+            if low >= last:
+                break
+            if low == high:
+                continue
+            prefetch(below, max(first, min(pairs[min(i + 32, end)] & _LOW, last - 1)))
+            prefetch(indices, below[max(first, min(pairs[min(i + 16, end)] & _LOW, last - 1))])
+            if low >= first:
+                indices[above[low]] = high
+                if len(weights):
+                    values[above[low]] = weights[i]
+                above[low] += 1
+            if first <= high < last:
+                indices[below[high]] = low
+                if len(weights):
+                    values[below[high]] = weights[i]
+                below[high] += 1
+
+
+@helper
+def _home(value: int, slots: int) -> int:
+    mixed = np.uint64(value ^ (value >> 32)) * np.uint64(0x9E3779B97F4A7C15)
+    return np.int64(mixed >> np.uint64(65 - bit_length(slots)))  # type: ignore[return-value]
+
+
+@kernel
+def index_ids(ids: Array, table: Array) -> None:
+    """Fill a zeroed hash table with rows of id and position + 1."""
+    for position in range(len(ids)):
+        slot = _home(ids[position], len(table))
+        while table[slot, 1]:
+            slot = (slot + 1) & (len(table) - 1)
+        table[slot, 0], table[slot, 1] = ids[position], position + 1
+
+
+@kernel
+def look_up(team: Array, _worker: int, tasks: int, table: Array, values: Array, codes: Array) -> None:
+    """The position of each value, which must be in the table."""
+    while True:
+        task = claim(team)
+        if task >= tasks:
+            return
+        first, last = share(len(values), task, tasks)
+        for i in range(first, last):
+            prefetch(raw(table), 2 * _home(values[min(i + 16, last - 1)], len(table)))
+            slot = _home(values[i], len(table))
+            while table[slot, 0] != values[i]:
+                slot = (slot + 1) & (len(table) - 1)
+            codes[i] = table[slot, 1] - 1

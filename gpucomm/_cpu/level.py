@@ -1,0 +1,132 @@
+"""A level of the hierarchy in host memory: the CPU's side of ``_backend.Level``."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpucomm._arrays import to_host
+from gpucomm._cpu import aggregate, moves, team
+from gpucomm._cpu.moves import Plan, State
+from gpucomm._cpu.rows import Rows, new_scratch
+from gpucomm._schedule import Rule, Sweep, batch_count
+from gpucomm._types import Array
+
+_UNIT_WEIGHT = np.ones(1, np.int64)
+_VERTEX_WORK = 8  # a vertex costs about as much as this many entries
+
+
+class CpuLevel:
+    def __init__(self, rows: Rows, volume: int, owned: tuple[int, int] | None = None) -> None:
+        self.rows, self.volume = rows, volume
+        self.n = len(rows.starts)
+        self.owned = owned or (0, self.n)
+        degrees = rows.ends - rows.starts
+        self.max_degree, self.entries = int(degrees.max(initial=0)), int(degrees.sum())
+        self.work = self.entries + _VERTEX_WORK * self.n
+        self.threads = team.threads_for(self.work)
+        degrees += _VERTEX_WORK
+        tasks = team.tasks_for(self.work, self.threads)
+        self.chunks = team.cut_evenly(np.cumsum(degrees, out=degrees), tasks)
+
+    @classmethod
+    def from_csr(
+        cls, indptr: Array, indices: Array, weights: Array | None, volumes: Array, owned: tuple[int, int] | None = None
+    ) -> CpuLevel:
+        """``weights`` are int64, or None if all are 1."""
+        weighing = (_UNIT_WEIGHT, 0) if weights is None else (weights, -1)
+        return cls(Rows(indptr[:-1], indptr[1:], indices, *weighing, volumes), int(volumes.sum()), owned)
+
+    @property
+    def volumes(self) -> Array:
+        return self.rows.volumes
+
+    def adopt(self, labels: Array) -> Array:
+        return to_host(labels)
+
+    def mover(self, labels: Array | None, parents: Array | None = None) -> CpuMover:
+        return CpuMover(self, labels, parents)
+
+    def renumber(self, labels: Array) -> tuple[Array, int]:
+        renumbered = np.empty_like(labels)
+        return renumbered, aggregate.renumber(labels, np.zeros(2 * self.n, np.int32), renumbered)
+
+    def aggregate(self, groups: Array, count: int) -> CpuLevel:
+        offsets, work = np.zeros(count + 1, np.int64), np.zeros(count, np.int64)
+        members = np.empty(self.n, np.int32)
+        aggregate.list_members(self.rows, groups, offsets, members, work)
+        chunks = team.cut_evenly(np.cumsum(work) + _VERTEX_WORK * offsets[1:], 4 * len(self.chunks))
+        most_keys = min(int(work.max()), count)
+        scratch = new_scratch(self.threads, self.max_degree, most_keys)
+        slots = np.empty((self.threads, most_keys + 16), np.int64)
+        # An upper bound, with room for the unused ends of blocks. Untouched pages cost nothing.
+        room = min(self.entries, count * count) * 16 // 15 + (self.threads + 1) * aggregate.BLOCK
+        starts, ends, volumes = np.empty((3, count), np.int64)
+        coarse = Rows(starts, ends, np.empty(room, np.int32), np.empty(room, np.int64), -1, volumes)
+        team.run(
+            aggregate.merge_rows,
+            *(self.rows, groups, (offsets, members, work), chunks, scratch, slots, coarse),
+            np.zeros(1, np.int64),
+            threads=self.threads,
+            work=self.work,
+        )
+        return CpuLevel(coarse, self.volume)
+
+
+class CpuMover:
+    """The state of local moves on one level, between sweeps."""
+
+    def __init__(self, level: CpuLevel, labels: Array | None, parents: Array | None) -> None:
+        self.level, n = level, level.n
+        self.labels = np.arange(n, dtype=np.int32) if labels is None else labels.copy()
+        totals = np.zeros(2 * n, np.int64)
+        aggregate.sum_by_label(self.labels, level.rows.volumes, totals)
+        turns = np.full(n + moves.CACHE_LINE * (level.threads + 1), moves.WOKEN, np.uint8)
+        self.state = State(self.labels, totals, self.labels if parents is None else parents, turns)
+        self.turns = turns[:n]
+        self.queue, self.targets = np.empty((2, n), np.int32)
+
+    def sweep(self, rule: Rule) -> Sweep:
+        self._plan(rule)
+        self._run(0, 2 * batch_count(self.level.n) + 1)
+        return Sweep(int(self.plan.movers.sum()), int(self.plan.gains.sum()))
+
+    def wake(self, vertices: Array | None = None) -> None:
+        self.turns[slice(None) if vertices is None else vertices] = moves.WOKEN
+
+    def woken(self) -> Array:
+        return self.turns == moves.WOKEN
+
+    def deal(self, rule: Rule) -> None:
+        self._plan(rule)
+        self._run(0, 1)
+
+    def decide(self, batch: int) -> tuple[Array, Array, int]:
+        self._run(2 * batch + 1, 2 * batch + 2)
+        segments = zip(self.plan.offsets[:, batch], self.plan.movers[:, batch], strict=True)
+        places = np.concatenate([np.arange(first, first + count) for first, count in segments])
+        return self.queue[places], self.targets[places], int(self.plan.gains[:, batch].sum())
+
+    def apply(self, movers: Array, targets: Array) -> None:
+        moves.apply_moves(self.level.rows.volumes, self.state, movers, targets)
+
+    def _plan(self, rule: Rule) -> None:
+        level, batches = self.level, batch_count(self.level.n)
+        # Hubs are woken most often, so a few waiting vertices can still be much work.
+        self.work = int(level.work * (np.count_nonzero(self.woken()) / level.n) ** 0.75)
+        self.threads = min(level.threads, team.threads_for(self.work))
+        chunks = level.chunks
+        stride = max(1, (len(chunks) - 1) // team.tasks_for(self.work, self.threads, batches))
+        chunks = np.append(chunks[:-1:stride], level.n)
+        movers, gains = np.zeros((2, len(chunks) - 1, batches), np.int64)
+        offsets = np.empty((len(chunks) - 1, batches + 1), np.int64)
+        self.plan = Plan(chunks, offsets, self.queue, self.targets, movers, gains, *level.owned)
+        self.rule = rule
+        self.scratch = new_scratch(self.threads, level.max_degree, level.max_degree)
+
+    def _run(self, first_phase: int, last_phase: int) -> None:
+        team.run(
+            moves.run_phases,
+            *(self.level.rows, self.state, self.plan, self.rule, self.scratch, first_phase, last_phase),
+            threads=self.threads,
+            work=self.work,
+        )
