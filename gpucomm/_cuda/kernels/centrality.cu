@@ -1,0 +1,77 @@
+// Centralities: the power iteration's step, triangles, and each vertex's highest neighbour.
+
+#include "common.cuh"
+
+// One step of y = gain * (A x) + shift * x - carry * y for the listed rows, with LANES threads a row.
+// Lane k adds entries k, k + LANES, ... from left to right, and the lanes are then folded in halves.
+// _cpu/multiply.py adds in the same order, so the two agree to the bit.
+template <int LANES>
+INLINE void recur(const i64* indptr, const int* indices, const double* weights, i64 weight_mask, const int* rows,
+                  i64 count, const double* gains, const double* shifts, double carry, const double* x, double* y) {
+  const int lane = threadIdx.x % LANES;
+  for (i64 i = thread_number() / LANES; i < count; i += thread_count() / LANES) {
+    const int v = rows[i];
+    if (gains[v] == 0.0) {
+      if (lane == 0) y[v] = x[v];
+      continue;
+    }
+    double total = 0.0;
+    for (i64 e = indptr[v] + lane; e < indptr[v + 1]; e += LANES) total += weights[e & weight_mask] * x[indices[e]];
+    if constexpr (LANES == BLOCK) {
+      __shared__ double partial[BLOCK];
+      for (int half = BLOCK / 2; half >= WARP; half /= 2) {
+        if (lane >= half && lane < 2 * half) partial[lane] = total;
+        __syncthreads();
+        if (lane < half) total += partial[lane + half];
+      }
+      __syncthreads();
+    }
+    if constexpr (LANES >= WARP) {
+      for (int half = WARP / 2; half > 0; half /= 2) total += __shfl_xor_sync(ALL_LANES, total, half);
+    }
+    if (lane == 0) y[v] = gains[v] * total + shifts[v] * x[v] - carry * y[v];
+  }
+}
+
+#define RECUR_KERNEL(name, LANES)                                                                      \
+  KERNEL name(const i64* __restrict__ indptr, const int* __restrict__ indices,                         \
+              const double* __restrict__ weights, i64 weight_mask, const int* __restrict__ rows,       \
+              i64 count, const double* __restrict__ gains, const double* __restrict__ shifts,          \
+              double carry, const double* __restrict__ x, double* __restrict__ y) {                    \
+    recur<LANES>(indptr, indices, weights, weight_mask, rows, count, gains, shifts, carry, x, y);      \
+  }
+
+RECUR_KERNEL(recur_thread, 1)
+RECUR_KERNEL(recur_warp, WARP)
+RECUR_KERNEL(recur_block, BLOCK)
+
+// Edges point up an order of the vertices by degree, so each triangle is found once and rows are
+// short. One thread intersects the two sorted rows of an edge.
+KERNEL count_triangles(const i64* __restrict__ indptr, const int* __restrict__ indices, i64 n, i64* counts) {
+  RunningSum lowest{counts};
+  for_each_entry(indptr, n, [&](int v, i64 e) {
+    const int u = indices[e];
+    i64 a = indptr[v], b = indptr[u], found = 0;
+    while (a < indptr[v + 1] && b < indptr[u + 1]) {
+      const int left = indices[a], right = indices[b];
+      if (left == right) {
+        atomic_add(counts + left, 1);
+        ++found;
+      }
+      a += left <= right;
+      b += right <= left;
+    }
+    if (found) atomic_add(counts + u, found);
+    lowest.add(v, found);
+  });
+  lowest.flush();
+}
+
+// `highest` starts as zeros.
+KERNEL highest_neighbour(const i64* __restrict__ indptr, const int* __restrict__ indices, i64 n,
+                         const int* __restrict__ ranks, int* highest) {
+  volatile int* seen = highest;  // reading first spares most of the atomics
+  for_each_entry(indptr, n, [&](int v, i64 e) {
+    if (ranks[indices[e]] > seen[v]) atomicMax(highest + v, ranks[indices[e]]);
+  });
+}

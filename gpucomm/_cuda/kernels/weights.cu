@@ -1,0 +1,55 @@
+// Turning a graph's weights into integers, and summing them: by row, by label, and for modularity.
+
+#include "common.cuh"
+
+KERNEL quantise_rows(const i64* __restrict__ indptr, const double* __restrict__ weights, i64 n, double base,
+                     double factor, i64* __restrict__ integers, i64* volumes) {
+  RunningSum volume{volumes};
+  for_each_entry(indptr, n, [&](int v, i64 e) {
+    const i64 rounded = __double2ll_rn(weights[e] / base * factor);
+    const i64 integer = rounded < 1 ? 1 : rounded;
+    integers[e] = integer;
+    volume.add(v, integer);
+  });
+  volume.flush();
+}
+
+KERNEL sum_by_label(const int* __restrict__ labels, const i64* __restrict__ values, i64 n, i64* sums) {
+  for (i64 v = thread_number(); v < n; v += thread_count()) {
+    if (values[v] != 0) atomic_add(sums + labels[v], values[v]);
+  }
+}
+
+// Adds each entry to its community's four sums: inside and in all, each as whole part and rest.
+// A few large communities would make every thread contend, so warps spread over `copies` of the sums.
+KERNEL weigh(const i64* __restrict__ indptr, const int* __restrict__ indices, const double* __restrict__ weights,
+             i64 weight_mask, i64 n, double base, double factor, const int* __restrict__ labels, i64 count,
+             i64 copies, i64* sums) {
+  i64* mine = sums + thread_number() / WARP % copies * count * 4;
+  RunningSum inside{mine}, inside_rest{mine + 1}, total{mine + 2}, total_rest{mine + 3};
+  for_each_entry(indptr, n, [&](int v, i64 e) {
+    const double scaled = weights[e & weight_mask] / base * factor;
+    const i64 whole = (i64)scaled, rest = (i64)((scaled - whole) * factor);
+    const i64 cell = 4 * (i64)labels[v];
+    if (labels[indices[e]] == labels[v]) {
+      inside.add(cell, whole);
+      inside_rest.add(cell, rest);
+    }
+    total.add(cell, whole);
+    total_rest.add(cell, rest);
+  });
+  inside.flush();
+  inside_rest.flush();
+  total.flush();
+  total_rest.flush();
+}
+
+// Sums each run from left to right, as the CPU does, to merge the weights of repeated edges.
+KERNEL sum_runs(const double* __restrict__ values, const i64* __restrict__ bounds, i64 runs,
+                double* __restrict__ sums) {
+  for (i64 run = thread_number(); run < runs; run += thread_count()) {
+    double total = 0.0;
+    for (i64 i = bounds[run]; i < bounds[run + 1]; ++i) total += values[i];
+    sums[run] = total;
+  }
+}

@@ -1,0 +1,38 @@
+"""Sparse matrix times vector on the device; the twin of ``_cpu.multiply``."""
+
+from __future__ import annotations
+
+import cupy as cp
+import numpy as np
+
+from gpucomm._cuda.runtime import BLOCK, WARP, launch
+from gpucomm._schedule import THREAD_ROW, WARP_ROW
+from gpucomm._types import Array
+
+
+class Multiplier:
+    def __init__(self, indptr: Array, indices: Array, weights: Array | None) -> None:
+        self.matrix = (indptr, indices, *((cp.ones(1), 0) if weights is None else (weights, -1)))
+        lengths = indptr[1:] - indptr[:-1]
+        short, long = lengths <= THREAD_ROW, lengths > WARP_ROW
+        classes = [("recur_thread", 1, short), ("recur_warp", WARP, ~(short | long)), ("recur_block", BLOCK, long)]
+        self.classes = [(name, lanes, cp.flatnonzero(rows).astype(np.int32)) for name, lanes, rows in classes]
+
+    def recur(self, x: Array, previous: Array, gains: Array, shifts: Array, carry: float, steps: int) -> Array:
+        for _ in range(steps):
+            for name, lanes, rows in self.classes:
+                launch(
+                    "centrality",
+                    name,
+                    len(rows) * lanes,
+                    *self.matrix,
+                    rows,
+                    len(rows),
+                    gains,
+                    shifts,
+                    carry,
+                    x,
+                    previous,
+                )
+            x, previous = previous, x
+        return x
