@@ -1,0 +1,1 @@
+"""``Graph``, and the steps from users' tables and objects to its arrays."""

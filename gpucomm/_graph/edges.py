@@ -1,0 +1,164 @@
+"""From numbered edge rows to CSR: the rules for direction, repeats, self-loops and weights.
+
+Written once for NumPy and CuPy, so that a device table never visits the host.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gpucomm._arrays import namespace, slices, starts_of_runs
+from gpucomm._backend import backend_of
+from gpucomm._errors import InputError
+from gpucomm._types import Array, Csr
+
+DUPLICATES = ("auto", "sum", "max", "min", "mean")
+LOW_BITS = 0xFFFFFFFF
+
+Place = Callable[[int], str]  # names a row in an error: "row 7", "line 12"
+
+
+class Merged(NamedTuple):
+    """Distinct pairs ``low << 32 | high`` in order, with repeats merged."""
+
+    pairs: Array
+    weights: Array | None
+    mirrored: bool  # every edge stood once in each direction, with equal weights
+
+
+def check_weights(weights: Array, place: Place) -> None:
+    if len(weights) and not (float(weights.min()) >= 0 and float(weights.max()) < np.inf):
+        row = int((~((weights >= 0) & (weights < np.inf))).argmax())
+        value = float(weights[row])
+        if value != value:
+            raise InputError(f"{place(row)}: the weight is missing or NaN")
+        kind = "negative" if value < 0 else "infinite"
+        raise InputError(f"{place(row)}: the weight {value:g} is {kind}; weights must be finite and not negative")
+
+
+def pack(sources: Array, targets: Array) -> Array:
+    """One int64 a row: the smaller end, the larger end, and a bit for the direction."""
+    xp = namespace(sources)
+    keys = xp.empty(len(sources), np.int64)
+    for rows in slices(keys):
+        u, v, part = sources[rows], targets[rows], keys[rows]
+        part[...] = xp.minimum(u, v)
+        part <<= 32
+        part |= xp.maximum(u, v)
+        part <<= 1
+        part |= u > v
+    return keys
+
+
+def merge(keys: Array, weights: Array | None, duplicates: str) -> Merged:
+    """Merge the rows of each pair. Sorts ``keys`` in place.
+
+    With ``"auto"``, both directions are still added up: see ``halve_mirrored``.
+    """
+    if weights is None and duplicates != "sum":
+        if not _is_sorted(keys):
+            keys.sort()
+        keys >>= 1
+        fresh = starts_of_runs(keys)
+        return Merged(keys if bool(fresh.all()) else keys[fresh], None, False)
+
+    xp = namespace(keys)
+    if weights is None:
+        keys.sort()
+        weights = xp.ones(len(keys))
+    else:
+        if len(keys) and float(weights.min()) == 0:
+            keys, weights = keys[weights > 0], weights[weights > 0]
+        if not _is_sorted(keys):
+            order = xp.argsort(keys)
+            keys, weights = keys[order], weights[order]
+    keys, weights, counts = _merge_same_direction(keys, weights, duplicates)
+    return _merge_directions(keys, weights, counts, duplicates)
+
+
+def _is_sorted(keys: Array) -> bool:
+    return bool((keys[1:] >= keys[:-1]).all())
+
+
+def _merge_same_direction(keys: Array, weights: Array, duplicates: str) -> tuple[Array, Array, Array | None]:
+    xp = namespace(keys)
+    fresh = starts_of_runs(keys)
+    if bool(fresh.all()):
+        return keys, weights, None
+    # Float sums depend on their order, so each run is put in order of weight, not of arrival.
+    repeated = ~fresh
+    repeated[:-1] |= ~fresh[1:]
+    rows = xp.flatnonzero(repeated)
+    by_weight = rows[xp.argsort(weights[rows])]
+    weights = weights.copy()
+    weights[rows] = weights[by_weight[xp.argsort(keys[by_weight], kind="stable")]]
+
+    bounds = xp.concatenate([xp.flatnonzero(fresh), xp.full(1, len(keys), np.int64)])
+    if duplicates == "min":
+        merged = weights[bounds[:-1]]
+    elif duplicates == "max":
+        merged = weights[bounds[1:] - 1]
+    else:
+        merged = backend_of(keys).sum_runs(weights, bounds)
+    return keys[fresh], merged, bounds[1:] - bounds[:-1]
+
+
+def _merge_directions(keys: Array, weights: Array, counts: Array | None, duplicates: str) -> Merged:
+    xp = namespace(keys)
+    pairs = keys >> 1
+    fresh = starts_of_runs(pairs)
+    back = xp.flatnonzero(~fresh)
+    there, here = weights[back - 1], weights[back]
+    loops = int(xp.count_nonzero(_is_loop(pairs)))
+    mirrored = 2 * len(back) + loops == len(keys) and bool((there == here).all())
+
+    weights = weights.copy()
+    with np.errstate(over="ignore"):
+        weights[back - 1] = {"max": xp.maximum, "min": xp.minimum}.get(duplicates, xp.add)(there, here)
+    if duplicates == "mean":
+        counts = xp.ones(len(keys), np.int64) if counts is None else counts
+        counts[back - 1] += counts[back]
+        weights /= counts
+    return Merged(pairs[fresh], weights[fresh], mirrored)
+
+
+def halve_mirrored(merged: Merged) -> None:
+    """Count each edge of a mirrored list once. Self-loops stood only once already."""
+    if merged.weights is not None:
+        xp = namespace(merged.pairs)
+        merged.weights[...] *= xp.where(_is_loop(merged.pairs), 1.0, 0.5)
+
+
+def weight_range(weights: Array | None) -> tuple[float, float]:
+    if weights is None or not len(weights):
+        return 1.0, 1.0
+    lightest, heaviest = float(weights.min()), float(weights.max())
+    if heaviest == np.inf:
+        raise InputError("the weights of a repeated edge add up past 1e308; scale them down")
+    return lightest, heaviest
+
+
+def loop_weights(n: int, pairs: Array, weights: Array | None) -> Array | None:
+    """Each vertex's self-loop weight, if there are any."""
+    xp = namespace(pairs)
+    rows = xp.flatnonzero(_is_loop(pairs))
+    if not len(rows):
+        return None
+    loops = xp.zeros(n)
+    loops[pairs[rows] & LOW_BITS] = 1.0 if weights is None else weights[rows]
+    return loops
+
+
+def _is_loop(pairs: Array) -> Array:
+    halves = pairs.view(np.int32)
+    return halves[::2] == halves[1::2]
+
+
+def to_csr(n: int, pairs: Array, weights: Array | None) -> Csr:
+    lightest, heaviest = weight_range(weights)
+    weights = None if lightest == heaviest == 1 else weights
+    loops = loop_weights(n, pairs, weights)
+    return Csr._make((*backend_of(pairs).mirror(n, pairs, weights), loops, lightest, heaviest, 0))

@@ -1,0 +1,164 @@
+"""Numbering vertices in order of their ids, so that the order of rows never matters."""
+
+from __future__ import annotations
+
+import bisect
+import numbers
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from gpucomm._arrays import is_instance, namespace, on_device, slices, starts_of_runs
+from gpucomm._backend import backend_of
+from gpucomm._errors import InputError
+from gpucomm._types import Array
+
+MAX_VERTICES = 1 << 30  # labels are int32 and run to 2n
+
+
+def number_ids(columns: list[Any]) -> tuple[Array, list[Array]]:
+    """The sorted distinct ids of some columns, and each column as positions among them.
+
+    A column is an integer or object array, an Arrow string array, or a cuDF string series.
+    """
+    filled = [column for column in columns if len(column)]
+    xp = namespace(columns[0])
+    if not filled:
+        return xp.empty(0, np.int64), [xp.empty(0, np.int32) for _ in columns]
+    if all(_is_integer(column) for column in filled):
+        ids, codes = _number_integers(filled)
+    elif all(is_instance(column, "pyarrow", "Array", "ChunkedArray") for column in filled):
+        ids, codes = _number_arrow_strings(filled)
+    elif all(is_instance(column, "cudf", "Series") for column in filled):
+        ids, codes = _number_cudf_strings(filled)
+    elif any(on_device(column) or is_instance(column, "cudf", "Series") for column in filled):
+        raise InputError("the id columns of a cuDF frame must be all integers or all strings")
+    else:
+        ids, codes = _number_objects(filled)
+    if len(ids) > MAX_VERTICES:
+        raise InputError(f"the graph has {len(ids):,} vertices; the limit is {MAX_VERTICES:,}")
+    found, none = iter(codes), codes[0][:0]
+    return ids, [next(found) if len(column) else none for column in columns]
+
+
+def _is_integer(column: Any) -> bool:
+    return (isinstance(column, np.ndarray) or on_device(column)) and column.dtype.kind in "iu"
+
+
+def _number_integers(columns: list[Array]) -> tuple[Array, list[Array]]:
+    xp = namespace(columns[0])
+    low, high = min(int(c.min()) for c in columns), max(int(c.max()) for c in columns)
+    if high >= 1 << 63:
+        if low < 0:
+            return _number_objects(columns)
+        # Flipping the top bit maps uint64 to int64 and keeps the order.
+        top = np.uint64(1 << 63)
+        ids, codes = _number_integers([(c.astype(np.uint64) ^ top).view(np.int64) for c in columns])
+        return ids.view(np.uint64) ^ top, codes
+
+    if high - low > 2 * sum(map(len, columns)) + 1000:
+        columns = [column.astype(np.int64, copy=False) for column in columns]
+        ids = _distinct(xp.concatenate([_distinct(column) for column in columns]))
+        return ids, backend_of(ids).positions(ids, columns)
+
+    def offsets(part: Array) -> Array:
+        return part.astype(np.int64, copy=False) - low
+
+    present = xp.zeros(high - low + 1, bool)
+    for column in columns:
+        for rows in slices(column):
+            present[offsets(column[rows])] = True
+    ids = xp.flatnonzero(present) + low
+    if low == 0 and len(ids) == len(present):
+        return ids, [column if column.dtype.kind == "i" else column.astype(np.int32) for column in columns]
+    position = xp.cumsum(present, dtype=np.int32) - 1
+    codes = [xp.empty(len(column), np.int32) for column in columns]
+    for column, numbered in zip(columns, codes, strict=True):
+        for rows in slices(column):
+            numbered[rows] = position.take(offsets(column[rows]))
+    return ids, codes
+
+
+def _distinct(values: Array) -> Array:
+    ordered = namespace(values).sort(values)
+    return ordered[starts_of_runs(ordered)]
+
+
+def _number_arrow_strings(columns: list[Any]) -> tuple[Array, list[Array]]:
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    chunks = [chunk.cast(pa.large_string()) for c in columns for chunk in getattr(c, "chunks", [c])]
+    encoded = pc.dictionary_encode(pa.chunked_array(chunks))
+    names = encoded.chunks[-1].dictionary
+    order = pc.sort_indices(names).to_numpy()
+    rank = np.empty(len(order), np.int32)
+    rank[order] = np.arange(len(order), dtype=np.int32)
+    codes = np.concatenate([rank[chunk.indices.to_numpy()] for chunk in encoded.chunks])
+    return names.take(order).to_numpy(zero_copy_only=False), _cut_like(codes, columns)
+
+
+def _number_cudf_strings(columns: list[Any]) -> tuple[Array, list[Array]]:
+    codes, ids = sys.modules["cudf"].concat(columns, ignore_index=True).factorize(sort=True)
+    return ids, _cut_like(codes.astype(np.int32), columns)
+
+
+def _cut_like(codes: Array, columns: list[Any]) -> list[Array]:
+    ends = np.cumsum([len(column) for column in columns]).tolist()
+    return [codes[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+
+
+def _number_objects(columns: list[Any]) -> tuple[Array, list[Array]]:
+    lists = [c.to_pylist() if hasattr(c, "to_pylist") else c.tolist() for c in columns]
+    try:
+        distinct = set().union(*lists)
+    except TypeError as error:
+        raise InputError(f"vertex ids must be integers, strings or other hashable values: {error}") from None
+    ids = sorted(distinct, key=_sort_key)
+    position = {vertex: i for i, vertex in enumerate(ids)}
+    codes = [np.fromiter(map(position.__getitem__, c), np.int32, len(c)) for c in lists]
+    return id_array(ids), codes
+
+
+def _sort_key(vertex: Any) -> tuple[Any, ...]:
+    """An order for ids of mixed types: numbers, strings, tuples, sets, then the rest by repr."""
+    if isinstance(vertex, numbers.Real):
+        return 0, vertex
+    if isinstance(vertex, str):
+        return 1, vertex
+    if isinstance(vertex, tuple):
+        return 2, [_sort_key(part) for part in vertex]
+    if isinstance(vertex, frozenset):
+        return 3, sorted(map(_sort_key, vertex))
+    return 4, type(vertex).__name__, repr(vertex)
+
+
+def id_array(ids: Iterable[Any]) -> Array:
+    """Python ids as an int64 array if they all fit one, and as objects otherwise."""
+    ids = list(ids)
+    if all(issubclass(kind, int | np.signedinteger) and kind is not bool for kind in set(map(type, ids))):
+        try:
+            return np.array(ids, np.int64)
+        except OverflowError:
+            pass
+    return np.fromiter(ids, object, len(ids))
+
+
+def locate(ids: Array, wanted: Array) -> Array:
+    """The position of each wanted id among a graph's host ``ids``, or -1."""
+    if len(ids) and ids.dtype == wanted.dtype and ids.dtype.kind in "iu":
+        found = np.minimum(ids.searchsorted(wanted), len(ids) - 1)
+        return np.where(ids[found] == wanted, found, -1)
+    position = {vertex: i for i, vertex in enumerate(ids.tolist())}
+    return np.fromiter((position.get(vertex, -1) for vertex in wanted.tolist()), np.int64, len(wanted))
+
+
+def locate_one(ids: Array, vertex: Any) -> int:
+    """The position of one id, by bisection, or an error."""
+    key = _sort_key(vertex.item() if isinstance(vertex, np.generic) else vertex)
+    found = bisect.bisect_left(range(len(ids)), key, key=lambda i: _sort_key(ids.item(i)))
+    if found == len(ids) or ids.item(found) != vertex:
+        raise InputError(f"vertex {vertex!r} is not in the graph")
+    return found
