@@ -1,0 +1,1 @@
+"""Measures that judge a result."""

@@ -1,0 +1,99 @@
+"""Normalised mutual information, for partitions and for covers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from gpucomm._errors import check_count
+from gpucomm._graph.ids import number_ids
+from gpucomm._results import memberships
+from gpucomm._results.memberships import Memberships
+from gpucomm._types import Array
+
+
+def _common_ids(first: Memberships, second: Memberships) -> Array:
+    """The vertices that either side names; bare labels follow their sorted order."""
+    named = [side.vertices for side in (first, second) if side.vertices is not None and not side.positional]
+    return number_ids(named)[0] if named else np.arange(len(first.communities))
+
+
+def _information(share: Array) -> Array:
+    """-p log p, which is 0 at 0."""
+    return -share * np.log(np.where(share > 0, share, 1.0))
+
+
+def nmi(a: Any, b: Any) -> float:
+    """Normalised mutual information ``2 I(a; b) / (H(a) + H(b))`` of two partitions, from 0 to 1.
+
+    Each is a ``Partition``, labels, a frame, a dict or a list of sets, over the same vertices.
+    """
+    first, second = memberships.read(a), memberships.read(b)
+    ids = _common_ids(first, second)
+    x, y = memberships.align(first, ids), memberships.align(second, ids)
+    joint = np.unique(x.astype(np.int64) << 32 | y, return_counts=True)[1]
+    sizes_x, sizes_y = np.bincount(x), np.bincount(y)
+    if len(joint) == len(sizes_x) == len(sizes_y):
+        return 1.0
+    h_x, h_y, h_joint = (_information(counts / len(ids)).sum() for counts in (sizes_x, sizes_y, joint))
+    return float(np.clip(2 * (h_x + h_y - h_joint) / (h_x + h_y), 0, 1))
+
+
+def overlapping_nmi(a: Any, b: Any, *, n_vertices: int | None = None) -> float:
+    """The normalised mutual information of two covers, from Appendix B of the LFK paper.
+
+    Each is a ``Cover`` or anything that ``nmi`` takes, and need not hold every vertex. There are as
+    many vertices as the two name together, unless ``n_vertices`` says more.
+    """
+    sides = memberships.read(a), memberships.read(b)
+    ids = _common_ids(*sides)
+    n = len(ids) if n_vertices is None else check_count("n_vertices", n_vertices, len(ids))
+    return cover_nmi(*(incidence(side.communities, memberships.positions(side, ids), n) for side in sides))
+
+
+def incidence(communities: Array, vertices: Array, n: int) -> Any:
+    """A sparse 0-1 matrix with a row for each community."""
+    from scipy import sparse
+
+    shape = (int(communities.max(initial=-1)) + 1, n)
+    matrix = sparse.csr_array((np.ones(len(vertices), np.int32), (communities, vertices)), shape)
+    matrix.data.fill(1)  # a repeated row is one membership
+    return matrix
+
+
+def cover_nmi(x: Any, y: Any) -> float:
+    if not (x.shape[0] and y.shape[0]):
+        return float(x.shape[0] == y.shape[0])
+    n, sizes_x, sizes_y = x.shape[1], np.diff(x.indptr), np.diff(y.indptr)
+    shared = x @ y.T
+    return (
+        1
+        - (_unexplained(shared.tocsr(), sizes_x, sizes_y, n) + _unexplained(shared.T.tocsr(), sizes_y, sizes_x, n)) / 2
+    )
+
+
+def _unexplained(shared: Any, sizes: Array, other_sizes: Array, n: int) -> float:
+    """Equation 14: the mean share of a community's entropy that its best match leaves."""
+
+    def entropy(size: Array) -> Array:
+        return _information(size / n) + _information((n - size) / n)
+
+    def conditional(both: Array, size: Array, other_size: Array) -> Array:
+        agree = _information(both / n) + _information((n - size - other_size + both) / n)
+        differ = _information((size - both) / n) + _information((other_size - both) / n)
+        # A community's complement predicts it as well, but is no match.
+        return np.where(agree > differ, agree + differ - entropy(other_size), np.inf)
+
+    rows = np.repeat(np.arange(len(sizes)), np.diff(shared.indptr))
+    own = entropy(sizes)
+    left = own.copy()
+    np.minimum.at(left, rows, conditional(shared.data, sizes[rows], other_sizes[shared.indices]))
+    # Two communities with nothing in common can match only if they hold over half the vertices.
+    for i in np.flatnonzero(4 * sizes > n):
+        left[i] = min(left[i], conditional(shared[[i]].toarray()[0], sizes[i], other_sizes).min())
+    for j in np.flatnonzero(4 * other_sizes > n):
+        left = np.minimum(left, conditional(shared[:, [j]].toarray()[:, 0], sizes, other_sizes[j]))
+    # A community of all vertices has no entropy; only its like explains it.
+    whole = float(not (other_sizes == n).any())
+    return float(np.where(own > 0, left / np.where(own > 0, own, 1), whole).clip(0, 1).mean())

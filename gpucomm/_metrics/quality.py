@@ -1,0 +1,56 @@
+"""The criteria by which Camby and Caporossi compare partitions (their equations 1 to 5)."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, TypedDict
+
+import numpy as np
+
+from gpucomm._arrays import home_of, to_host
+from gpucomm._graph.graph import as_graph
+from gpucomm._results.memberships import as_labels
+from gpucomm._weighing import count_edges, densities, weigh
+
+
+class Quality(TypedDict):
+    n_communities: int
+    average_density: float
+    edge_ratio: float
+    coverage: float
+    performance: float
+    modularity: float
+
+
+def quality(graph: Any, partition: Any) -> Quality:
+    """Judge a partition, in time linear in the edges. Returns a dict:
+
+    ``n_communities``
+    ``average_density``
+        The mean share of a community's pairs that are edges; 0 for a single vertex.
+    ``edge_ratio``
+        Edges inside communities for each edge between them; infinite if none is between.
+    ``coverage``
+        The share of edges that are inside communities.
+    ``performance``
+        The share of vertex pairs that are an edge inside a community or no edge between two.
+    ``modularity``
+        The only one that uses weights and self-loops.
+    """
+    graph = as_graph(graph)
+    with home_of(graph._csr.indptr):
+        labels, count = as_labels(graph, partition)
+        inner, ends = count_edges(graph._csr, labels, count)
+        modularity = weigh(graph._csr, labels, count).modularity(1.0)
+    sizes, n = np.bincount(to_host(labels)), graph.n_vertices
+    inside, edges = int(inner.sum()), int(ends.sum()) // 2
+    between, pairs = edges - inside, n * (n - 1) // 2
+    pairs_between = pairs - int((sizes * (sizes - 1) // 2).sum())
+    return Quality(
+        n_communities=count,
+        average_density=float(densities(inner, sizes).mean()) if count else 0.0,
+        edge_ratio=inside / between if between else math.inf if inside else 0.0,
+        coverage=inside / edges if edges else 0.0,
+        performance=(inside + pairs_between - between) / pairs if pairs else 1.0,
+        modularity=modularity,
+    )

@@ -1,0 +1,146 @@
+"""``Cover``: communities that may overlap."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpucomm._arrays import beside, home_of, make_frame, on_device, read_only, to_host
+from gpucomm._backend import integer_weights
+from gpucomm._cpu.natural import Found
+from gpucomm._fixed_point import search_scale
+from gpucomm._graph.graph import Graph
+from gpucomm._metrics.information import incidence
+from gpucomm._results.partition import describe_sizes, group_ids
+from gpucomm._subgraph import offsets_of
+from gpucomm._types import Array
+
+
+class Cover:
+    """Communities that hold every vertex at least once. Community 0 is the largest; equal sizes go
+    by smallest member.
+    """
+
+    __module__ = "gpucomm"
+
+    def __init__(self, _graph: Graph, _found: Found, _alpha: float) -> None:
+        self._graph, self._alpha = _graph, _alpha
+        sizes, members = _found.sizes, _found.members
+        smallest = np.minimum.reduceat(members, offsets_of(sizes)[:-1]) if len(sizes) else sizes
+        order = np.lexsort((smallest, -sizes))
+        rank = np.empty(len(order), np.int64)
+        rank[order] = np.arange(len(order))
+        rows = np.argsort(np.repeat(rank, sizes) << 32 | members)
+        self._found = Found(*(array[order] for array in _found[:3]), *(array[rows] for array in _found[3:]))
+
+    def _result(self, array: Array) -> Array:
+        return read_only(beside(array, self._graph._csr.indptr))
+
+    @property
+    def vertices(self) -> Array:
+        """The graph's vertex ids, in order."""
+        return self._graph.vertices
+
+    @property
+    def alpha(self) -> float:
+        return self._alpha
+
+    @property
+    def n_communities(self) -> int:
+        return len(self._found.sizes)
+
+    @property
+    def sizes(self) -> Array:
+        """The number of members of each community."""
+        return self._result(self._found.sizes)
+
+    @cached_property
+    def mean_fitness(self) -> float:
+        """The communities' mean fitness at α = 1, by which the paper tells covers apart."""
+        shares = np.sort(self._found.inner / self._found.total.clip(min=1))  # equal covers, equal bits
+        return float(shares.mean()) if len(shares) else 0.0
+
+    @property
+    def shared_vertices(self) -> Array:
+        """The ids of the vertices that are in more than one community."""
+        with home_of(self._graph._csr.indptr):
+            return self._graph._ids_at(np.flatnonzero(self._counts > 1))
+
+    @property
+    def overlap(self) -> float:
+        """The fraction of vertices that are shared."""
+        return float((self._counts > 1).mean()) if len(self._counts) else 0.0
+
+    @cached_property
+    def _counts(self) -> Array:
+        return np.bincount(self._found.members, minlength=self._graph.n_vertices)
+
+    @property
+    def _owners(self) -> Array:
+        """Each membership's community."""
+        return np.repeat(np.arange(self.n_communities, dtype=np.int32), self._found.sizes)
+
+    @cached_property
+    def _incidence(self) -> Any:
+        return incidence(self._owners, self._found.members, self._graph.n_vertices)
+
+    def communities(self) -> list[set[Any]]:
+        """A set of vertex ids for each community."""
+        return group_ids(self._graph._ids, self._found.members, self._found.sizes)
+
+    def is_above(self, other: Cover) -> bool:
+        """The paper's hierarchy: whether each of the other's communities lies within one of these."""
+        if not np.array_equal(to_host(self._graph._ids), to_host(other._graph._ids)):
+            raise ValueError("the two covers are of different vertices")
+        shared = (other._incidence @ self._incidence.T).tocoo()
+        return len(np.unique(shared.row[shared.data == other._found.sizes[shared.row]])) == other.n_communities
+
+    def to_frame(self) -> Any:
+        """A row a membership, in order of vertex: ``vertex``, ``community`` and ``fitness``.
+
+        A vertex's fitness is what the community's would lose without it.
+        """
+        with home_of(self._graph._csr.indptr):
+            return make_frame(self._columns(), device=on_device(self._graph._csr.indptr))
+
+    def _columns(self) -> dict[str, Array]:
+        csr, found, owners = self._graph._on_host._csr, self._found, self._owners
+        scale = search_scale(csr)
+
+        def fitness(inner: Array, total: Array) -> Array:
+            share = inner / total.clip(min=1)
+            with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+                return np.where(share > 0, share * (total / scale.factor * scale.base) ** (1 - self._alpha), 0.0)
+
+        inner, total = found.inner[owners], found.total[owners]
+        lost = fitness(inner, total) - fitness(
+            inner - found.member_inner, total - integer_weights(csr)[1][found.members]
+        )
+        rows = np.argsort(found.members, kind="stable")
+        return {"vertex": self._graph._ids_at(found.members[rows]), "community": owners[rows], "fitness": lost[rows]}
+
+    def _memberships(self) -> tuple[Array, Array]:
+        return to_host(self._graph._ids)[self._found.members], self._owners
+
+    def _vertex_attributes(self) -> dict[str, Array]:
+        """For GraphML: each vertex's largest community, and all of them."""
+        owners, bounds = self._owners[np.argsort(self._found.members, kind="stable")], offsets_of(self._counts)
+        texts = list(map(str, owners.tolist()))
+        listed = [" ".join(texts[start:end]) for start, end in zip(bounds, bounds[1:], strict=False)]
+        return {"community": owners[bounds[:-1]], "communities": np.array(listed, object)}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Cover):
+            return NotImplemented
+        return set(map(frozenset, self.communities())) == set(map(frozenset, other.communities()))
+
+    def __hash__(self) -> int:
+        return hash(self._found.sizes.tobytes())
+
+    def __repr__(self) -> str:
+        return (
+            f"<Cover: {self.n_communities:,} communities of {self._graph.n_vertices:,} vertices, "
+            f"{np.count_nonzero(self._counts > 1):,} shared, alpha {self._alpha:g}, sizes {describe_sizes(self._found.sizes)}>"
+        )

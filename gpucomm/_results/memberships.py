@@ -1,0 +1,120 @@
+"""Reading communities in whatever form a user holds them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Set
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpucomm._arrays import beside, is_instance, namespace, on_device, to_host
+from gpucomm._errors import InputError
+from gpucomm._graph import tables
+from gpucomm._graph.columns import listing
+from gpucomm._graph.edges import Place
+from gpucomm._graph.graph import Graph
+from gpucomm._graph.ids import id_array, locate, number_ids
+from gpucomm._results.partition import Partition
+from gpucomm._types import Array
+
+VERTEX_NAMES = ("vertex", "node", "id", "name")
+LABEL_NAMES = ("partition", "community", "cluster", "label", "group", "class")
+
+
+class Memberships(NamedTuple):
+    """Rows of vertex id and community number, on the host."""
+
+    vertices: Array | None  # None: one row for each vertex, in the graph's order
+    communities: Array  # int32, numbered from 0 without gaps
+    positional: bool = False  # the ids are only a default index, and may mean positions
+
+
+def number_labels(labels: Any, place: Place = tables.row_number) -> Array:
+    column = to_host(tables.id_column(labels, place, "the labels"))
+    if getattr(column, "ndim", 1) != 1:
+        raise InputError(f"labels must have one dimension, not the shape {column.shape}")
+    return number_ids([column])[1][0].astype(np.int32)
+
+
+def _ids(column: Any) -> Array:
+    return tables.host_ids(tables.id_column(column, tables.row_number, "the vertex column"))
+
+
+def label_columns(names: list[Any]) -> tuple[int, int]:
+    """Which columns of a table hold the vertex and its community."""
+    plain = [str(name).casefold() for name in names]
+    vertex = next((plain.index(name) for name in VERTEX_NAMES if name in plain), None)
+    label = next((plain.index(name) for name in LABEL_NAMES if name in plain), None)
+    if len(names) == 2:
+        vertex = (0 if label != 0 else 1) if vertex is None else vertex
+        return vertex, 1 - vertex
+    if vertex is None or label is None:
+        raise InputError(f"communities need the columns 'vertex' and 'partition', not {listing(names)}")
+    return vertex, label
+
+
+def read(data: Any) -> Memberships:
+    if isinstance(data, Memberships):
+        return data
+    if isinstance(data, Partition):
+        return Memberships(to_host(data._graph._ids), to_host(data._labels))
+    if hasattr(data, "_memberships"):
+        return Memberships(*data._memberships())
+    if tables.is_table(data):
+        names, column, _ = tables.open_table(data)
+        vertex, label = label_columns(names)
+        return Memberships(_ids(column(vertex)), number_labels(column(label)))
+    if isinstance(data, Mapping):
+        return Memberships(id_array(data), number_labels(list(data.values())))
+    if is_instance(data, "pandas", "Series") or is_instance(data, "cudf", "Series"):
+        default_index = type(data.index).__name__ == "RangeIndex" and data.index.start == 0
+        return Memberships(_ids(data.index), number_labels(data), default_index)
+    if isinstance(data, str | bytes) or not hasattr(data, "__iter__"):
+        raise TypeError(f"expected a result, labels, a frame or a list of sets, not {type(data).__name__}")
+    if not hasattr(data, "dtype") and not is_instance(data, "pyarrow", "Array", "ChunkedArray"):
+        data = list(data)
+        if data and all(isinstance(group, Set | list | tuple | range | np.ndarray) for group in data):
+            groups = [group for group in data if len(group)]
+            labels = np.repeat(np.arange(len(groups), dtype=np.int32), [len(group) for group in groups])
+            return Memberships(id_array(vertex for group in groups for vertex in group), labels)
+    return Memberships(None, number_labels(data))
+
+
+def positions(found: Memberships, ids: Array) -> Array:
+    """Each row's vertex as a position in the sorted ``ids``."""
+    if found.vertices is not None:
+        where = locate(ids, found.vertices)
+        if (where >= 0).all():
+            return where
+        if not found.positional:
+            raise InputError(f"vertex {found.vertices.item(where.argmin())!r} has a community but is not in the graph")
+    if len(found.communities) != len(ids):
+        raise InputError(f"there are {len(found.communities):,} labels for {len(ids):,} vertices")
+    return np.arange(len(ids))
+
+
+def align(found: Memberships, ids: Array) -> Array:
+    """One label for each of the sorted ``ids``."""
+    where = positions(found, ids)
+    labels = np.full(len(ids), -1, np.int32)
+    labels[where] = found.communities
+    clash = labels[where] != found.communities
+    if clash.any():
+        raise InputError(
+            f"vertex {ids.item(where[clash.argmax()])!r} is in several communities, so this is not a partition"
+        )
+    if (labels < 0).any():
+        raise InputError(f"vertex {ids.item(labels.argmin())!r} has no community")
+    return labels
+
+
+def as_labels(graph: Graph, data: Any) -> tuple[Array, int]:
+    """Labels from 0 in the graph's order and memory, and how many there are."""
+    home = graph._csr.indptr
+    if isinstance(data, Partition) and data._graph._ids is graph._ids:
+        return beside(data._labels, home), data.n_communities
+    if on_device(data) and data.dtype.kind in "iu" and data.shape == (graph.n_vertices,):
+        distinct, labels = namespace(data).unique(data, return_inverse=True)
+        return beside(labels.astype(np.int32), home), len(distinct)
+    labels = align(read(data), to_host(graph._ids))
+    return beside(labels, home), int(labels.max(initial=-1)) + 1

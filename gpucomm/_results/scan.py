@@ -1,0 +1,101 @@
+"""``Scan``: LFK's covers over a range of α, ranked by stability."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpucomm._arrays import make_frame, on_device
+from gpucomm._errors import check_count
+from gpucomm._graph.graph import Graph
+from gpucomm._results.cover import Cover
+from gpucomm._types import Array
+
+
+class Peak(NamedTuple):
+    """Near-equal covers, and the one among them that was found most often."""
+
+    cover: Cover
+    stability: float
+    alpha_min: float
+    alpha_max: float
+    runs: int
+
+
+class Scan:
+    """What ``lfk_scan`` found. Covers in which one community holds nearly all are not ranked."""
+
+    __module__ = "gpucomm"
+
+    def __init__(self, _graph: Graph, _peaks: list[Peak], _runs: dict[str, Array], _skipped: list[float]) -> None:
+        self._graph, self._peaks, self._runs, self._skipped = _graph, _peaks, _runs, _skipped
+
+    def _frame(self, columns: dict[str, Array]) -> Any:
+        return make_frame(columns, device=on_device(self._graph._csr.indptr))
+
+    @property
+    def covers(self) -> list[Cover]:
+        """The covers, most stable first."""
+        return [peak.cover for peak in self._peaks]
+
+    @property
+    def stability(self) -> list[float]:
+        """For each cover, the share of runs that gave it or a near-equal one, averaged over α."""
+        return [peak.stability for peak in self._peaks]
+
+    @property
+    def alpha_ranges(self) -> list[tuple[float, float]]:
+        """For each cover, the least and the greatest α that gave it."""
+        return [(peak.alpha_min, peak.alpha_max) for peak in self._peaks]
+
+    @property
+    def skipped_alphas(self) -> list[float]:
+        """The small α that a default scan left out because they were too much work."""
+        return list(self._skipped)
+
+    def to_frame(self) -> Any:
+        """A row a cover, most stable first."""
+        return self._frame(self._table())
+
+    def _table(self) -> dict[str, Array]:
+        columns = {"rank": np.arange(len(self._peaks))}
+        columns |= {name: np.array([getattr(peak, name) for peak in self._peaks]) for name in Peak._fields[1:]}
+        names = ("n_communities", "mean_fitness", "overlap")
+        return columns | {name: np.array([getattr(cover, name) for cover in self.covers]) for name in names}
+
+    def runs(self) -> Any:
+        """A row a run: its α, its cover's figures, that cover's ``rank`` or -1, and its ``weight``.
+
+        Weights add up to 1 and are equal for each α, so that extra runs do not favour a peak.
+        """
+        return self._frame({name: column.copy() for name, column in self._runs.items()})
+
+    def histogram(self, bins: int = 100) -> tuple[Array, Array]:
+        """The paper's fitness histogram: the share of runs by mean fitness, and the bins' edges."""
+        bins = check_count("bins", bins)
+        return np.histogram(self._runs["mean_fitness"], bins, (0, 1), weights=self._runs["weight"])
+
+    def overlap_by_alpha(self) -> Any:
+        """A row an α: the mean fraction of vertices that are shared."""
+        return self._frame(self._overlaps())
+
+    def _overlaps(self) -> dict[str, Array]:
+        alphas, which, counts = np.unique(self._runs["alpha"], return_inverse=True, return_counts=True)
+        return {"alpha": alphas, "overlap": np.bincount(which, self._runs["overlap"]) / counts}
+
+    def hierarchy(self, top: int = 10) -> list[tuple[int, int]]:
+        """The pairs of ranks (higher, lower) among the top covers that ``Cover.is_above`` orders."""
+        covers = list(enumerate(self.covers[: check_count("top", top)]))
+        return [(i, j) for i, higher in covers for j, lower in covers if i != j and higher.is_above(lower)]
+
+    def __repr__(self) -> str:
+        lines = [f"<Scan: {len(self._runs['alpha']):,} runs, {len(self._peaks):,} covers"]
+        lines += [
+            f"  {rank}: {peak.cover.n_communities:,} communities, stability {peak.stability:.3f}, "
+            f"alpha {peak.alpha_min:g} to {peak.alpha_max:g}"
+            for rank, peak in enumerate(self._peaks[:5])
+        ]
+        if self._skipped:
+            lines.append(f"  alpha up to {max(self._skipped):g} skipped as too much work; list the alphas to run them")
+        return "\n".join(lines) + ">"
