@@ -1,0 +1,1 @@
+"""One driver a method, written once for every back end."""
