@@ -1,0 +1,1 @@
+"""Reading graphs and results from files, and writing results."""

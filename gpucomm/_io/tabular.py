@@ -1,0 +1,122 @@
+"""Parquet, Arrow and xlsx files, through PyArrow and openpyxl."""
+
+from __future__ import annotations
+
+import contextlib
+import csv
+import io
+import os
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from gpucomm._errors import InputError
+from gpucomm._graph.tables import LazyTable
+from gpucomm._io.source import MAX_EXPANSION, Bytes, size_limit
+
+
+@contextlib.contextmanager
+def _damage(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # these libraries raise many kinds for a bad file
+        raise InputError(f"the {kind} file is damaged or cut short ({type(error).__name__}: {error})") from None
+
+
+def _row_from_one(row: int) -> str:
+    return f"row {row + 1}"
+
+
+def open_parquet(source: Any) -> LazyTable:
+    """A Parquet file's bytes or path, or a folder of them."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    with _damage("Parquet"):
+        if isinstance(source, bytes | bytearray):
+            file = pq.ParquetFile(pa.BufferReader(source))
+        else:
+            file = pq.ParquetDataset(source) if os.path.isdir(source) else pq.ParquetFile(source)
+        names = (file.schema_arrow if isinstance(file, pq.ParquetFile) else file.schema).names
+
+    def column(position: int) -> Any:
+        pa.default_memory_pool().release_unused()  # what the last column was decoded in
+        with _damage("Parquet"):
+            return file.read(columns=[names[position]]).column(0)
+
+    return LazyTable(_positions_if_unnamed(names), column, _row_from_one)
+
+
+def open_arrow(data: Bytes) -> LazyTable:
+    import pyarrow as pa
+
+    with _damage("Arrow"):
+        table = pa.ipc.open_file(pa.BufferReader(data)).read_all()
+        table.validate(full=True)
+    return LazyTable(_positions_if_unnamed(table.column_names), table.column, _row_from_one)
+
+
+def _positions_if_unnamed(names: list[str]) -> list[Any]:
+    return list(range(len(names))) if names == [str(i) for i in range(len(names))] else names
+
+
+def workbook_as_text(data: Bytes, sheet: str | None, notes: list[str]) -> bytes:
+    """One sheet as tab-separated text with a line a row, so that it is read like any other table."""
+    import zipfile
+
+    import openpyxl
+
+    with _damage("xlsx"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > size_limit(len(data)):
+                raise InputError(f"the workbook unpacks to more than {MAX_EXPANSION} times its size")
+            for name in archive.namelist():
+                with archive.open(name) as member:
+                    if b"<!DOCTYPE" in member.read(4096).replace(b"\0", b""):
+                        raise InputError("the workbook declares XML entities, which are refused")
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        page = _choose_sheet({page.title: page for page in book.worksheets}, sheet)
+        notes.append(f"sheet {page.title!r}")
+        page.reset_dimensions()  # the stated ones are often wrong
+        rows = [_trimmed([_cell_text(value) for value in row]) for row in page.iter_rows(values_only=True)]
+
+    margin = min((next(i for i, cell in enumerate(row) if cell) for row in rows if row), default=0)
+    width = max(map(len, rows), default=0)
+    if width * len(rows) > size_limit(len(data)):
+        raise InputError(f"the sheet spans {len(rows):,} rows of {width:,} columns, nearly all empty")
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
+        (row + [""] * (width - len(row)))[margin:] for row in rows
+    )
+    return text.getvalue().encode()
+
+
+def _choose_sheet(pages: dict[str, Any], wanted: str | None) -> Any:
+    if wanted is not None:
+        if wanted not in pages:
+            raise InputError(f"sheet: there is no sheet {wanted!r}; the sheets are {list(pages)}")
+        return pages[wanted]
+
+    def has_table(page: Any) -> bool:
+        return any(sum(value is not None for value in row) > 1 for row in page.iter_rows(max_row=50, values_only=True))
+
+    tables = [title for title, page in pages.items() if page.sheet_state == "visible" and has_table(page)]
+    tables = [title for title in tables if title.casefold() in ("edges", "links", "edge list")] or tables
+    if len(tables) > 1:
+        raise InputError(f"the sheets {tables} all hold tables; choose one with the sheet option")
+    return pages[tables[0] if tables else next(iter(pages))]
+
+
+def _cell_text(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return str(int(value))
+    return "" if value is None else str(value)
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    while row and not row[-1]:
+        row.pop()
+    return row

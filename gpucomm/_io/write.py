@@ -1,0 +1,132 @@
+"""Writing tables and graphs, so that a failure never harms a file that is already there."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import re
+import secrets
+import shutil
+import stat
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from gpucomm._errors import InputError
+from gpucomm._types import Array
+
+FORMATS = ("csv", "tsv", "parquet", "json", "graphml")
+_SUFFIXES = {f".{name}": name for name in FORMATS} | {".pq": "parquet", ".tab": "tsv", ".txt": "csv", "": "csv"}
+_ROWS_AT_ONCE = 1 << 17
+# A sign or @ before a plain word or number computes nothing, and is common in real ids.
+_FORMULA = re.compile(r"\s*([=\uff1d].|[-+@\uff0b\uff0d\uff20](?![\w .@-]*\Z))", re.DOTALL)
+
+Columns = dict[str, Array]
+
+
+def format_for(path: Any, chosen: str | None) -> str:
+    """The chosen format, or the one that the file's extension names."""
+    if chosen is not None:
+        if chosen not in FORMATS:
+            raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {chosen!r}")
+        return chosen
+    suffix = Path(os.fspath(path).lower().removesuffix(".gz")).suffix
+    if suffix not in _SUFFIXES:
+        raise InputError(f"{path}: cannot write {suffix} files; use .{', .'.join(FORMATS)}, or name the output format")
+    return _SUFFIXES[suffix]
+
+
+@contextlib.contextmanager
+def replacing(path: Any) -> Iterator[IO[bytes]]:
+    """A file that takes the path's place only once it is complete. A name in .gz is compressed."""
+    with _replacing(path) as file:
+        if os.fspath(path).lower().endswith(".gz"):
+            import gzip
+
+            with gzip.GzipFile("", "wb", 6, file, 0) as packed:
+                yield packed  # type: ignore[misc]
+        else:
+            yield file
+
+
+@contextlib.contextmanager
+def _replacing(path: Any) -> Iterator[IO[bytes]]:
+    if os.path.exists(path) and not stat.S_ISREG(os.stat(path).st_mode):  # a pipe or a device
+        with open(path, "wb") as file:
+            yield file
+        return
+    final = Path(os.path.realpath(path))
+    draft = final.with_name(f".{final.name[:100]}.{secrets.token_hex(4)}.tmp")
+    try:
+        with open(draft, "xb") as file:
+            if final.exists():
+                shutil.copymode(final, draft)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, final)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def is_formula(text: str) -> bool:
+    return _FORMULA.match(text) is not None
+
+
+def write_table(columns: Columns, file: IO[bytes], kind: str, *, escape_formulas: bool = True) -> int:
+    """Write host columns, and return how many cells were kept from running as formulas."""
+    if kind == "parquet":
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        pq.write_table(pa.table({name: _one_type(column) for name, column in columns.items()}), file)
+        return 0
+    if kind == "json":
+        _write_json(columns, file)
+        return 0
+    return _write_delimited(columns, file, "," if kind == "csv" else "\t", escape_formulas)
+
+
+def _one_type(column: Array) -> Any:
+    return [str(value) for value in column.tolist()] if column.dtype == object else column
+
+
+def _slices(columns: Columns) -> Iterator[list[list[Any]]]:
+    for start in range(0, len(next(iter(columns.values()))), _ROWS_AT_ONCE):
+        yield [column[start : start + _ROWS_AT_ONCE].tolist() for column in columns.values()]
+
+
+def _write_json(columns: Columns, file: IO[bytes]) -> None:
+    separator = "[\n"
+    for part in _slices(columns):
+        records = [dict(zip(columns, row, strict=True)) for row in zip(*part, strict=True)]
+        file.write((separator + json.dumps(records, default=str)[1:-1]).encode())
+        separator = ",\n"
+    file.write(b"[]\n" if separator == "[\n" else b"\n]\n")
+
+
+def _write_delimited(columns: Columns, file: IO[bytes], delimiter: str, escape_formulas: bool) -> int:
+    file.write((delimiter.join(columns) + "\n").encode())
+    is_text = [column.dtype == object for column in columns.values()]
+    # Quoted also where another reader might split or trim: at any usual delimiter, and at blanks.
+    needs_quotes = re.compile(r'["\r\n,;\t]|\A[\s#%]|\s\Z|\A\Z').search
+    escaped = 0
+    for part in _slices(columns):
+        for i in np.flatnonzero(is_text):
+            texts = list(map(str, part[i]))
+            for row, text in enumerate(texts):
+                if escape_formulas and is_formula(text):
+                    texts[row] = "'" + text
+                    escaped += 1
+            part[i] = ['"' + text.replace('"', '""') + '"' if needs_quotes(text) else text for text in texts]
+        line = (delimiter.join(["{}"] * len(part)) + "\n").format
+        file.write("".join(map(line, *part)).encode(errors="backslashreplace"))
+    return escaped
