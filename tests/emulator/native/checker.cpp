@@ -1,0 +1,132 @@
+// Checks every memory access for bounds and races. Kernels are compiled with -fsanitize=thread, and
+// these hooks stand in for libtsan. Two accesses race unless a barrier orders them, both only read,
+// or both are atomic; volatile accesses count as atomic, as they do in CUDA's memory model.
+#include <vector>
+
+#include "runtime.h"
+
+namespace emu {
+uint64_t bytes_read;
+
+namespace {
+
+// Up to two unordered accesses of each kind, which is enough to show a race with a third.
+struct Cell {
+  uint64_t owner;  // the launch, and for shared memory the block; any other value means empty
+  uint8_t counts[4];
+  Moment seen[4][2];
+};
+
+constexpr bool CONFLICT[4][4] = {{0, 1, 0, 1}, {1, 1, 1, 1}, {0, 1, 0, 0}, {1, 1, 0, 0}};
+const char* const NAMES[4] = {"read", "write", "atomic read", "atomic write"};
+constexpr size_t SHARED_WORD = 4;
+
+std::vector<Cell> cells;
+std::vector<Buffer> buffers;
+std::vector<size_t> first_cell;
+char *shared, *image;
+size_t shared_bytes, image_bytes;
+uint64_t launch;
+
+bool ordered(const Moment& before, const Moment& after) {
+  return before.block == after.block &&
+         (before.thread == after.thread || before.block_epoch < after.block_epoch ||
+          (before.thread / 32 == after.thread / 32 && before.warp_epoch < after.warp_epoch));
+}
+
+void record(Cell& cell, uint64_t owner, Kind kind, const char* memory) {
+  const Moment moment = now();
+  if (cell.owner != owner) {
+    cell.owner = owner;
+    for (uint8_t& count : cell.counts) count = 0;
+  }
+  for (int other = 0; other < 4; ++other) {
+    for (int k = 0; CONFLICT[kind][other] && k < cell.counts[other]; ++k) {
+      const Moment& earlier = cell.seen[other][k];
+      if (!ordered(earlier, moment)) {
+        fail("race in %s memory: %s after a %s by block %u, thread %u", memory, NAMES[kind], NAMES[other],
+             earlier.block, earlier.thread);
+      }
+    }
+  }
+  int k = 0;
+  while (k < cell.counts[kind] && !ordered(cell.seen[kind][k], moment)) ++k;
+  if (k == 2) k = cell.seen[kind][1].block == moment.block ? 1 : 0;
+  cell.seen[kind][k] = moment;
+  if (k == cell.counts[kind]) ++cell.counts[kind];
+}
+
+bool within(const char* address, size_t bytes, const char* start, size_t size) {
+  return address >= start && address + bytes <= start + size;
+}
+
+}  // namespace
+
+void begin_checks(const Buffer* list, int count, char* shared_start, size_t shared_size, char* image_start,
+                  size_t image_size) {
+  ++launch;
+  bytes_read = 0;
+  shared = shared_start, shared_bytes = shared_size, image = image_start, image_bytes = image_size;
+  buffers.clear();
+  first_cell.clear();
+  size_t needed = RESIDENT_BLOCKS * (shared_bytes / SHARED_WORD + 1);
+  // Writable ones first, so that a read through a const alias is still checked against writes.
+  for (int writable = 1; writable >= 0; --writable) {
+    for (const Buffer* buffer = list; buffer < list + count; ++buffer) {
+      if (buffer->writable != writable) continue;
+      buffers.push_back(*buffer);
+      first_cell.push_back(needed);
+      if (writable) needed += buffer->bytes / buffer->item_bytes;
+    }
+  }
+  if (cells.size() < needed) cells.resize(needed);
+}
+
+void check(char* address, size_t bytes, Kind kind) {
+  if (!stack_start || (address >= stack_start && address < stack_end)) return;
+  const bool writing = kind == WRITE || kind == ATOMIC_WRITE;
+  if (within(address, bytes, shared, shared_bytes)) {
+    const uint64_t owner = launch << 32 | (now().block + 1);
+    Cell* words = cells.data() + resident_slot() * (shared_bytes / SHARED_WORD + 1);
+    for (size_t word = (address - shared) / SHARED_WORD; word <= (address + bytes - 1 - shared) / SHARED_WORD; ++word) {
+      if (kind != WRITE && words[word].owner != owner) fail("%s of uninitialised shared memory", NAMES[kind]);
+      record(words[word], owner, kind, "shared");
+    }
+    return;
+  }
+  for (size_t i = 0; i < buffers.size(); ++i) {
+    const Buffer& buffer = buffers[i];
+    if (!within(address, bytes, buffer.start, buffer.bytes)) continue;
+    if (kind != WRITE) bytes_read += bytes;
+    if (!buffer.writable) return writing ? fail("write through a pointer to const") : void();
+    for (size_t offset = 0; offset < bytes; offset += buffer.item_bytes) {
+      record(cells[first_cell[i] + (address + offset - buffer.start) / buffer.item_bytes], launch << 32, kind, "global");
+    }
+    return;
+  }
+  if (writing || !within(address, bytes, image, image_bytes)) fail("%s of %zu bytes out of bounds", NAMES[kind], bytes);
+}
+
+}  // namespace emu
+
+using namespace emu;
+
+static void volatile_access(char* address, size_t bytes, Kind kind) {
+  reschedule();
+  check(address, bytes, kind);
+}
+
+#define HOOKS(N)                                                                             \
+  void __tsan_read##N(char* address) { check(address, N, READ); }                            \
+  void __tsan_write##N(char* address) { check(address, N, WRITE); }                          \
+  void __tsan_unaligned_read##N(char* address) { check(address, N, READ); }                  \
+  void __tsan_unaligned_write##N(char* address) { check(address, N, WRITE); }                \
+  void __tsan_volatile_read##N(char* address) { volatile_access(address, N, ATOMIC_READ); }  \
+  void __tsan_volatile_write##N(char* address) { volatile_access(address, N, ATOMIC_WRITE); }
+
+extern "C" {
+HOOKS(1) HOOKS(2) HOOKS(4) HOOKS(8) HOOKS(16)
+void __tsan_read_range(char* address, size_t bytes) { check(address, bytes, READ); }
+void __tsan_write_range(char* address, size_t bytes) { check(address, bytes, WRITE); }
+void __tsan_init() {}
+}

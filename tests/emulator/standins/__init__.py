@@ -1,0 +1,1 @@
+"""Strict stand-ins for the parts of CuPy and cuDF that the package may use."""

@@ -1,0 +1,168 @@
+"""A device array. It wraps NumPy's, and refuses what CuPy refuses or silently does otherwise."""
+
+import operator
+import weakref
+
+import numpy as np
+
+from ..machine import EmulationError, machine
+
+_SCALARS = (bool, int, float, np.generic)
+_counted = set()
+
+
+class Device:
+    id = 0
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        pass
+
+    def synchronize(self):
+        machine.synchronisations += 1
+
+
+def _release(key, size):
+    _counted.discard(key)
+    machine.free(size)
+
+
+def wrap(values):
+    """A result on the device. Reductions give 0-d arrays, never scalars."""
+    values = owner = np.asarray(values)
+    if values.dtype.kind not in "biuf":
+        raise TypeError(f"Unsupported dtype {values.dtype}")
+    while isinstance(owner.base, np.ndarray):
+        owner = owner.base
+    if id(owner) not in _counted:
+        machine.allocate(owner.nbytes)
+        machine.array_calls += 1
+        _counted.add(id(owner))
+        weakref.finalize(owner, _release, id(owner), owner.nbytes)
+    array = object.__new__(ndarray)
+    array._values = values
+    return array
+
+
+def only_device(value):
+    if not isinstance(value, ndarray):
+        raise TypeError(f"Unsupported type {type(value)}")
+    return value._values
+
+
+def operand(value):
+    return value if isinstance(value, _SCALARS) else only_device(value)
+
+
+def _index(key):
+    if isinstance(key, tuple):
+        return tuple(map(_index, key))
+    if key is None or key is Ellipsis or isinstance(key, int | np.integer | slice):
+        return key
+    values = only_device(key)
+    if values.dtype == bool:
+        machine.synchronisations += 1  # CuPy must learn the result's size
+    elif values.size and values.min() < 0:
+        raise EmulationError("a negative fancy index")  # NumPy itself refuses large ones, which CuPy wraps
+    return values
+
+
+class ndarray:  # noqa: N801
+    __array_ufunc__ = None
+    __hash__ = None
+    device = Device()
+
+    shape = property(lambda self: self._values.shape)
+    ndim = property(lambda self: self._values.ndim)
+    dtype = property(lambda self: self._values.dtype)
+    nbytes = property(lambda self: self._values.nbytes)
+
+    def __array__(self, *_, **__):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed")
+
+    def __iter__(self):
+        raise EmulationError("a host loop over a device array")
+
+    def __len__(self):
+        return len(self._values)
+
+    def __repr__(self):
+        return f"device {self._values!r}"
+
+    def get(self):
+        machine.download(self.nbytes)
+        return self._values.copy()
+
+    def __bool__(self):
+        return bool(self.get())
+
+    def __int__(self):
+        return int(self.get())
+
+    def __float__(self):
+        return float(self.get())
+
+    def __getitem__(self, key):
+        return wrap(self._values[_index(key)])
+
+    def __setitem__(self, key, value):
+        key, value = _index(key), operand(value)
+        self._values[key] = value
+        machine.array_calls += 1
+        scattered = isinstance(key, np.ndarray) and key.dtype != bool and np.ndim(value)
+        if scattered and not np.array_equal(self._values[key], value.astype(self.dtype), equal_nan=True):
+            raise EmulationError("a scatter with repeated indices has no defined winner")
+
+    def astype(self, dtype, copy=True):
+        return wrap(self._values.astype(dtype, copy=copy))
+
+    def view(self, dtype):
+        return wrap(self._values.view(dtype))
+
+    def copy(self):
+        return wrap(self._values.copy())
+
+    def fill(self, value):
+        self[...] = value
+
+    def take(self, indices):
+        return wrap(self._values.take(_index(indices)))
+
+    def sort(self):
+        scratch = wrap(np.empty_like(self._values))  # as Thrust's radix sort needs
+        self._values.sort()
+        del scratch
+
+    def sum(self, axis=None):
+        return wrap(exact(self).sum(axis=axis))
+
+
+def exact(array):
+    """The values of an array that is about to be summed."""
+    if array.dtype.kind == "f":
+        raise EmulationError("a float sum on the device need not equal the CPU's")
+    return only_device(array)
+
+
+def _add_operators():
+    for name in ["add", "sub", "mul", "truediv", "floordiv", "mod", "lshift", "rshift", "and", "or", "xor"]:
+        plain, in_place = getattr(operator, f"__{name}__"), getattr(operator, f"__i{name}__")
+
+        def update(self, other, apply=in_place):
+            apply(self._values, operand(other))
+            machine.array_calls += 1
+            return self
+
+        setattr(ndarray, f"__{name}__", lambda self, other, apply=plain: wrap(apply(self._values, operand(other))))
+        setattr(ndarray, f"__r{name}__", lambda self, other, apply=plain: wrap(apply(operand(other), self._values)))
+        setattr(ndarray, f"__i{name}__", update)
+    for name in ["eq", "ne", "lt", "le", "gt", "ge"]:
+        compare = getattr(operator, name)
+        setattr(ndarray, f"__{name}__", lambda self, other, apply=compare: wrap(apply(self._values, operand(other))))
+    for name in ["__neg__", "__invert__", "min", "max", "any", "all", "argmax"]:
+        setattr(ndarray, name, lambda self, name=name: wrap(getattr(self._values, name)()))
+
+
+_add_operators()
