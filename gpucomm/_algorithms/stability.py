@@ -1,7 +1,8 @@
 """Ranking a scan's covers.
 
-The paper counts exact repeats, but beyond a few dozen vertices two runs almost never agree exactly.
-So each run also supports the covers that resemble its own, and peaks are picked by that support.
+The paper counts exact repeats, and so does this where most runs are repeats. Beyond a few dozen
+vertices, two runs seldom agree exactly. Then each run also supports the covers that resemble its
+own, and peaks are picked by that support.
 """
 
 from __future__ import annotations
@@ -18,8 +19,10 @@ from gpucomm._cpu.natural import Found
 from gpucomm._graph.graph import Graph
 from gpucomm._results.cover import Cover
 from gpucomm._results.scan import Peak, Scan
+from gpucomm._types import Array
 
 _SAME_PEAK = 0.8  # likeness from which a cover belongs to a peak
+_MOSTLY = 2 / 3
 _SHARPNESS = 8  # a run supports a cover by their likeness to this power
 
 
@@ -79,17 +82,24 @@ class Tally:
             self.likenesses[a, b] = self.likenesses[b, a] = likeness(a.outline, b.outline)
         return self.likenesses[a, b]
 
-    def peaks(self) -> list[tuple[Peak, list[_Kind]]]:
-        """Most stable first, each with the covers that belong to it."""
-        kinds = [kind for kind in self.kinds.values() if not is_giant(kind.cover._found, self.graph.n_vertices)]
-        kinds = [kind for kind in kinds if not _is_dust(kind.cover)] or kinds
-        kinds.sort(key=lambda kind: len(kind.outline.offsets))
+    def _compare(self, kinds: list[_Kind]) -> Array:
+        """All likenesses among covers in order of size; very unequal sizes count as unlike."""
         alike = np.eye(len(kinds))
         for i, a in enumerate(kinds):
             for j in range(i + 1, len(kinds)):
                 if len(kinds[j].outline.offsets) > 1.25 * len(a.outline.offsets) + 1:
                     break
                 alike[i, j] = alike[j, i] = self._likeness(a, kinds[j])
+        return alike
+
+    def peaks(self) -> list[tuple[Peak, list[_Kind]]]:
+        """Most stable first, each with the covers that belong to it."""
+        kinds = [kind for kind in self.kinds.values() if not is_giant(kind.cover._found, self.graph.n_vertices)]
+        kinds = [kind for kind in kinds if not _is_dust(kind.cover)] or kinds
+        kinds.sort(key=lambda kind: len(kind.outline.offsets))
+        repeats = sum(len(kind.alphas) for kind in kinds if len(kind.alphas) > 1)
+        exact = repeats > _MOSTLY * sum(len(kind.alphas) for kind in kinds)
+        alike = np.eye(len(kinds)) if exact else self._compare(kinds)
 
         run_weight = self._weights()
         weights = np.array([sum(run_weight[alpha] for alpha in kind.alphas) for kind in kinds])
@@ -99,7 +109,8 @@ class Tally:
             best = int(np.where(free, support.round(12), -1).argmax())
             members = np.flatnonzero(free & (alike[best] >= _SAME_PEAK))
             alphas = [alpha for i in members for alpha in kinds[i].alphas]
-            peak = Peak(kinds[best].cover, float(support[best].round(12)), min(alphas), max(alphas), len(alphas))
+            shown = min((kinds[i] for i in members), key=lambda k: (-len(k.alphas), len(k.cover._found.members)))
+            peak = Peak(shown.cover, float(support[best].round(12)), min(alphas), max(alphas), len(alphas))
             peaks.append((peak, [kinds[i] for i in members]))
             free[members] = False
             support -= backing[:, members].sum(axis=1)

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucomm._arrays import make_frame, on_device
-from gpucomm._errors import check_count
+from gpucomm._errors import InputError, check_count
 from gpucomm._graph.graph import Graph
+from gpucomm._results import notebook
 from gpucomm._results.cover import Cover
 from gpucomm._types import Array
 
 
 class Peak(NamedTuple):
-    """Near-equal covers, and the one among them that was found most often."""
+    """Near-equal covers, shown by the one that was found most often, or else has fewest memberships."""
 
     cover: Cover
     stability: float
@@ -24,7 +25,11 @@ class Peak(NamedTuple):
 
 
 class Scan:
-    """What ``lfk_scan`` found. Covers in which one community holds nearly all are not ranked."""
+    """What ``lfk_scan`` found.
+
+    Two kinds of cover come back on any graph, and are not ranked: those in which one community holds
+    80% of the vertices, and, unless there are no others, those of tiny and unfit communities.
+    """
 
     __module__ = "gpucomm"
 
@@ -41,7 +46,7 @@ class Scan:
 
     @property
     def stability(self) -> list[float]:
-        """For each cover, the share of runs that gave it or a near-equal one, averaged over α."""
+        """For each cover, the share of runs that gave it, averaged over α. Similar covers count in part."""
         return [peak.stability for peak in self._peaks]
 
     @property
@@ -53,6 +58,11 @@ class Scan:
     def skipped_alphas(self) -> list[float]:
         """The small α that a default scan left out because they were too much work."""
         return list(self._skipped)
+
+    def _best(self) -> Cover:
+        if not self._peaks:
+            raise InputError("every run gave one community of nearly all vertices; try larger values of alpha")
+        return self._peaks[0].cover
 
     def to_frame(self) -> Any:
         """A row a cover, most stable first."""
@@ -88,6 +98,10 @@ class Scan:
         """The pairs of ranks (higher, lower) among the top covers that ``Cover.is_above`` orders."""
         covers = list(enumerate(self.covers[: check_count("top", top)]))
         return [(i, j) for i, higher in covers for j, lower in covers if i != j and higher.is_above(lower)]
+
+    def _repr_html_(self) -> str:
+        table = {name: column[: notebook.ROWS] for name, column in self._table().items()}
+        return notebook.table(f"Scan: {len(self._runs['alpha']):,} runs, {len(self._peaks):,} covers", table)
 
     def __repr__(self) -> str:
         lines = [f"<Scan: {len(self._runs['alpha']):,} runs, {len(self._peaks):,} covers"]
