@@ -80,13 +80,17 @@ def first_level(csr: Csr) -> Level:
     return level
 
 
+def chooses_gpu(device: str, csr: Csr) -> bool:
+    if device != "auto":
+        return device == "cuda"
+    return on_device(csr.indptr) or (len(csr.indices) >= GPU_WORTHY_ENTRIES and runtime.problem() is None)
+
+
 def run_on(device: str, csr: Csr, work: Callable[[Csr], Result]) -> Result:
     """Call ``work`` on the graph in the memory that ``device`` chooses."""
     check_choice("device", device, DEVICES)
     resident = on_device(csr.indptr)
-    if device == "cuda" or (
-        device == "auto" and (resident or (len(csr.indices) >= GPU_WORTHY_ENTRIES and runtime.problem() is None))
-    ):
+    if chooses_gpu(device, csr):
         cupy = runtime.require()
         try:
             with csr.indptr.device if resident else cupy.cuda.Device():

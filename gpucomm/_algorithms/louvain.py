@@ -1,83 +1,23 @@
-"""Louvain and Leiden: the public functions, and the search around ``multilevel``."""
+"""Louvain and Leiden: the public functions."""
 
 from __future__ import annotations
 
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from gpucomm._algorithms.multilevel import Hierarchy, Settings, climb_and_descend, nested_levels
+from gpucomm._algorithms.multilevel import Hierarchy, Settings, nested_levels
+from gpucomm._algorithms.search import LocalSubject, search
 from gpucomm._arrays import beside, namespace
-from gpucomm._backend import Level, backend_of, first_level, run_on
+from gpucomm._backend import backend_of, run_on
+from gpucomm._distributed.edges import is_distributed
 from gpucomm._errors import check_count, check_number, check_seed
 from gpucomm._graph.graph import Graph, as_graph
 from gpucomm._progress import Progress
 from gpucomm._results.memberships import as_labels
 from gpucomm._results.partition import Partition
-from gpucomm._schedule import derive
-from gpucomm._types import Array, Csr
-from gpucomm._weighing import weigh
-
-
-class Subject(Protocol):
-    """The graph that a search works on: in one memory, or spread over a cluster."""
-
-    level: Level
-
-    def split(self, labels: Array) -> Array:
-        """Each vertex's smallest fellow in the connected part of its community."""
-
-    def modularity(self, roots: Array, resolution: float) -> float: ...
-
-
-class _Local:
-    def __init__(self, csr: Csr) -> None:
-        self.csr, self.level = csr, first_level(csr)
-
-    def split(self, labels: Array) -> Array:
-        return backend_of(labels).components(self.csr, labels)
-
-    def modularity(self, roots: Array, resolution: float) -> float:
-        return weigh(self.csr, *self.level.renumber(roots)).modularity(resolution)
-
-
-def search(
-    subject: Subject,
-    initial: Array | None,
-    settings: Settings,
-    seed: int,
-    progress: Progress,
-    iterations: int = 1,
-    restarts: int = 1,
-) -> Hierarchy:
-    """The best result of some restarts of some cycles each, labelled by smallest members."""
-    level = subject.level
-    # Simultaneous moves can lose a little, so a result is kept only if it beats its start.
-    comparing = initial is not None or iterations != 1 or restarts != 1
-
-    def scored(found: Hierarchy) -> tuple[float, Hierarchy]:
-        roots = subject.split(found.labels)
-        return subject.modularity(roots, settings.resolution) if comparing else 0.0, Hierarchy(roots, found.groups)
-
-    start = None if initial is None else scored(Hierarchy(level.adopt(initial), []))
-    best = None
-    for restart in range(restarts):
-        current, cycle = start, 0
-        while cycle != iterations:
-            labels = None if current is None else current[1].labels
-            found = scored(climb_and_descend(level, labels, settings, derive(seed, restart, cycle), progress))
-            improved = current is None or found[0] > current[0]
-            if current is None or found[0] >= current[0]:
-                current = found
-            if iterations < 0 and not improved:
-                break
-            cycle += 1
-        assert current is not None
-        if best is None or current[0] > best[0]:
-            best = current
-    assert best is not None
-    return best[1]
+from gpucomm._types import Csr
 
 
 def _partition(
@@ -88,7 +28,7 @@ def _partition(
     def work(csr: Csr) -> Hierarchy:
         if not len(csr.indices):
             return Hierarchy(namespace(csr.indptr).arange(csr.n, dtype=np.int32), [])
-        return search(_Local(csr), labels, settings, seed, progress, *rounds)
+        return search(LocalSubject(csr), labels, settings, seed, progress, *rounds)
 
     with progress:
         roots, groups = run_on(device, graph._csr, work)
@@ -108,6 +48,7 @@ def louvain(
     threshold: float | None = None,
     max_level: int | None = None,
     device: str = "auto",
+    client: Any = None,
     progress: bool | None = None,
 ) -> Partition:
     """Find communities of high modularity by the Louvain method. Every community is connected.
@@ -115,7 +56,8 @@ def louvain(
     Parameters
     ----------
     graph
-        A ``Graph``, or anything that converts to one.
+        A ``Graph``, or anything that converts to one. For a cluster, a Dask dataframe or
+        ``DistributedEdges``.
     resolution
         Above 1 favours smaller communities, and below 1 larger ones.
     seed
@@ -132,6 +74,8 @@ def louvain(
         The most levels to build.
     device
         ``"auto"``, ``"cpu"`` or ``"cuda"``.
+    client
+        A Dask client, whose workers then share the edges. The labels are the same.
     progress
         Show progress on standard error. By default, only on a terminal and for long work.
 
@@ -152,7 +96,12 @@ def louvain(
         bool(refine),
     )
     seed = check_seed(seed)
-    return _partition(as_graph(graph), initial, settings, seed, device, Progress(progress, "louvain", " sweeps"))
+    bar = Progress(progress, "louvain", " sweeps")
+    if client is None and not is_distributed(graph):
+        return _partition(as_graph(graph), initial, settings, seed, device, bar)
+    from gpucomm._distributed.louvain import on_cluster
+
+    return on_cluster(client, graph, initial, settings, seed, device, bar)
 
 
 def leiden(

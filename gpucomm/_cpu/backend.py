@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpucomm._cpu import aggregate, build, multiply, neighbours, team
+from gpucomm._cpu import aggregate, build, level, multiply, neighbours, team
 from gpucomm._cpu import components as union_find
 from gpucomm._cpu import weights as weighing
-from gpucomm._cpu.level import CpuLevel
 from gpucomm._fixed_point import Scale
 from gpucomm._types import Array, Csr
 
-make_level = CpuLevel.from_csr
+make_level = level.CpuLevel.from_csr
+renumber = level.renumber
 Multiplier = multiply.Multiplier
 
 _NO_WEIGHTS = np.empty(0)
@@ -67,10 +67,17 @@ def positions(ids: Array, columns: list[Array]) -> list[Array]:
     return found
 
 
-def mirror(n: int, pairs: Array, weights: Array | None) -> tuple[Array, Array, Array | None]:
-    """The symmetric CSR arrays of sorted, distinct pairs ``low << 32 | high``, without self-loops."""
-    below, above = np.zeros((2, n), np.int32)
+def mirror(
+    n: int, pairs: Array, weights: Array | None, owned: tuple[int, int] | None = None
+) -> tuple[Array, Array, Array | None]:
+    """The symmetric CSR arrays of sorted, distinct pairs ``low << 32 | high``, without self-loops.
+
+    For a shard, the rows outside its ``owned`` range stay empty.
+    """
+    first, last = owned or (0, n)
+    below, above = counts = np.zeros((2, n), np.int32)
     build.count_ends(pairs, below, above)
+    counts[:, :first] = counts[:, last:] = 0
     indptr = np.zeros(n + 1, np.int64)
     np.cumsum(below + above, out=indptr[1:])
     indices = np.empty(indptr[-1], np.int32)
@@ -78,8 +85,8 @@ def mirror(n: int, pairs: Array, weights: Array | None) -> tuple[Array, Array, A
     threads = min(team.threads_for(len(pairs)), 8)  # every thread reads all the pairs
     team.run(
         build.fill_rows,
-        *(team.cut_evenly(indptr[1:], threads), pairs, _NO_WEIGHTS if weights is None else weights),
-        *((indptr[:-1].copy(), indptr[:-1] + below), (indices, _NO_WEIGHTS if values is None else values)),
+        *(team.cut_evenly(indptr[1:], threads).clip(first, last), pairs, _NO_WEIGHTS if weights is None else weights),
+        *((indptr[:last].copy(), indptr[:last] + below[:last]), (indices, _NO_WEIGHTS if values is None else values)),
         threads=threads,
         work=len(pairs),
     )

@@ -54,7 +54,7 @@ def fill_rows(
         if chunk >= len(chunks) - 1:
             return
         first, last = chunks[chunk], chunks[chunk + 1]
-        for i in range(len(pairs)):
+        for i in range(len(pairs) if first < last else 0):
             low, high = pairs[i] >> 32, pairs[i] & _LOW
             if low >= last:
                 break
@@ -77,7 +77,7 @@ def fill_rows(
 @helper
 def _home(value: int, slots: int) -> int:
     mixed = np.uint64(value ^ (value >> 32)) * np.uint64(0x9E3779B97F4A7C15)
-    return np.int64(mixed >> np.uint64(65 - bit_length(slots)))  # type: ignore[return-value]
+    return np.int64(mixed >> np.uint64(65 - bit_length(slots)))
 
 
 @kernel

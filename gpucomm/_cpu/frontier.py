@@ -106,7 +106,7 @@ def place(frontier: Frontier, vertex: int, degree: int, loop: int) -> int:
     slot = frontier.slots[position]
     slot.inner, slot.degree, slot.links, slot.vertex, slot.state = loop, degree, 0, vertex, OUTSIDE
     frontier.slot_of[vertex] = position
-    return position  # type: ignore[no-any-return]
+    return position
 
 
 @helper
@@ -130,7 +130,7 @@ def _score(inner: int, total: int, change: int, alpha: float, to_beat: float) ->
     x = change / total
     if inner * (1 + max(0.0, 1 - alpha) * x) < to_beat * (1 + max(1.0, alpha) * x) * (1 - _MARGIN):
         return 0.0
-    return inner / (1 + x) ** alpha  # type: ignore[no-any-return]
+    return inner / (1 + x) ** alpha
 
 
 @subroutine

@@ -73,7 +73,7 @@ def _sift(communities: Array, heap: Array, community: int, gain: float, first: i
 def _best_of(forest: Forest, community: int) -> tuple[float, int]:
     record = forest.communities[community]
     if record.root == NONE:
-        return -math.inf, np.int32(0)  # type: ignore[return-value]
+        return -math.inf, np.int32(0)
     best = forest.pairs[forest.pairs[record.root].winner]
     return gain_of(forest, best, record.volume), best.first
 
@@ -163,7 +163,7 @@ def _join(forest: Forest, tables: _Tables, node: int) -> tuple[int, int]:
         if live > start:
             row.next, big.head = big.head, member
         member = following
-    return kept, absorbed  # type: ignore[return-value]
+    return kept, absorbed
 
 
 @helper

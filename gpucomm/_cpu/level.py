@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gpucomm._arrays import to_host
@@ -9,10 +11,16 @@ from gpucomm._cpu import aggregate, moves, team
 from gpucomm._cpu.moves import Plan, State
 from gpucomm._cpu.rows import Rows, new_scratch
 from gpucomm._schedule import Rule, Sweep, batch_count
+from gpucomm._subgraph import offsets_of, spread
 from gpucomm._types import Array
 
 _UNIT_WEIGHT = np.ones(1, np.int64)
 _VERTEX_WORK = 8  # a vertex costs about as much as this many entries
+
+
+def renumber(labels: Array) -> tuple[Array, int]:
+    renumbered = np.empty_like(labels)
+    return renumbered, aggregate.renumber(labels, np.zeros(2 * len(labels), np.int32), renumbered)
 
 
 class CpuLevel:
@@ -33,8 +41,8 @@ class CpuLevel:
         cls, indptr: Array, indices: Array, weights: Array | None, volumes: Array, owned: tuple[int, int] | None = None
     ) -> CpuLevel:
         """``weights`` are int64, or None if all are 1."""
-        weighing = (_UNIT_WEIGHT, 0) if weights is None else (weights, -1)
-        return cls(Rows(indptr[:-1], indptr[1:], indices, *weighing, volumes), int(volumes.sum()), owned)
+        weights, mask = (_UNIT_WEIGHT, 0) if weights is None else (weights, -1)
+        return cls(Rows(indptr[:-1], indptr[1:], indices, weights, mask, volumes), int(volumes.sum()), owned)
 
     @property
     def volumes(self) -> Array:
@@ -47,29 +55,49 @@ class CpuLevel:
         return CpuMover(self, labels, parents)
 
     def renumber(self, labels: Array) -> tuple[Array, int]:
-        renumbered = np.empty_like(labels)
-        return renumbered, aggregate.renumber(labels, np.zeros(2 * self.n, np.int32), renumbered)
+        return renumber(labels)
 
     def aggregate(self, groups: Array, count: int) -> CpuLevel:
+        return CpuLevel(self._merge_rows(groups, self._membership(groups, count), 0, count), self.volume)
+
+    def coarse_rows(self, groups: Array, count: int) -> Callable[[int, int], tuple[Array, Array, Array]]:
+        """For a shard: gives its part of a range of the next level's rows, as CSR arrays."""
+        membership = self._membership(groups, count)
+
+        def rows(first: int, last: int) -> tuple[Array, Array, Array]:
+            coarse = self._merge_rows(groups, membership, first, last)
+            indptr = offsets_of(coarse.ends[first:last] - coarse.starts[first:last])
+            entries = spread(coarse.starts[first:last] - indptr[:-1], indptr) + np.arange(indptr[-1])
+            return indptr, coarse.indices[entries], coarse.weights[entries]
+
+        return rows
+
+    def _membership(self, groups: Array, count: int) -> tuple[Array, Array, Array]:
         offsets, work = np.zeros(count + 1, np.int64), np.zeros(count, np.int64)
         members = np.empty(self.n, np.int32)
         aggregate.list_members(self.rows, groups, offsets, members, work)
-        chunks = team.cut_evenly(np.cumsum(work) + _VERTEX_WORK * offsets[1:], 4 * len(self.chunks))
-        most_keys = min(int(work.max()), count)
+        return offsets, members, work
+
+    def _merge_rows(self, groups: Array, membership: tuple[Array, Array, Array], first: int, last: int) -> Rows:
+        offsets, _, work = membership
+        count, entries = len(work), np.cumsum(work[first:last])
+        costs = entries + _VERTEX_WORK * (offsets[first + 1 : last + 1] - offsets[first])
+        chunks = first + team.cut_evenly(costs, 4 * len(self.chunks))
+        most_keys = min(int(work[first:last].max(initial=0)), count)
         scratch = new_scratch(self.threads, self.max_degree, most_keys)
         slots = np.empty((self.threads, most_keys + 16), np.int64)
         # An upper bound, with room for the unused ends of blocks. Untouched pages cost nothing.
-        room = min(self.entries, count * count) * 16 // 15 + (self.threads + 1) * aggregate.BLOCK
+        room = min(int(entries[-1:].sum()), count * count) * 16 // 15 + (self.threads + 1) * aggregate.BLOCK
         starts, ends, volumes = np.empty((3, count), np.int64)
         coarse = Rows(starts, ends, np.empty(room, np.int32), np.empty(room, np.int64), -1, volumes)
         team.run(
             aggregate.merge_rows,
-            *(self.rows, groups, (offsets, members, work), chunks, scratch, slots, coarse),
+            *(self.rows, groups, membership, chunks, scratch, slots, coarse),
             np.zeros(1, np.int64),
             threads=self.threads,
             work=self.work,
         )
-        return CpuLevel(coarse, self.volume)
+        return coarse
 
 
 class CpuMover:
@@ -96,9 +124,11 @@ class CpuMover:
     def woken(self) -> Array:
         return self.turns == moves.WOKEN
 
-    def deal(self, rule: Rule) -> None:
+    def deal(self, rule: Rule) -> Array:
+        """The first step of a sweep, for shards. Returns how many owned vertices each batch has."""
         self._plan(rule)
         self._run(0, 1)
+        return np.diff(self.plan.offsets).sum(axis=0)
 
     def decide(self, batch: int) -> tuple[Array, Array, int]:
         self._run(2 * batch + 1, 2 * batch + 2)

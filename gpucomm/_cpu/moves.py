@@ -104,8 +104,7 @@ def _stage(
 
     Returns the next ``i`` and how many of those vertices might gain by moving.
     """
-    starts, ends, volumes = raw(rows.starts), raw(rows.ends), raw(rows.volumes)
-    labels, totals = raw(state.labels), raw(state.totals)
+    volumes, labels, totals = raw(rows.volumes), raw(state.labels), raw(state.totals)
     staged = links = 0
     while (i < last) & (links < STAGED_LINKS):
         look_ahead(rows, labels, queue, i, last - 1)

@@ -57,7 +57,7 @@ def adjacency_of(csr: Csr) -> Adjacency:
 
 @helper
 def _integer(weight: float, scale: Scale) -> int:
-    return max(np.int64(weight > 0), np.int64(np.rint(weight / scale.base * scale.factor)))  # type: ignore[return-value]
+    return max(np.int64(weight > 0), np.int64(np.rint(weight / scale.base * scale.factor)))
 
 
 @subroutine
@@ -71,7 +71,7 @@ def _meet(graph: Adjacency, frontier: Frontier, v: int) -> int:
             for e in range(graph.indptr[v], graph.indptr[v + 1]):
                 degree += _integer(raw(graph.weights)[e], graph.scale)
             raw(graph.degrees)[v] = degree
-    return frontiers.place(frontier, v, degree, loop)  # type: ignore[no-any-return]
+    return frontiers.place(frontier, v, degree, loop)
 
 
 @helper
@@ -94,7 +94,7 @@ def _tell_neighbours(graph: Adjacency, frontier: Frontier, v: int, side: int) ->
         # More links favour adding a neighbour, and fewer favour removing a member.
         if slot.state == side:
             frontiers.offer(frontier, position, side)
-    return end - start  # type: ignore[no-any-return]
+    return end - start
 
 
 @subroutine
@@ -180,7 +180,7 @@ def cover(
     n = len(graph.degrees)
     frontier = Frontier(*(_untouched_zeros(*array) for array in frontiers.frontier_layout(n)))
     covered, counts = _untouched_zeros(n, np.bool_), np.zeros(4, np.int64)
-    parts = []
+    parts: list[list[Array]] = []
     while not parts or counts[_NEXT_SEED] < len(seeds):
         room = n + min(len(seeds) - 1, 4) * n + 1024
         found = Found(

@@ -16,13 +16,13 @@ def new_index(pairs: int) -> Array:
 
 @helper
 def key_of(a: int, b: int) -> int:
-    return np.int64(min(a, b)) << 32 | max(a, b)  # type: ignore[return-value]
+    return np.int64(min(a, b)) << 32 | max(a, b)
 
 
 @helper
 def _home(index: Array, key: int) -> int:
     mixed = np.uint64(key ^ (key >> 29)) * np.uint64(0x9E3779B97F4A7C15)
-    return np.int64(mixed >> np.uint64(65 - bit_length(len(index))))  # type: ignore[return-value]
+    return np.int64(mixed >> np.uint64(65 - bit_length(len(index))))
 
 
 @helper

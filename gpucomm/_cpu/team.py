@@ -7,11 +7,12 @@ loops on ``claim(team)``. No task belongs to a thread, so any number of them fin
 
 from __future__ import annotations
 
+import contextlib
 import operator
 import os
 import queue
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numba
@@ -32,6 +33,7 @@ _TASK_WORK = 2_000  # less than this does not repay taking a ticket
 _POLL_SECONDS = 0.1
 
 _chosen_threads: int | None = None
+_local = threading.local()
 
 
 def set_threads(count: int | None) -> None:
@@ -44,13 +46,24 @@ def set_threads(count: int | None) -> None:
 
 def get_threads() -> int:
     """The number of CPU threads: ``set_threads``, else Numba's setting, else every core."""
-    if _chosen_threads is not None:
-        return _chosen_threads
+    chosen = getattr(_local, "threads", None) or _chosen_threads
+    if chosen is not None:
+        return chosen
     try:
         numba.threading_layer()
     except ValueError:  # not started, and asking for its thread count would start it
-        return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+        return int(numba.config.NUMBA_NUM_THREADS)
     return int(numba.get_num_threads())
+
+
+@contextlib.contextmanager
+def limited(threads: int) -> Iterator[None]:
+    """The number of threads for this thread's calls alone, as on a worker that shares its machine."""
+    before, _local.threads = getattr(_local, "threads", None), threads
+    try:
+        yield
+    finally:
+        _local.threads = before
 
 
 def new_team() -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import cupy as cp
@@ -54,6 +55,16 @@ class CudaLevel:
         if len(arrays[1]) < HAND_OVER_ENTRIES:
             return CpuLevel.from_csr(*(array.get() for array in arrays))
         return CudaLevel(*arrays)
+
+    def coarse_rows(self, groups: Array, count: int) -> Callable[[int, int], tuple[Array, Array, Array]]:
+        indptr, indices, weights, _ = self.coarse_csr(groups, count)
+        bounds = indptr.get()
+
+        def rows(first: int, last: int) -> tuple[Array, Array, Array]:
+            start, end = int(bounds[first]), int(bounds[last])
+            return bounds[first : last + 1] - start, indices[start:end].get(), weights[start:end].get()
+
+        return rows
 
     def coarse_csr(self, groups: Array, count: int) -> tuple[Array, Array, Array, Array]:
         """The next level's offsets, indices, weights and volumes."""
@@ -122,7 +133,7 @@ class CudaMover:
     def woken(self) -> Array:
         return self.flags.get().astype(bool)
 
-    def deal(self, rule: Rule) -> None:
+    def deal(self, rule: Rule) -> Array:
         level = self.level
         counts, filled = cp.zeros(BLOCK, np.int32), cp.zeros(BLOCK, np.int32)
         threads = -(-level.n // _VERTICES_PER_THREAD)
@@ -138,6 +149,7 @@ class CudaMover:
             *(self.labels, self.totals, self.parents, self.turns, self.flags, self.queue, self.targets),
             *(self.outcome, rule.mode, rule.salt, rule.volume, rule.resolution),
         )
+        return np.diff(self.bins[::CLASSES])[: batch_count(level.n)]
 
     def decide(self, batch: int) -> tuple[Array, Array, int]:
         self.outcome.fill(0)

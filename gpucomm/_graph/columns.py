@@ -11,19 +11,21 @@ from gpucomm._types import Array
 
 AUTO = "auto"
 ALWAYS_ONE = "is always 1"
+VERTEX_NAMES = ("vertex", "node", "id", "name")  # in tables with a row a vertex
 
 _END_PAIRS = [
     pair.split("/")
     for pair in """source/target src/dst src/dest src/tgt src/trg src/target source/dest
     source/destination from/to origin/destination origin/dest head/tail start/end sender/receiver
     sender/recipient caller/callee parent/child citing/cited follower/followee follower/followed
-    payer/payee quelle/ziel von/nach source/cible origen/destino subject/object ego/alter row/col row/column u/v i/j""".split()  # noqa: SIM905
+    payer/payee quelle/ziel von/nach source/cible origen/destino subject/object
+    ego/alter row/col row/column u/v i/j""".split()
 ]
 _NUMBERED_PAIRS = [("1", "2"), ("a", "b"), ("0", "1"), ("x", "y")]
 _VERTEX_WORDS = {"", "id", "node", "nodeid", "vertex", "vertexid", "name", "user", "userid"}
 # In order of preference.
-_WEIGHT_NAMES = """weight weights edgeweight w wt wgt wgts gewicht poids peso waga vikt combinedscore value strength score count
-counts frequency freq similarity connectivity calls interactions amount""".split()  # noqa: SIM905
+_WEIGHT_NAMES = """weight weights edgeweight w wt wgt wgts gewicht poids peso waga vikt combinedscore
+value strength score count counts frequency freq similarity connectivity calls interactions amount""".split()
 _ROW_ID_NAMES = {"", "id", "index", "edge", "edgeid", "unnamed0", "rowid", "key"}
 _TIME_WORDS = re.compile(r"time|date|year|^ts$")
 

@@ -132,6 +132,18 @@ def halve_mirrored(merged: Merged) -> None:
         merged.weights[...] *= xp.where(_is_loop(merged.pairs), 1.0, 0.5)
 
 
+def describe(rows: int, nonzero: int, pairs: int, weighted: bool, mirrored: bool, duplicates: str) -> list[str]:
+    """What became of the rows, for the summary."""
+    notes = [f"rows of weight 0, which are no edges: {rows - nonzero:,}"] if nonzero < rows else []
+    if not weighted:
+        rule = "kept once"
+    elif duplicates == "auto" and mirrored:
+        rule = "every edge is mirrored, so it counts once"
+    else:
+        rule = "added up" if duplicates in ("auto", "sum") else f"the {duplicates} kept"
+    return [*notes, f"repeated pairs merged: {nonzero - pairs:,} ({rule})"] if pairs < nonzero else notes
+
+
 def weight_range(weights: Array | None) -> tuple[float, float]:
     if weights is None or not len(weights):
         return 1.0, 1.0

@@ -125,11 +125,15 @@ class Graph:
     @property
     def _on_host(self) -> Graph:
         """For the CPU's methods. A device graph keeps the copy, so that each query stays cheap."""
+        self._require_edges()
         if self.device == "cpu":
             return self
         if self._host_copy is None:
             self._host_copy = self.to_device("cpu")
         return self._host_copy
+
+    def _require_edges(self) -> None:
+        """A result from a cluster has only the vertices, and refuses here."""
 
     def to_frame(self) -> Any:
         """Each edge once, in the columns ``source``, ``target`` and, if weighted, ``weight``."""
@@ -167,24 +171,14 @@ def from_rows(rows: EdgeRows, duplicates: str) -> Graph:
         edges.check_weights(rows.weights, rows.place)
     rows.place = tables.row_number  # lets go of a file's text
     ids, keys = _number_and_pack(rows)
-    count = len(keys) if rows.weights is None else int(namespace(keys).count_nonzero(rows.weights))
-    notes = list(rows.notes)
-    if count < len(keys):
-        notes.append(f"rows of weight 0, which are no edges: {len(keys) - count:,}")
-
+    given = len(keys)
+    nonzero = given if rows.weights is None else int(namespace(keys).count_nonzero(rows.weights))
     merged = edges.merge(keys, rows.weights, duplicates)
     del keys
-    rule = (
-        "kept once"
-        if merged.weights is None
-        else {"auto": "added up", "sum": "added up"}.get(duplicates, f"the {duplicates} kept")
-    )
     if duplicates == "auto" and merged.mirrored:
         edges.halve_mirrored(merged)
-        rule = "every edge is mirrored, so it counts once"
-    if count > len(merged.pairs):
-        notes.append(f"repeated pairs merged: {count - len(merged.pairs):,} ({rule})")
-    return Graph(edges.to_csr(len(ids), merged.pairs, merged.weights), ids, notes)
+    notes = edges.describe(given, nonzero, len(merged.pairs), merged.weights is not None, merged.mirrored, duplicates)
+    return Graph(edges.to_csr(len(ids), merged.pairs, merged.weights), ids, rows.notes + notes)
 
 
 def _number_and_pack(rows: EdgeRows) -> tuple[Any, Array]:

@@ -1,0 +1,72 @@
+"""The search around ``multilevel``: iterations, restarts and connected communities."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from gpucomm._algorithms.multilevel import Hierarchy, Settings, climb_and_descend
+from gpucomm._backend import Level, backend_of, first_level
+from gpucomm._progress import Progress
+from gpucomm._schedule import derive
+from gpucomm._types import Array, Csr
+from gpucomm._weighing import weigh
+
+
+class Subject(Protocol):
+    """The graph that a search works on: in one memory, or spread over a cluster."""
+
+    level: Level
+
+    def split(self, labels: Array) -> Array:
+        """Each vertex's smallest fellow in the connected part of its community."""
+
+    def modularity(self, roots: Array, resolution: float) -> float: ...
+
+
+class LocalSubject:
+    def __init__(self, csr: Csr) -> None:
+        self.csr, self.level = csr, first_level(csr)
+
+    def split(self, labels: Array) -> Array:
+        return backend_of(labels).components(self.csr, labels)
+
+    def modularity(self, roots: Array, resolution: float) -> float:
+        return weigh(self.csr, *self.level.renumber(roots)).modularity(resolution)
+
+
+def search(
+    subject: Subject,
+    initial: Array | None,
+    settings: Settings,
+    seed: int,
+    progress: Progress,
+    iterations: int = 1,
+    restarts: int = 1,
+) -> Hierarchy:
+    """The best result of some restarts of some cycles each, labelled by smallest members."""
+    level = subject.level
+    # Simultaneous moves can lose a little, so a result is kept only if it beats its start.
+    comparing = initial is not None or iterations != 1 or restarts != 1
+
+    def scored(found: Hierarchy) -> tuple[float, Hierarchy]:
+        roots = subject.split(found.labels)
+        return subject.modularity(roots, settings.resolution) if comparing else 0.0, Hierarchy(roots, found.groups)
+
+    start = None if initial is None else scored(Hierarchy(level.adopt(initial), []))
+    best = None
+    for restart in range(restarts):
+        current, cycle = start, 0
+        while cycle != iterations:
+            labels = None if current is None else current[1].labels
+            found = scored(climb_and_descend(level, labels, settings, derive(seed, restart, cycle), progress))
+            improved = current is None or found[0] > current[0]
+            if current is None or found[0] >= current[0]:
+                current = found
+            if iterations < 0 and not improved:
+                break
+            cycle += 1
+        assert current is not None
+        if best is None or current[0] > best[0]:
+            best = current
+    assert best is not None
+    return best[1]

@@ -1,0 +1,53 @@
+"""A client for the command line, and a Parquet folder as its input."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import dask.dataframe as dd
+import distributed
+
+from gpucomm._cpu.team import get_threads
+from gpucomm._errors import ClusterError, InputError
+
+_CONNECT_SECONDS = 10
+_PARTITION_BYTES = "32MiB"  # a worker needs a few times this beside its shard
+
+
+@contextlib.contextmanager
+def connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
+    # Failures reach the user as errors; Dask's log would repeat them with tracebacks.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    with contextlib.ExitStack() as stack:
+        address: Any = scheduler
+        if workers is not None:
+            options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
+            threads = max(1, get_threads() // workers)
+            cluster = distributed.LocalCluster(n_workers=workers, threads_per_worker=threads, memory_limit=0, **options)
+            address = stack.enter_context(cluster)
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS)
+        except (OSError, ValueError) as error:
+            raise ClusterError(f"cannot reach a Dask scheduler at {scheduler} ({error})") from None
+        yield stack.enter_context(client)
+
+
+def open_parquet(path: str) -> Any:
+    """The workers read it themselves, so they must see the same path."""
+    if "://" not in path:
+        os.stat(path)
+        path = os.path.abspath(path)
+    try:
+        frame = dd.read_parquet(
+            path, blocksize=_PARTITION_BYTES, split_row_groups="adaptive", parquet_file_extension=None
+        )
+        if len(frame.columns):
+            return frame
+        cause = "it holds no table"
+    except (ValueError, IndexError) as error:
+        cause = str(error).splitlines()[0]
+    raise InputError(f"a cluster reads Parquet, and this is not a Parquet file or folder ({cause})")

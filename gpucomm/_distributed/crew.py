@@ -1,0 +1,101 @@
+"""One ``Shard`` on each worker, and the two ways to reach them.
+
+Short steps are calls on Dask actors, which take a millisecond or two. Steps that move edges are
+tasks, so that Dask carries their results straight from worker to worker. A shard lives only as long
+as its actor, so it goes away even if the client dies.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import uuid
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpucomm._cpu import team
+from gpucomm._distributed.shard import Shard
+from gpucomm._distributed.workers import Workers
+from gpucomm._errors import ClusterError
+
+Step = Callable[..., Any]  # a method of Shard
+
+_hosts: weakref.WeakValueDictionary[str, _Host] = weakref.WeakValueDictionary()
+
+
+@dataclass
+class _Parcel:
+    """Keeps Dask from looking into a value and changing the types of its parts."""
+
+    content: Any
+
+
+def writable(value: Any) -> Any:
+    """Arrays may arrive read-only, which Numba takes for another type."""
+    return np.require(value, requirements=["C", "A", "W"]) if isinstance(value, np.ndarray) else value
+
+
+class _Host:
+    def __init__(self, name: str, threads: int) -> None:
+        self.shard: Shard | None = Shard()
+        self.threads = threads
+        _hosts[name] = self
+
+    def run(self, step: Step, *args: Any) -> Any:
+        if self.shard is None:
+            raise ClusterError("the run has ended")
+        with team.limited(self.threads):
+            return step(self.shard, *map(writable, args))
+
+    def call(self, request: _Parcel) -> _Parcel:
+        return _Parcel(self.run(*request.content))
+
+    async def close(self) -> None:  # on the event loop, so that it need not wait for a running step
+        self.shard = None
+
+
+def _run_task(name: str, step: Step, *args: Any) -> Any:
+    host = _hosts.get(name)
+    if host is None:
+        raise ClusterError("a worker has lost its part of the graph; run again")
+    return host.run(step, *args)
+
+
+class Crew:
+    def __init__(self, workers: Workers, names: list[str], actors: list[Any]) -> None:
+        self.workers, self._names, self._actors = workers, names, actors
+        self.size = len(actors)
+
+    def each(self, step: Step, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
+        """Run a step on the first shards, each with its own arguments."""
+        calls = [actor.call(_Parcel((step, *args))) for actor, args in zip(self._actors, arguments, strict=False)]
+        return [reply.content for reply in self.workers.results(calls)]
+
+    def all(self, step: Step, *args: Any) -> list[Any]:
+        return self.each(step, [args] * self.size)
+
+    def task(self, rank: int, step: Step, *args: Any) -> Any:
+        """A step as a Dask task, whose arguments may be futures. It goes before reading more input."""
+        return self.workers.submit(rank, _run_task, self._names[rank], step, *args, priority=2)
+
+
+@contextlib.contextmanager
+def assembled(workers: Workers) -> Iterator[Crew]:
+    names = [uuid.uuid4().hex for _ in workers.addresses]
+    futures, actors = [], []
+    try:
+        with workers.explaining_failures():
+            futures = [workers.submit(i, _Host, name, workers.threads[i], actor=True) for i, name in enumerate(names)]
+            actors = workers.results(futures)
+            yield Crew(workers, names, actors)
+    finally:
+        for actor in actors:
+            with contextlib.suppress(Exception):  # a lost worker holds nothing
+                actor.close().result(timeout=1)
+        # Each actor holds a future of its own, so releasing ours would not be enough.
+        with contextlib.suppress(Exception):
+            workers.client.cancel(futures)
+        workers.release_all()

@@ -1,0 +1,182 @@
+"""From a Dask dataframe to shards, by the rules of ``_graph``.
+
+The frame is read twice, once for its ids and once for its edges, so that it is never held whole.
+"""
+
+from __future__ import annotations
+
+import operator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import dask
+import numpy as np
+from dask.dataframe.utils import meta_nonempty
+
+from gpucomm._arrays import is_instance, slices
+from gpucomm._cpu import team
+from gpucomm._distributed.crew import Crew
+from gpucomm._distributed.edges import DistributedEdges
+from gpucomm._distributed.level import ClusterLevel
+from gpucomm._distributed.shard import Shard
+from gpucomm._errors import InputError
+from gpucomm._fixed_point import Scale
+from gpucomm._graph import columns, edges, tables
+from gpucomm._graph.ids import locate, number_ids
+from gpucomm._types import Array
+
+_SAMPLES = 1024  # ends from each partition, by which the shards are balanced
+
+
+class Loaded(NamedTuple):
+    ids: Array
+    level: ClusterLevel
+    scale: Scale
+    self_loops: int
+    notes: list[str]
+
+
+@dataclass
+class _Survey:
+    """What some partitions hold."""
+
+    ids: Any  # sorted: an array, or Arrow strings
+    samples: list[tuple[Array, int]]  # ends, and how many each stands for
+    rows: int
+    nonzero_rows: int
+
+
+def _on_host(frame: Any) -> Any:
+    return frame.to_pandas() if is_instance(frame, "cudf", "DataFrame") else frame
+
+
+def _choose_columns(given: DistributedEdges) -> tuple[Any, list[str]]:
+    """The frame with just its source, target and weight, in that order."""
+    names = list(given.frame.columns)
+    choice = columns.choose(names, given.source, given.target, given.weight)
+    if choice.weight is not None and given.weight == columns.AUTO:
+        name = names[choice.weight]
+        if columns.is_unnamed(names) or names == list(map(str, range(len(names)))):
+            raise InputError("the columns have no names; say with the weight option whether the third holds weights")
+        if not columns.is_surely_weight(name) and not tables.holds_numbers(
+            _on_host(meta_nonempty(given.frame._meta))[name]
+        ):
+            choice = choice._replace(weight=None)
+    return given.frame[[names[i] for i in choice if i is not None]], columns.describe(names, choice)
+
+
+def _read(frame: Any, number: int) -> tuple[list[Any], Array | None]:
+    names, column, row = tables.open_table(_on_host(frame))
+
+    def place(index: int) -> str:
+        return f"partition {number}, {row(index)}"
+
+    weights = tables.weight_column(column(2), place, repr(names[2])) if len(names) > 2 else None
+    if weights is not None:
+        edges.check_weights(weights, place)
+    return [tables.id_column(column(i), place, repr(names[i])) for i in (0, 1)], weights
+
+
+def _as_column(ids: Any) -> Any:
+    return tables.id_column(ids, tables.row_number, "vertices")
+
+
+def _survey(frame: Any, number: int) -> _Survey:
+    ends, weights = _read(frame, number)
+    with team.limited(1):  # Dask runs as many tasks as the worker has threads
+        ids, codes = number_ids(ends)
+    rows = len(codes[0])
+    stride = 1 + rows // _SAMPLES
+    sample = ids[np.concatenate([end[::stride] for end in codes])]
+    return _Survey(
+        _as_column(ids), [(sample, stride)], rows, rows if weights is None else int(np.count_nonzero(weights))
+    )
+
+
+def _combine(a: _Survey, b: _Survey) -> _Survey:
+    with team.limited(1):
+        ids = number_ids([a.ids, b.ids])[0]
+    return _Survey(_as_column(ids), a.samples + b.samples, a.rows + b.rows, a.nonzero_rows + b.nonzero_rows)
+
+
+def _positions(ids: Any, wanted: Array) -> Array:
+    if not len(wanted):
+        return np.empty(0, np.int64)
+    if isinstance(ids, np.ndarray):
+        return locate(ids, wanted)
+    import pyarrow.compute as pc
+
+    return pc.index_in(_as_column(wanted), ids).fill_null(-1).to_numpy()
+
+
+def _split(frame: Any, number: int, survey: _Survey, bounds: list[int]) -> list[tuple[Array, Array | None]]:
+    """For each shard, the packed rows that have an end in its range."""
+    ends, weights = _read(frame, number)
+    with team.limited(1):
+        own_ids, codes = number_ids(ends)
+    position = _positions(survey.ids, own_ids).astype(np.int32)
+    if (position < 0).any():
+        raise InputError(f"partition {number} gave other rows when it was read again; persist the frame first")
+    owner = (np.searchsorted(bounds, position, "right") - 1).astype(np.int16)
+    keys, owners = np.empty(len(codes[0]), np.int64), np.empty((2, len(codes[0])), np.int16)
+    for rows in slices(keys):
+        keys[rows] = edges.pack(*(position.take(end[rows]) for end in codes))
+        owners[:, rows] = [owner.take(end[rows]) for end in codes]
+    touching = ((owners == rank).any(axis=0) for rank in range(len(bounds) - 1))
+    return [(keys[rows], None if weights is None else weights[rows]) for rows in touching]
+
+
+def _balanced_bounds(survey: _Survey, shards: int) -> list[int]:
+    if not survey.rows:
+        return [0] * shards + [len(survey.ids)]
+    samples = [(sample, stride) for sample, stride in survey.samples if len(sample)]
+    distinct, codes = number_ids([sample for sample, _ in samples])
+    strides = np.repeat([stride for _, stride in samples], list(map(len, codes)))
+    cuts = team.cut_evenly(np.cumsum(np.bincount(np.concatenate(codes), strides)), shards)[1:-1]
+    return [0, *_positions(survey.ids, distinct)[cuts].tolist(), len(survey.ids)]
+
+
+def _distribute(crew: Crew, frame: Any, vertices: Any) -> tuple[_Survey, list[int]]:
+    client, partitions = crew.workers.client, frame.to_delayed()
+    surveys = [dask.delayed(_survey)(part, number) for number, part in enumerate(partitions)]
+    while len(surveys) > 1:
+        pairs = zip(surveys[::2], surveys[1::2], strict=False)
+        surveys = [dask.delayed(_combine)(a, b) for a, b in pairs] + surveys[len(surveys) // 2 * 2 :]
+    future = crew.workers.keep(client.compute(surveys[0]))
+    if vertices is not None:
+        more = crew.workers.keep(client.scatter(_Survey(_as_column(vertices), [], 0, 0), hash=False))
+        future = crew.workers.keep(client.submit(_combine, future, more, pure=False))
+    (survey,) = crew.workers.results([future])
+    bounds = _balanced_bounds(survey, crew.size)
+
+    splits = client.compute([dask.delayed(_split)(part, i, future, bounds) for i, part in enumerate(partitions)])
+    receipts = []
+    for number in reversed(range(len(splits))):
+        split = splits.pop()  # Dask frees a result once no future names it
+        for rank in range(crew.size):
+            piece = client.submit(operator.getitem, split, rank, pure=False, priority=1)
+            receipts.append(crew.task(rank, Shard.receive, number, piece))
+    del split, piece
+    crew.workers.results(receipts[::-1])
+    crew.workers.release([future])
+    return survey, bounds
+
+
+def load(crew: Crew, given: DistributedEdges, device: str) -> Loaded:
+    frame, notes = _choose_columns(given)
+    survey, bounds = _distribute(crew, frame, given.vertices)
+    ids, weighted = tables.host_ids(survey.ids), len(frame.columns) > 2
+
+    mirrored = all(crew.all(Shard.merge_repeats, weighted, given.duplicates))
+    ranges = [found for found in crew.all(Shard.weight_range, mirrored and given.duplicates == "auto") if found]
+    lightest, heaviest = min((low for low, _ in ranges), default=1.0), max((high for _, high in ranges), default=1.0)
+    counts = crew.each(Shard.build, [(len(ids), owned, lightest, heaviest) for owned in pairwise(bounds)])
+    entries, loops = map(sum, zip(*counts, strict=True))
+
+    parts, scales = zip(*crew.all(Shard.place, entries, device if entries else "cpu"), strict=True)
+    volumes = np.concatenate(parts)
+    crew.all(Shard.open_first_level, volumes)
+    summed = weighted or given.duplicates == "sum"
+    notes += edges.describe(survey.rows, survey.nonzero_rows, entries // 2 + loops, summed, mirrored, given.duplicates)
+    return Loaded(ids, ClusterLevel(crew, crew.size, 0, volumes, entries), scales[0], loops, notes)

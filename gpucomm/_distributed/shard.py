@@ -1,0 +1,170 @@
+"""What one worker holds: the rows of a range of vertices at each level, and all per-vertex state.
+
+Nothing here knows of Dask. The work is done by the same primitives as on one machine.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from gpucomm._arrays import beside, move_csr, to_host
+from gpucomm._backend import backend_of, chooses_gpu, integer_weights
+from gpucomm._cpu import backend as cpu
+from gpucomm._cuda import runtime
+from gpucomm._fixed_point import Scale, report_scale
+from gpucomm._graph import edges
+from gpucomm._schedule import Rule, Sweep
+from gpucomm._subgraph import offsets_of
+from gpucomm._types import Array, Csr
+from gpucomm._weighing import integer_sums
+
+Range = tuple[int, int]
+Rows = tuple[Array, Array, Array]  # offsets, indices and integer weights of consecutive rows
+
+
+def _drain(parts: list[Array], dtype: Any) -> Array:
+    """Concatenate, letting go of each part once it is copied."""
+    whole, end = np.empty(sum(map(len, parts)), dtype), 0
+    while parts:
+        part = parts.pop(0)
+        whole[end : end + len(part)] = part
+        end += len(part)
+    return whole
+
+
+class Shard:
+    def __init__(self) -> None:
+        self.pieces: dict[int, tuple[Array, Array | None]] = {}
+        self.levels: list[Any] = []
+        self.incoming: tuple[list[Array], list[Array], list[Array]] = [], [], []
+        self.mover: Any = None
+        self.coarse_rows: Callable[[int, int], Rows] | None = None
+
+    # Building the first level. A shard gets every row that has an end in its range.
+
+    def receive(self, partition: int, piece: tuple[Array, Array | None]) -> None:
+        self.pieces[partition] = piece  # by number, so that a repeated task adds nothing
+
+    def merge_repeats(self, weighted: bool, duplicates: str) -> bool:
+        """Returns whether all its edges are mirrored."""
+        keys, weights = ([piece[i] for piece in self.pieces.values()] for i in (0, 1))
+        self.pieces = {}
+        self.merged = edges.merge(_drain(keys, np.int64), _drain(weights, float) if weighted else None, duplicates)
+        return self.merged.mirrored
+
+    def weight_range(self, halve: bool) -> tuple[float, float] | None:
+        if halve:
+            edges.halve_mirrored(self.merged)
+        return edges.weight_range(self.merged.weights) if len(self.merged.pairs) else None
+
+    def build(self, n: int, owned: Range, lightest: float, heaviest: float) -> tuple[int, int]:
+        """Returns its numbers of entries and of self-loops."""
+        pairs, weights = self.merged.pairs, None if lightest == heaviest == 1 else self.merged.weights
+        del self.merged
+        loops = edges.loop_weights(n, pairs, weights)
+        self.csr = Csr._make((*cpu.mirror(n, pairs, weights, owned), loops, lightest, heaviest, 0))
+        self.owned = owned
+        return len(self.csr.indices), 0 if loops is None else int(np.count_nonzero(loops))
+
+    def place(self, entries: int, device: str) -> tuple[Array, Scale]:
+        """Go to the device. Returns the volumes of its vertices, and the scale of ``weigh``."""
+        self.csr = self.csr._replace(remote_entries=entries - len(self.csr.indices))
+        if chooses_gpu(device, self.csr):
+            self.csr = move_csr(self.csr, runtime.require().asarray)
+        self.weights, volumes = integer_weights(self.csr)
+        return to_host(volumes[slice(*self.owned)]).copy(), report_scale(self.csr)
+
+    def open_first_level(self, volumes: Array) -> None:
+        self._add_level(self.csr.indptr, self.csr.indices, self.weights, volumes, self.owned)
+
+    def _add_level(self, indptr: Array, indices: Array, weights: Array | None, volumes: Array, owned: Range) -> None:
+        home = self.csr.indptr
+        arrays = (None if array is None else beside(array, home) for array in (indptr, indices, weights, volumes))
+        self.levels.append(backend_of(home).make_level(*arrays, owned))
+
+    # Local moves.
+
+    def start_moves(self, depth: int, labels: Array | None) -> None:
+        del self.levels[depth + 1 :]  # the descent has passed them
+        self.mover = None
+        self.mover = self.levels[depth].mover(None if labels is None else self.levels[depth].adopt(labels))
+
+    def deal(self, rule: Rule, woken: Array) -> Array:
+        self.mover.wake(np.unpackbits(woken, count=self.mover.level.n).view(bool))
+        return self.mover.deal(rule)
+
+    def apply_and_decide(self, movers: Array, targets: Array, batch: int) -> tuple[Array, Array, int]:
+        self.mover.apply(movers, targets)
+        return self.mover.decide(batch)
+
+    def apply_and_list_woken(self, movers: Array, targets: Array) -> Array:
+        self.mover.apply(movers, targets)
+        return np.packbits(self.mover.woken())
+
+    def sweep(self, rule: Rule, wake_all: bool) -> Sweep:
+        """A whole sweep, for a level that no other shard has a part of."""
+        if wake_all:
+            self.mover.wake()
+        return self.mover.sweep(rule)
+
+    def labels(self) -> Array:
+        return to_host(self.mover.labels)
+
+    # Aggregation.
+
+    def aggregate_alone(self, depth: int, groups: Array, count: int) -> int:
+        self.mover = None
+        level = self.levels[depth]
+        self.levels[depth + 1 :] = [level.aggregate(level.adopt(groups), count)]
+        return self.levels[-1].entries
+
+    def start_aggregation(self, depth: int, groups: Array, count: int) -> None:
+        self.mover = None
+        del self.levels[depth + 1 :]
+        self.coarse_rows = self.levels[depth].coarse_rows(self.levels[depth].adopt(groups), count)
+
+    def partial_rows(self, first: int, last: int) -> Rows:
+        assert self.coarse_rows is not None
+        return self.coarse_rows(first, last)
+
+    def add_rows(self, count: int, *parts: Rows) -> int:
+        """Add up all shards' parts of its next rows. Returns their number of entries."""
+        from scipy import sparse
+
+        def matrix(indptr: Array, indices: Array, weights: Array) -> Any:
+            narrow = indptr.astype(np.int32) if indptr[-1] < 1 << 31 else indptr  # or SciPy widens the indices
+            return sparse.csr_array((weights, indices, narrow), (len(indptr) - 1, count))
+
+        rows = reduce(operator.add, (matrix(*part) for part in parts))
+        for received, array in zip(self.incoming, (np.diff(rows.indptr), rows.indices, rows.data), strict=True):
+            received.append(array.copy())
+        return rows.nnz
+
+    def hand_over(self) -> Rows:
+        """All its rows of the new level, which it forgets."""
+        self.coarse_rows = None
+        degrees, indices, weights = map(_drain, self.incoming, (np.int64, np.int32, np.int64))
+        return offsets_of(degrees), indices, weights
+
+    def take_over(self, *shares: Rows) -> None:
+        for indptr, indices, weights in shares:
+            for received, array in zip(self.incoming, (np.diff(indptr), indices, weights), strict=True):
+                received.append(array)
+
+    def open_level(self, volumes: Array, owned: Range) -> None:
+        indptr, indices, weights = self.hand_over()
+        self._add_level(np.pad(indptr, (owned[0], len(volumes) - owned[1]), "edge"), indices, weights, volumes, owned)
+
+    # Results.
+
+    def components(self, labels: Array) -> Array:
+        self.mover = None
+        return to_host(backend_of(self.csr.indptr).components(self.csr, beside(labels, self.csr.indptr)))
+
+    def weigh(self, labels: Array, count: int) -> Array:
+        return integer_sums(self.csr, beside(labels, self.csr.indptr), count)
