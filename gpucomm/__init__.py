@@ -1,6 +1,6 @@
 """Community detection with the same answer on a GPU, on any number of CPU threads and on a cluster."""
 
-from gpucomm import generators
+from gpucomm import generators, plot
 from gpucomm._algorithms.centralities import betweenness_centrality, clustering_coefficient, eigenvector_centrality
 from gpucomm._algorithms.centrality_clustering import centrality_clustering
 from gpucomm._algorithms.cnm import cnm
@@ -8,6 +8,7 @@ from gpucomm._algorithms.lfk import lfk, natural_community
 from gpucomm._algorithms.lfk_scan import lfk_scan
 from gpucomm._algorithms.louvain import leiden, louvain
 from gpucomm._cpu.team import get_threads, set_threads
+from gpucomm._distributed.edges import DistributedEdges
 from gpucomm._errors import ClusterError, ConvergenceWarning, DeviceError, InputError
 from gpucomm._graph.graph import Graph
 from gpucomm._io.read import read_graph
@@ -15,6 +16,7 @@ from gpucomm._io.results import write_result
 from gpucomm._metrics.information import nmi, overlapping_nmi
 from gpucomm._metrics.modularity import modularity
 from gpucomm._metrics.quality import quality
+from gpucomm._report.page import write_report
 from gpucomm._results.cover import Cover
 from gpucomm._results.dendrogram import Dendrogram
 from gpucomm._results.partition import Partition
@@ -28,6 +30,7 @@ __all__ = [
     "Cover",
     "Dendrogram",
     "DeviceError",
+    "DistributedEdges",
     "Graph",
     "InputError",
     "Partition",
@@ -47,8 +50,10 @@ __all__ = [
     "natural_community",
     "nmi",
     "overlapping_nmi",
+    "plot",
     "quality",
     "read_graph",
     "set_threads",
+    "write_report",
     "write_result",
 ]

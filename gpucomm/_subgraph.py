@@ -44,3 +44,20 @@ def edge_arrays(csr: Csr, *, loops: bool = True) -> tuple[Array, Array, Array | 
     looped = xp.flatnonzero(csr.loops).astype(np.int32)
     weights = None if weights is None else xp.concatenate([weights, csr.loops[looped]])
     return xp.concatenate([sources, looped]), xp.concatenate([targets, looped]), weights
+
+
+def row_entries(indptr: Array, rows: Array) -> tuple[Array, Array]:
+    """The offsets that some rows have on their own, and their entries' places in the whole."""
+    offsets = offsets_of(indptr[rows + 1] - indptr[rows])
+    return offsets, spread(indptr[rows] - offsets[:-1], offsets) + namespace(rows).arange(int(offsets[-1]))
+
+
+def induced(csr: Csr, members: Array) -> Csr:
+    """The subgraph on some vertices, given in ascending order."""
+    xp = namespace(members)
+    position = xp.full(csr.n, -1, np.int32)
+    position[members] = xp.arange(len(members), dtype=np.int32)
+    offsets, entries = row_entries(csr.indptr, members)
+    weights = None if csr.weights is None else csr.weights[entries]
+    rows = csr._replace(indptr=offsets, indices=position.take(csr.indices[entries]), weights=weights)
+    return keep_entries(rows, rows.indices >= 0)._replace(loops=None if csr.loops is None else csr.loops[members])

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from gpucomm._arrays import beside, home_of, make_frame, on_device, read_only, to_host
 from gpucomm._backend import integer_weights
+from gpucomm._cpu.links import cover_links
 from gpucomm._cpu.natural import Found
 from gpucomm._fixed_point import search_scale
 from gpucomm._graph.graph import Graph
 from gpucomm._metrics.information import incidence
+from gpucomm._results import notebook
 from gpucomm._results.partition import describe_sizes, group_ids
+from gpucomm._results.summary import Members, summary_frame
 from gpucomm._subgraph import offsets_of
 from gpucomm._types import Array
 
@@ -121,6 +125,23 @@ class Cover:
         rows = np.argsort(found.members, kind="stable")
         return {"vertex": self._graph._ids_at(found.members[rows]), "community": owners[rows], "fitness": lost[rows]}
 
+    def summary(self, attribute: Any = None, *, members: int = 3) -> Any:
+        """As ``Partition.summary``. A shared vertex counts in each of its communities."""
+        return summary_frame(self, attribute, members)
+
+    def _members(self) -> Members:
+        csr, found = self._graph._on_host._csr, self._found
+        return Members(found.members, self._owners, *cover_links(csr, found.sizes, found.members))
+
+    def _headline(self) -> str:
+        return (
+            f"{self.n_communities:,} communit{'y' if self.n_communities == 1 else 'ies'} of "
+            f"{self._graph.n_vertices:,} vertices, {np.count_nonzero(self._counts > 1):,} shared, alpha {self._alpha:g}"
+        )
+
+    def _repr_html_(self) -> str:
+        return notebook.sizes_table(f"Cover: {self._headline()}", self._found.sizes)
+
     def _memberships(self) -> tuple[Array, Array]:
         return to_host(self._graph._ids)[self._found.members], self._owners
 
@@ -128,7 +149,7 @@ class Cover:
         """For GraphML: each vertex's largest community, and all of them."""
         owners, bounds = self._owners[np.argsort(self._found.members, kind="stable")], offsets_of(self._counts)
         texts = list(map(str, owners.tolist()))
-        listed = [" ".join(texts[start:end]) for start, end in zip(bounds, bounds[1:], strict=False)]
+        listed = [" ".join(texts[start:end]) for start, end in pairwise(bounds)]
         return {"community": owners[bounds[:-1]], "communities": np.array(listed, object)}
 
     def __eq__(self, other: object) -> bool:
@@ -140,7 +161,4 @@ class Cover:
         return hash(self._found.sizes.tobytes())
 
     def __repr__(self) -> str:
-        return (
-            f"<Cover: {self.n_communities:,} communities of {self._graph.n_vertices:,} vertices, "
-            f"{np.count_nonzero(self._counts > 1):,} shared, alpha {self._alpha:g}, sizes {describe_sizes(self._found.sizes)}>"
-        )
+        return f"<Cover: {self._headline()}, sizes {describe_sizes(self._found.sizes)}>"

@@ -73,11 +73,20 @@ class Dendrogram:
 
     def _after(self, joins: int) -> Partition:
         parents = np.arange(self._graph.n_vertices, dtype=np.int32)
-        known = self._first if joins <= len(self._first.gains) else self._all
+        known = self._known(joins)
         parents[known.absorbed[:joins]] = known.kept[:joins]
         while not np.array_equal(above := parents[parents], parents):
             parents = above
         return Partition(self._graph, roots_of(parents), self._resolution, _dendrogram=self)
+
+    def _before_last_join(self, members: Array, n_communities: int) -> Partition:
+        """The cut just before one community of a cut was completed."""
+        joins = self._graph.n_vertices - n_communities
+        inside = np.flatnonzero(np.isin(self._known(joins).kept[:joins], members))
+        return self._after(int(inside[-1]) if len(inside) else joins)
+
+    def _known(self, joins: int) -> Joins:
+        return self._first if joins <= len(self._first.gains) else self._all
 
     def to_linkage(self) -> Array:
         """A SciPy linkage matrix, on the host. A join's height is its number, from 1.

@@ -10,14 +10,13 @@ import numpy as np
 from gpucomm._arrays import beside, is_instance, namespace, on_device, to_host
 from gpucomm._errors import InputError
 from gpucomm._graph import tables
-from gpucomm._graph.columns import listing
+from gpucomm._graph.columns import VERTEX_NAMES, listing
 from gpucomm._graph.edges import Place
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.ids import id_array, locate, number_ids
 from gpucomm._results.partition import Partition
 from gpucomm._types import Array
 
-VERTEX_NAMES = ("vertex", "node", "id", "name")
 LABEL_NAMES = ("partition", "community", "cluster", "label", "group", "class")
 
 

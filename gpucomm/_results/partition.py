@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpucomm._arrays import beside, home_of, make_frame, namespace, on_device, read_only, to_host
-from gpucomm._graph.graph import Graph
+from gpucomm._cpu.links import partition_links
+from gpucomm._errors import check_count
+from gpucomm._graph.graph import Graph, from_rows
+from gpucomm._graph.tables import EdgeRows
+from gpucomm._results import notebook
+from gpucomm._results.summary import Members, summary_frame
+from gpucomm._subgraph import edge_arrays, induced
 from gpucomm._types import Array
 from gpucomm._weighing import weigh
 
@@ -135,6 +141,62 @@ class Partition:
         members = np.argsort(to_host(self._labels), kind="stable")
         return group_ids(self._graph._ids, members, to_host(self._sizes))
 
+    def summary(self, attribute: Any = None, *, members: int = 3) -> Any:
+        """A frame with a row a community, worked out on the host.
+
+        ``community``, ``size``
+        ``inside_weight``, ``outside_weight``
+            Of the edges with both ends in it, self-loops included, and with one.
+        ``density``
+            The share of its pairs that are edges.
+        ``conductance``
+            The outside weight over its volume, or over the rest's if that is less.
+        ``top_members``
+            The ids of the ``members`` with most weight inside it.
+        ``dominant``, ``homogeneity``
+            With an ``attribute`` (a dict, a Series, a frame of vertex and value, or values in the
+            order of the vertices): its commonest value, and that value's share of the known ones.
+        """
+        return summary_frame(self, attribute, members)
+
+    def community_graph(self) -> Graph:
+        """The graph whose vertices are the labels. A self-loop holds the weight inside a community."""
+        self._graph._require_edges()
+        with home_of(self._labels):
+            sources, targets, weights = edge_arrays(self._graph._csr)
+            vertices = namespace(sources).arange(self.n_communities, dtype=np.int64)
+            ends = [self._labels.take(sources), self._labels.take(targets)]
+            return from_rows(EdgeRows(ends, weights, vertices, numbered=True), "sum")
+
+    def subcommunities(self, community: int) -> Partition:
+        """How the level below divides one community, as a partition of that community's subgraph.
+
+        Below a result of ``cnm`` lies the last join inside the community.
+        """
+        if check_count("community", community, 0) >= self.n_communities:
+            raise ValueError(f"there is no community {community}; the labels run from 0 to {self.n_communities - 1}")
+        self._graph._require_edges()
+        with home_of(self._labels):
+            members = namespace(self._labels).flatnonzero(self._labels == community)
+            subgraph = Graph(induced(self._graph._csr, members), self._graph._ids_at(members))
+            if self._dendrogram is not None:
+                finer = [self._dendrogram._before_last_join(to_host(members), self.n_communities)]
+            else:
+                finer = [level for level in self.levels if level.n_communities > self.n_communities]
+            parts = [roots_of(level._labels[members]) for level in finer or [self]]
+            return Partition(subgraph, parts[-1], self._resolution, parts[:-1].copy)
+
+    def _members(self) -> Members:
+        host, labels = self._graph._on_host, to_host(self._labels)
+        return Members(np.arange(len(labels)), labels, *partition_links(host._csr, labels))
+
+    def _headline(self) -> str:
+        counted = f"{self.n_communities:,} communit{'y' if self.n_communities == 1 else 'ies'}"
+        return f"{counted} of {len(self._labels):,} vertices, modularity {self.modularity:.4f}"
+
+    def _repr_html_(self) -> str:
+        return notebook.sizes_table(f"Partition: {self._headline()}", to_host(self._sizes))
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Partition):
             return NotImplemented
@@ -146,7 +208,4 @@ class Partition:
         return hash(to_host(self._labels).tobytes())
 
     def __repr__(self) -> str:
-        return (
-            f"<Partition: {self.n_communities:,} communities of {len(self._labels):,} vertices, "
-            f"modularity {self.modularity:.4f}, sizes {describe_sizes(self._sizes)}>"
-        )
+        return f"<Partition: {self._headline()}, sizes {describe_sizes(self._sizes)}>"

@@ -1,0 +1,119 @@
+"""Charts of sizes, of CNM's joins and of LFK's scans."""
+
+from __future__ import annotations
+
+import heapq
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+
+from gpucomm._arrays import to_host
+from gpucomm._plots import canvas
+from gpucomm._results.dendrogram import Dendrogram
+from gpucomm._results.scan import Scan
+
+_BLUE, _RED = "#0072B2", "#D55E00"
+
+
+def _counting(axis: Any, largest: float) -> None:
+    """Ticks for counts: logarithmic if they range widely, and always plain whole numbers."""
+    if largest > 100:
+        getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
+        axis.set_minor_formatter(ticker.NullFormatter())
+    else:
+        axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter("{x:,.0f}")
+
+
+def size_distribution(result: Any, ax: Any) -> Any:
+    sizes, counts = np.unique(to_host(result.sizes), return_counts=True)
+    at_least = np.cumsum(counts[::-1])[::-1]
+    ax = canvas.axes(ax)
+    ax.step(sizes, at_least, where="pre", color=_BLUE, marker="o", markersize=3)
+    ax.set(xlabel="members", ylabel="communities of at least this size")
+    _counting(ax.xaxis, sizes.max(initial=0))
+    _counting(ax.yaxis, at_least.max(initial=0))
+    return ax
+
+
+def modularity_curve(tree: Dendrogram, ax: Any) -> Any:
+    curve = tree._curve
+    remaining, peak = tree._graph.n_vertices - np.arange(len(curve)), int(curve.argmax())
+    ax = canvas.axes(ax)
+    ax.plot(remaining, curve, color=_BLUE)
+    ax.plot(remaining[peak], curve[peak], "o", color=_RED)
+    ax.set(xlabel="communities left", ylabel="modularity")
+    ax.set_title(f"Peak of {curve[peak]:.4f} at {remaining[peak]:,} communities")
+    _counting(ax.xaxis, remaining[0])
+    ax.invert_xaxis()
+    return ax
+
+
+def dendrogram(tree: Dendrogram, leaves: int, ax: Any) -> Any:
+    """Open the largest branch again and again, since the last joins alone mostly pick up crumbs."""
+    n, linkage, ids = tree._graph.n_vertices, tree._linkage, tree._graph._on_host._ids
+    children, sizes = linkage[:, :2].astype(np.int64), np.append(np.ones(n), linkage[:, 3]).astype(np.int64)
+    tips, opened = [(-n, 2 * n - 2)] if n else [], set()
+    while tips and len(tips) < leaves and tips[0][1] >= n:
+        node = heapq.heappop(tips)[1]
+        opened.add(node)
+        for child in children[node - n].tolist():
+            heapq.heappush(tips, (-sizes[child], child))
+
+    order, stack = [], [2 * n - 2] if n else []
+    while stack:
+        node = stack.pop()
+        if node in opened:
+            stack += children[node - n].tolist()
+        else:
+            order.append(node)
+
+    # The axis is the number of communities left, on which the last joins have most room.
+    ax = canvas.axes(ax, (7, max(3.0, 1.2 + 0.17 * len(order))))
+    start = 1.15 * (2 * n - min(opened, default=n))
+    at = {node: (start, float(row)) for row, node in enumerate(order)}
+    for node in sorted(opened):
+        (x1, y1), (x2, y2), x = *(at[child] for child in children[node - n].tolist()), 2 * n - 1 - node
+        ax.plot(
+            [x1, x, x, x2], [y1, y1, y2, y2], color=_BLUE, linewidth=1, linestyle="-" if node - n < len(tree) else ":"
+        )
+        at[node] = x, (y1 + y2) / 2
+    best = n - int(tree._curve.argmax())
+    if best < start:
+        ax.axvline(best - 0.5 if best > 1 else best, color=_RED, linestyle="--", linewidth=1)
+    ax.set_title(f"Highest modularity at {best:,} communities" + " (dashed)" * (best < start))
+    labels = [canvas.short(ids[node]) if node < n else f"({sizes[node]:,} vertices)" for node in order]
+    ax.set_yticks(range(len(order)), labels, size=8, **canvas.PLAIN)
+    ax.set(xlabel="communities left after the join", ylim=(-1, len(order)))
+    _counting(ax.xaxis, start)
+    ax.set_xlim(max(start, 1), 0.8)
+    ax.spines["left"].set_visible(False)
+    ax.tick_params(axis="y", length=0)
+    return ax
+
+
+def fitness_histogram(scan: Scan, bins: int, ax: Any) -> Any:
+    shares, edges = scan.histogram(bins)
+    ax = canvas.axes(ax)
+    ax.stairs(shares, edges, fill=True, color=_BLUE)
+    ax.set(xlabel="mean fitness of the cover, at α = 1", ylabel="share of runs", xlim=(0, 1.02))
+    ax.set_ylim(0, 1.2 * shares.max() or 1)
+    peaks = []
+    for rank, cover in enumerate(scan.covers[:3]):
+        height = shares[min(int(cover.mean_fitness * bins), bins - 1)] + 0.08 * shares.max()
+        peaks.append(
+            (
+                complex(cover.mean_fitness, height),
+                [f"rank {rank}:\n{cover.n_communities:,} communities", f"rank {rank}"],
+            )
+        )
+    canvas.label_without_overlap(ax, peaks, 8)
+    return ax
+
+
+def overlap_by_alpha(scan: Scan, ax: Any) -> Any:
+    ax = canvas.axes(ax)
+    ax.plot(*scan._overlaps().values(), color=_BLUE, marker="o", markersize=3)
+    ax.set(xlabel="α", ylabel="fraction of vertices that are shared", ylim=(0, None))
+    return ax

@@ -1,0 +1,126 @@
+"""Pictures of communities, and of a small graph's vertices."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib import cm, colors, lines, patches
+from matplotlib.collections import LineCollection
+
+from gpucomm._arrays import to_host
+from gpucomm._plots import canvas, layout
+from gpucomm._results import attributes, overview, summary
+from gpucomm._results.overview import COLOURS, GREY
+from gpucomm._subgraph import edge_arrays
+from gpucomm._types import Array
+
+_LINKS_EACH = 2  # only each community's strongest links are drawn
+_MARKERS = "osD^vPX"
+_SEQUENTIAL = colors.LinearSegmentedColormap.from_list("conductance", ["#3D8FCB", "#F4F0D8"])
+
+
+def _lines(ax: Any, starts: Array, ends: Array, widths: Any) -> None:
+    segments = np.stack([starts, ends], axis=1).view(float).reshape(-1, 2, 2)
+    ax.add_collection(LineCollection(list(segments), linewidths=widths, colors="#9A9A9A", alpha=0.6, zorder=0))
+
+
+def community_map(result: Any, given: Any, top: int, ax: Any) -> Any:
+    attribute = None if given is None else attributes.read(result._graph, given)
+    table = {name: column[:top] for name, column in summary.figures(result, attribute, 1).items()}
+    count = len(table["size"])
+    radii, links = np.sqrt(table["size"]), overview.links_among(result, count)
+    centres = layout.pack_circles(radii, links)
+
+    ax = canvas.axes(ax, (8.5, 6))
+    pairs = {(min(i, j), max(i, j)) for i in range(count) for j in np.argsort(-links[i])[:_LINKS_EACH] if links[i, j]}
+    if pairs:
+        i, j = np.array(sorted(pairs)).T
+        _lines(ax, centres[i], centres[j], 0.4 + 5 * links[i, j] / links.max())
+    discs = [
+        ax.add_patch(
+            patches.Circle((centre.real, centre.imag), radius, facecolor="white", edgecolor="#444", linewidth=0.7)
+        )
+        for centre, radius in zip(centres, radii, strict=True)
+    ]
+    if attribute is None:
+        scale = cm.ScalarMappable(colors.Normalize(0, max(0.1, table["conductance"].max(initial=0))), _SEQUENTIAL)
+        for disc, conductance in zip(discs, table["conductance"], strict=True):
+            disc.set_facecolor(scale.to_rgba(conductance))
+        ax.figure.colorbar(scale, ax=ax, shrink=0.5, label="conductance (low is well separated)")
+    else:
+        _colour_by_attribute(ax, discs, table, attribute)
+
+    title = (
+        f"{count:,} communities"
+        if count == result.n_communities
+        else f"The {count} largest of {result.n_communities:,} communities"
+    )
+    ax.set_title(f"{title}; area shows members")
+    canvas.frame(ax, centres, 1.05 * radii)
+    texts = [[f"#{i}\n{size:,}", f"#{i}"] for i, size in enumerate(table["size"])]
+    canvas.label_without_overlap(ax, zip(centres, texts, strict=True), 10 if count <= 20 else 7.5)
+    return ax
+
+
+def _colour_by_attribute(ax: Any, discs: list[Any], table: dict[str, Array], attribute: attributes.Attribute) -> None:
+    coloured = dict(zip(overview.commonest_codes(table["dominant"], table["size"]), COLOURS, strict=False))
+    for disc, code, share in zip(discs, table["dominant"], table["homogeneity"], strict=True):
+        if code >= 0:
+            ax.add_patch(
+                patches.Wedge(disc.center, disc.radius, 90 - 360 * share, 90, facecolor=coloured.get(code, GREY))
+            )
+    entries = [(colour, canvas.short(attribute.values[code])) for code, colour in coloured.items()]
+    entries += [(GREY, "another value")] * bool(set(table["dominant"].tolist()) - {*coloured, -1})
+    handles = [patches.Patch(facecolor=colour, edgecolor="#444") for colour, _ in entries]
+    canvas.legend(
+        ax, handles, [label for _, label in entries], f"{canvas.short(attribute.name)}:\nshare of the\ndominant value"
+    )
+
+
+def small_graph(result: Any, names: bool, ax: Any) -> Any:
+    host, members = result._graph._on_host, result._members()
+    n = host.n_vertices
+    owner = np.full(n, result.n_communities)
+    np.minimum.at(owner, members.vertices, members.owners)
+    central = getattr(result, "central", None)
+    marked, meaning = (
+        (np.bincount(members.vertices, minlength=n) > 1, "shared") if central is None else (to_host(central), "central")
+    )
+
+    sources, targets, _ = edge_arrays(host._csr, loops=False)
+    points, spacing = layout.place_vertices(n, sources, targets, np.where(owner[sources] == owner[targets], 1.0, 2.5))
+    ax = canvas.axes(ax, (9, 6.8))
+    _lines(ax, points[sources], points[targets], 0.8 if len(sources) < 300 else 0.4)
+    canvas.frame(ax, points, spacing)
+
+    # Colour and shape change at different rates, so 49 communities all look different.
+    def look(community: int) -> dict[str, Any]:
+        marker = _MARKERS[community // len(COLOURS) % len(_MARKERS)]
+        return {
+            "marker": marker,
+            "color": COLOURS[community % len(COLOURS)],
+            "linestyle": "",
+            "markeredgecolor": "#444",
+        }
+
+    ring: dict[str, Any] = {"marker": "o", "linestyle": "", "fillstyle": "none", "color": "black", "markeredgewidth": 2}
+    listed = range(min(result.n_communities, 14))
+    handles = [lines.Line2D([], [], markersize=9, **look(c)) for c in listed]
+    labels = [f"#{c} ({size:,})" for c, size in zip(listed, to_host(result.sizes), strict=False)]
+    if marked.any():
+        handles, labels = [*handles, lines.Line2D([], [], markersize=11, **ring)], [*labels, meaning]
+    canvas.legend(ax, handles, labels, "community")
+
+    ax.figure.draw_without_rendering()
+    width = np.diff(ax.transData.transform([(0, 0), (spacing, 0)])[:, 0])[0] * 72 / ax.figure.dpi
+    size = min(22.0, max(3.0, 0.75 * width))
+    for community in np.unique(owner):
+        inside = points[owner == community]
+        ax.plot(inside.real, inside.imag, markersize=size, markeredgewidth=0.5, **look(community))
+    ax.plot(points[marked].real, points[marked].imag, markersize=1.25 * size, **ring)
+    if names:
+        order = np.lexsort((-np.diff(host._csr.indptr), ~marked))
+        texts = ((points[v], [canvas.short(host._ids[v], 16)]) for v in order[:300])
+        canvas.label_without_overlap(ax, texts, min(9.0, max(6.5, size / 2)))
+    return ax

@@ -1,0 +1,1 @@
+"""The HTML report: what it shows, and the page around it."""

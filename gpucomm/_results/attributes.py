@@ -1,0 +1,84 @@
+"""A vertex attribute, in whatever form a user holds it, and its dominant value in each community."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpucomm._arrays import is_instance, starts_of_runs, to_host
+from gpucomm._errors import InputError
+from gpucomm._graph import tables
+from gpucomm._graph.columns import VERTEX_NAMES
+from gpucomm._graph.graph import Graph
+from gpucomm._graph.ids import id_array, locate, number_ids
+from gpucomm._types import Array
+
+
+class Attribute(NamedTuple):
+    name: str
+    values: Array  # the distinct ones, sorted
+    codes: Array  # by vertex: its value's position, or -1 if unknown
+
+
+def _objects(column: Any) -> Array:
+    if is_instance(column, "pyarrow", "Array", "ChunkedArray"):
+        column = column.to_pylist()
+    column = to_host(column)
+    if getattr(column, "ndim", 1) != 1:
+        raise InputError(f"an attribute must have one dimension, not the shape {column.shape}")
+    return np.fromiter(column.tolist() if hasattr(column, "tolist") else column, object, len(column))
+
+
+def read(graph: Graph, given: Any) -> Attribute:
+    """Ids that the graph lacks are ignored, and vertices without a value count as unknown."""
+    if isinstance(given, Attribute):
+        return given
+    name, keys = getattr(given, "name", None), None
+    if tables.is_table(given):
+        names, column, place = tables.open_table(given)
+        if len(names) != 2:
+            raise InputError(f"an attribute frame needs two columns, vertex and value, not {len(names)}")
+        vertex = int(str(names[1]).casefold() in VERTEX_NAMES and str(names[0]).casefold() not in VERTEX_NAMES)
+        keys = tables.host_ids(tables.id_column(column(vertex), place, repr(names[vertex])))
+        name, given = names[1 - vertex], column(1 - vertex)
+    elif isinstance(given, Mapping):
+        keys, given = id_array(given), list(given.values())
+    elif is_instance(given, "pandas", "Series") or is_instance(given, "cudf", "Series"):
+        positional = type(given.index).__name__ == "RangeIndex" and given.index.start == 0
+        if not (positional and len(given) == graph.n_vertices):
+            keys = id_array(to_host(given.index).tolist())
+    elif isinstance(given, str) or not hasattr(given, "__len__"):
+        raise TypeError(f"attribute must be a dict, a Series, a frame or a value for each vertex, not {given!r}")
+
+    values = _objects(given)
+    if keys is not None:
+        where = locate(to_host(graph._ids), keys)
+        if graph.n_vertices and not (where >= 0).any():
+            raise InputError("none of the attribute's ids is a vertex of the graph; are their types the same?")
+        values, listed = np.full(graph.n_vertices, None, object), values
+        values[where[where >= 0]] = listed[where >= 0]
+    if len(values) != graph.n_vertices:
+        raise InputError(f"the attribute has {len(values):,} values for {graph.n_vertices:,} vertices")
+    return encode("attribute" if name is None else str(name), values)
+
+
+def encode(name: str, values: Array) -> Attribute:
+    import pandas as pd
+
+    codes, distinct = pd.factorize(values)
+    ordered, (rank,) = number_ids([np.asarray(distinct, object)])
+    return Attribute(name, ordered, np.append(rank, -1)[codes])
+
+
+def dominant(codes: Array, owners: Array, count: int) -> tuple[Array, Array]:
+    """By community: the commonest code (the least of equals, -1 if none), and its share of the known."""
+    known = codes >= 0
+    pairs, counts = np.unique(owners[known].astype(np.int64) << 32 | codes[known], return_counts=True)
+    order = np.lexsort((-counts, pairs >> 32))
+    winners = order[starts_of_runs(pairs[order] >> 32)]
+    best, share, present = np.full(count, -1), np.full(count, np.nan), pairs[winners] >> 32
+    best[present] = pairs[winners] & 0xFFFFFFFF
+    share[present] = counts[winners] / np.bincount(owners[known], minlength=count)[present]
+    return best, share

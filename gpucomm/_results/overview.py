@@ -1,0 +1,40 @@
+"""What the plots and the report share: links between communities, and colours for an attribute."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from gpucomm._subgraph import edge_arrays
+from gpucomm._types import Array
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#CC79A7")
+GREY = "#B8B8B8"
+
+
+def commonest_codes(dominant: Array, sizes: Array) -> list[int]:
+    """The attribute values that get a colour: those that dominate the most vertices."""
+    known = dominant >= 0
+    reach = np.bincount(dominant[known], sizes[known])
+    order = np.argsort(-reach, kind="stable")[: len(COLOURS)]
+    return order[reach[order] > 0].tolist()
+
+
+def links_among(result: Any, count: int) -> Array:
+    """The weight between each two of the first communities of a partition or a cover."""
+    from scipy import sparse
+
+    csr, members = result._graph._on_host._csr, result._members()
+    shown = members.owners < count
+    entries = (np.ones(np.count_nonzero(shown)), (members.vertices[shown], members.owners[shown]))
+    belongs = sparse.csr_array(entries, (csr.n, count))
+    sources, targets, weights = edge_arrays(csr, loops=False)
+    upper = sparse.csr_array(
+        (np.ones(len(sources)) if weights is None else weights, (sources, targets)), (csr.n, csr.n)
+    )
+    links = (belongs.T @ (upper @ belongs)).toarray()
+    links += links.T.copy()
+    np.fill_diagonal(links, 0)
+    return links
