@@ -1,0 +1,136 @@
+"""The NetworkX backend. Where NetworkX would answer differently, it declines, and NetworkX runs."""
+
+from __future__ import annotations
+
+import numbers
+import random
+from collections.abc import Iterator
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from gpucomm._algorithms.cnm import cnm
+from gpucomm._algorithms.louvain import louvain
+from gpucomm._errors import InputError
+from gpucomm._graph.graph import Graph
+from gpucomm._metrics.modularity import modularity
+from gpucomm._results.partition import Partition
+
+_DEFAULT_THRESHOLD = 1e-7
+
+
+class _Converted:
+    """A NetworkX graph, and ours for each weight that was asked for. NetworkX caches this."""
+
+    __networkx_backend__ = "gpucomm"
+
+    def __init__(self, original: Any) -> None:
+        self.original = original
+        self._graphs: dict[Any, Graph] = {}
+
+    def is_directed(self) -> bool:
+        return self.original.is_directed()
+
+    def is_multigraph(self) -> bool:
+        return self.original.is_multigraph()
+
+    def graph(self, weight: Any, resolution: Any) -> Graph:
+        if callable(weight) or not (isinstance(resolution, numbers.Real) and 0 <= float(resolution) < np.inf):
+            raise NotImplementedError("gpucomm takes an attribute name as weight, and a resolution of at least 0")
+        if weight not in self._graphs:
+            try:  # NetworkX counts parallel edges, with or without weights
+                self._graphs[weight] = Graph.from_object(self.original, weight=weight, duplicates="sum")
+            except InputError as error:
+                raise NotImplementedError(str(error)) from error
+        return self._graphs[weight]
+
+
+def _louvain(given: _Converted, weight: Any, resolution: float, threshold: float, seed: Any) -> Partition:
+    graph = given.graph(weight, resolution)
+    generator = seed if isinstance(seed, random.Random) else nx.utils.create_py_random_state(seed)
+    # NetworkX's default means "until it stops paying", and so does ours.
+    stop = None if threshold == _DEFAULT_THRESHOLD else max(0.0, threshold)
+    return louvain(graph, resolution=resolution, seed=generator.randrange(1 << 31), threshold=stop, progress=False)
+
+
+class Backend:
+    """The functions have NetworkX's signatures."""
+
+    @staticmethod
+    def convert_from_nx(graph: Any, *_: Any, **__: Any) -> _Converted:
+        return _Converted(graph)
+
+    @staticmethod
+    def convert_to_nx(result: Any, **_: Any) -> Any:
+        return result.original if isinstance(result, _Converted) else result
+
+    @staticmethod
+    def can_run(_name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
+        return "gpucomm would drop the direction of edges" if (args[0] if args else kwargs["G"]).is_directed() else True
+
+    @staticmethod
+    def louvain_partitions(
+        G: _Converted,
+        weight: Any = "weight",
+        resolution: float = 1,
+        threshold: float = _DEFAULT_THRESHOLD,
+        seed: Any = None,
+    ) -> Iterator[list[set[Any]]]:
+        return map(Partition.communities, _louvain(G, weight, resolution, threshold, seed).levels)
+
+    @staticmethod
+    def louvain_communities(
+        G: _Converted,
+        weight: Any = "weight",
+        resolution: float = 1,
+        threshold: float = _DEFAULT_THRESHOLD,
+        max_level: int | None = None,
+        seed: Any = None,
+    ) -> list[set[Any]]:
+        if max_level is not None and max_level <= 0:
+            raise ValueError("max_level argument must be a positive integer or None")
+        result = _louvain(G, weight, resolution, threshold, seed)
+        return (result if max_level is None else result.levels[:max_level][-1]).communities()
+
+    @staticmethod
+    def greedy_modularity_communities(
+        G: _Converted, weight: Any = None, resolution: float = 1, cutoff: int = 1, best_n: int | None = None
+    ) -> list[Any]:
+        graph, n = G.graph(weight, resolution), len(G.original)
+        most = n if best_n is None else best_n
+        has_zeros = weight is not None and any(value == 0 for _, _, value in G.original.edges(data=weight))
+        if has_zeros:
+            raise NotImplementedError("NetworkX joins communities across edges of weight 0")
+        if not graph.n_edges:
+            return [{vertex} for vertex in G.original]
+        if not 1 <= cutoff <= n:
+            raise ValueError(f"cutoff must be between 1 and {n}. Got {cutoff}.")
+        if not 1 <= most <= n:
+            raise ValueError(f"best_n must be between 1 and {n}. Got {best_n}.")
+        if most < cutoff:
+            raise ValueError(f"Must have best_n >= cutoff. Got {best_n} < {cutoff}")
+        if best_n == 1:
+            return [set(G.original)]
+
+        tree = cnm(graph, resolution=resolution, progress=False).dendrogram
+        assert tree is not None
+        # NetworkX also makes the joins that gain exactly nothing.
+        natural = n - int(np.append(tree._all.gains < 0, True).argmax())
+        components = n - len(tree)
+        found = list(map(frozenset, tree.cut(max(min(natural, most), cutoff, components)).communities()))
+        surplus = len(found) - most  # then the largest components are joined
+        return [frozenset().union(*found[: surplus + 1]), *found[surplus + 1 :]] if surplus > 0 else found
+
+    @staticmethod
+    def modularity(G: _Converted, communities: Any, weight: Any = "weight", resolution: float = 1) -> float:
+        graph = G.graph(weight, resolution)
+        if not graph.n_edges:
+            raise NotImplementedError("NetworkX has no modularity for a graph without edges")
+        groups = list(communities)
+        members = [[vertex for vertex in group if vertex in G.original] for group in groups]
+        if not len(G.original) == sum(map(len, members)) == len(set().union(*members)):
+            raise nx.algorithms.community.quality.NotAPartition(G.original, groups)
+        if sum(map(len, groups)) != len(G.original):
+            raise NotImplementedError("the communities hold vertices that the graph lacks")
+        return modularity(graph, members, resolution=resolution)
