@@ -17,7 +17,7 @@ from gpucomm._types import Array
 
 
 def _count_lines(text: Array) -> int:
-    return sum(np.count_nonzero(text[start : start + (1 << 18)] == 10) for start in range(0, len(text), 1 << 18))
+    return sum(int(np.count_nonzero(text[start : start + (1 << 18)] == 10)) for start in range(0, len(text), 1 << 18))
 
 
 class TextTable:

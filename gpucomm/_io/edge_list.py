@@ -122,7 +122,9 @@ def _ids(ends: list[Any], table: TextTable, choice: columns.Choice) -> list[Any]
     for text in texts:
         refuse(pc.equal(text, ""), "a vertex id is missing")
     if not columns.is_unnamed(table.names):
-        repeats = [pc.equal(text, table.names[i]) for text, i in zip(texts, choice, strict=False)]
+        repeats = [
+            pc.equal(text, table.names[i]) for text, i in zip(texts, (choice.source, choice.target), strict=True)
+        ]
         refuse(pc.and_(*repeats), "the header stands here again; remove it from the files that were joined")
     integers = [cells.as_integers(text) for text in texts]
     return texts if any(column is None for column in integers) else integers
@@ -156,7 +158,8 @@ def _doubt_about_header(table: TextTable, ends: list[Array]) -> list[str]:
         return []
     first = table.layout.sample[0]
     return [
-        f"line {first.line} is read as an edge, {ends[0][0].as_py()!r} to {ends[1][0].as_py()!r}; if it is a header, set the header option"
+        f"line {first.line} is read as an edge, {ends[0][0].as_py()!r} to {ends[1][0].as_py()!r}; "
+        "if it is a header, set the header option"
     ]
 
 

@@ -14,6 +14,8 @@ from gpucomm._io.source import MAX_NESTING, Bytes
 
 START = re.compile(rb"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?graphml|gexf|html)", re.IGNORECASE)
 
+_NOTHING: Any = None
+
 
 def read(data: Bytes, options: Options) -> EdgeRows:
     return parse(data).rows(options)
@@ -79,7 +81,7 @@ class _Reader:
 
     def end(self, _name: str) -> None:
         tag, key = self.open.pop()
-        parent, subject = self.open[-1] if self.open else (None, None)
+        parent, subject = self.open[-1] if self.open else ("", _NOTHING)
         if tag == "data" and parent in ("node", "edge") and subject is not None:
             attributes = self.records.attributes if parent == "edge" else self.records.vertex_attributes
             attributes.setdefault(self.keys.get(key, (str(key),))[0], {})[subject] = "".join(self.text)

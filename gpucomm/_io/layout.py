@@ -21,7 +21,7 @@ _SURE_ENDS = {"source", "target", "src", "dst", "from", "to", "destination"}
 _COLUMN_WORDS = set(
     """actor author cluster community company customer employee friend gene group id item label
     manager member movie name neighbor neighbour node paper partition person product protein user
-    vertex""".split()  # noqa: SIM905
+    vertex""".split()
 )
 
 

@@ -89,7 +89,8 @@ def read(data: Bytes, options: Options) -> EdgeRows:
     loops = int((sources == targets).sum())
     if len(targets) not in (2 * m, 2 * m - loops):
         raise InputError(
-            f"line {line_at(data, len(data) - 1)}: the header declares {m:,} edges, but the lines hold {len(targets) / 2:,.10g}"
+            f"line {line_at(data, len(data) - 1)}: the header declares {m:,} edges, "
+            f"but the lines hold {len(targets) / 2:,.10g}"
         )
     there, back = sources << 32 | targets, targets << 32 | sources
     if not np.array_equal(np.sort(there), np.sort(back)):

@@ -38,7 +38,7 @@ FORMATS = ("auto", *_TITLES, *_ALIASES)
 def read_graph(
     path: Any,
     *,
-    format: str | None = "auto",  # noqa: A002
+    format: str | None = "auto",
     source: Any = None,
     target: Any = None,
     weight: Any = AUTO,
@@ -122,7 +122,7 @@ def _is_parquet_on_disk(path: Any) -> bool:
     if not isinstance(path, str | os.PathLike) or path == "-":
         return False
     if os.path.isdir(path):
-        if not any(name[0] not in "._" for _, _, names in os.walk(path) for name in names):
+        if not any(name[0] not in "._" for _, _, names in os.walk(os.fsdecode(path)) for name in names):
             raise InputError("the folder holds no Parquet files")
         return True
     if not os.path.isfile(path):  # a pipe can be read only once

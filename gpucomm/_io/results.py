@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from gpucomm._arrays import move_csr, slices, to_host
+from gpucomm._arrays import slices, to_host
 from gpucomm._errors import InputError
 from gpucomm._graph import columns
 from gpucomm._graph.graph import Graph
@@ -19,7 +19,7 @@ from gpucomm._graph.tables import LazyTable
 from gpucomm._io import graphml, layout, write
 from gpucomm._io.delimited import TextTable
 from gpucomm._io.read import naming, open_file
-from gpucomm._io.source import Bytes
+from gpucomm._io.source import Bytes, name_of
 from gpucomm._results import memberships
 from gpucomm._results.memberships import Memberships
 from gpucomm._subgraph import edge_arrays
@@ -61,7 +61,7 @@ def write_to(result: Any, file: IO[bytes], kind: str, *, escape_formulas: bool) 
 def _write_graphml(result: Any, file: IO[bytes]) -> None:
     from xml.sax.saxutils import quoteattr
 
-    csr, names = move_csr(result._graph._csr, to_host), list(map(str, to_host(result._graph._ids).tolist()))
+    csr, names = result._graph._on_host._csr, list(map(str, to_host(result._graph._ids).tolist()))
     for name in filter(_NOT_IN_XML.search, names):
         raise InputError(f"GraphML cannot hold the control characters in the id {name!r}; write another format")
     if len(set(names)) < len(names):
@@ -88,17 +88,21 @@ def _write_graphml(result: Any, file: IO[bytes]) -> None:
     put("</graph>\n</graphml>\n")
 
 
-def read_communities(path: Any, graph: Graph) -> Memberships:
+def read_communities(path: Any, graph: Graph, *, ignore_strangers: bool = False) -> Memberships:
     """Rows of vertex and community from any file that we write, or from two plain columns."""
     with naming(path):
         table = _open(path, graph)
         vertex, label = memberships.label_columns(table.names)
         ids = to_host(graph._ids)
         where = _locate(table, vertex, ids)
-        if (where < 0).any():
+        known = where >= 0
+        if not known.all() and not (ignore_strangers and known.any()):
             row = int(where.argmin())
             raise InputError(f"{table.place(row)}: vertex {_texts(table.column(vertex))[row]!r} is not in the graph")
-        return Memberships(ids[where], memberships.number_labels(table.column(label), table.place))
+        labels = memberships.number_labels(table.column(label), table.place)
+        if not known.all():
+            warnings.warn(f"{name_of(path)}: rows that name no vertex are ignored: {(~known).sum():,}", stacklevel=2)
+        return Memberships(ids[where[known]], memberships.number_labels(labels[known]))
 
 
 def read_attribute(path: Any, graph: Graph, column: Any = None) -> tuple[str, Array, int]:
@@ -106,7 +110,7 @@ def read_attribute(path: Any, graph: Graph, column: Any = None) -> tuple[str, Ar
     with naming(path):
         table = _open(path, graph)
         plain = [columns.plain_name(name) for name in table.names]
-        vertex = next((plain.index(name) for name in memberships.VERTEX_NAMES if name in plain), 0)
+        vertex = next((plain.index(name) for name in columns.VERTEX_NAMES if name in plain), 0)
         others = [i for i in range(len(plain)) if i != vertex]
         if not others:
             raise InputError("attributes need a column of vertex ids and a column of values")
@@ -163,7 +167,7 @@ def _open(path: Any, graph: Graph) -> LazyTable:
         and not first.startswith("'")
     ):
         table = TextTable(content, hints._replace(header=True))
-    elif is_vertex and not columns.is_unnamed(table.names) and first.casefold() not in memberships.VERTEX_NAMES:
+    elif is_vertex and not columns.is_unnamed(table.names) and first.casefold() not in columns.VERTEX_NAMES:
         table = TextTable(content, hints._replace(header=False))
     return LazyTable(table.names, lambda i: table.columns([i])[0], table.place)
 

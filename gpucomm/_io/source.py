@@ -197,7 +197,8 @@ def to_utf8(data: Bytes, encoding: str | None, notes: list[str]) -> Bytes:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\0" in data:
         raise InputError(
-            f"line {line_at(data, data.index(0))}: a NUL byte; the file is damaged, or is not in a format that gpucomm reads"
+            f"line {line_at(data, data.index(0))}: a NUL byte; "
+            "the file is damaged, or is not in a format that gpucomm reads"
         )
     return data[:-1] if data.endswith(b"\x1a") else data  # the end-of-file mark of DOS
 

@@ -111,7 +111,7 @@ def _elementwise(ufunc):
     return lambda *args: wrap(ufunc(*map(operand, args)))
 
 
-abs, add, floor, maximum, minimum, rint, sqrt = map(  # noqa: A001
+abs, add, floor, maximum, minimum, rint, sqrt = map(
     _elementwise, (np.abs, np.add, np.floor, np.maximum, np.minimum, np.rint, np.sqrt)
 )
 

@@ -1,0 +1,1 @@
+"""The ``gpucomm`` command."""

@@ -1,0 +1,104 @@
+"""``gpucomm doctor``: what is installed, and whether a GPU gives the CPU's answers."""
+
+from __future__ import annotations
+
+import contextlib
+import platform
+from collections.abc import Callable, Iterator
+from importlib import metadata
+from typing import Any
+
+import click
+import numpy as np
+
+import gpucomm
+from gpucomm._arrays import to_host
+from gpucomm._cuda import runtime
+
+_PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "numba", "matplotlib", "networkx", "dask", "distributed")
+_GPU_PACKAGES = [
+    f"{name}{build}" for name in ("cupy", "cudf", "cugraph") for build in ("", "-cuda12x", "-cuda13x", "-cu12", "-cu13")
+]
+_HUB_DEGREES = (40, 300, 1500, 4200)  # past each bound at which another kernel takes over
+
+_CHECKS: dict[str, Callable[[gpucomm.Graph, str], Any]] = {
+    "louvain": lambda graph, device: gpucomm.louvain(graph, device=device, progress=False),
+    "leiden": lambda graph, device: gpucomm.leiden(graph, iterations=1, device=device, progress=False),
+    "centrality clustering": lambda graph, device: gpucomm.centrality_clustering(graph, device=device, progress=False),
+    "clustering coefficient": lambda graph, device: gpucomm.centrality_clustering(
+        graph, centrality="clustering", mean_weight=0.5, device=device, progress=False
+    ),
+}
+
+
+def _edges(weighted: bool) -> dict[str, Any]:
+    """Planted groups, hubs of every degree class, repeated pairs and a self-loop."""
+    planted = gpucomm.generators.planted_partition(110, 40, inside=4, outside=1).graph._columns()
+    rng = np.random.default_rng(0)
+    hubs = np.repeat(4400 + np.arange(len(_HUB_DEGREES)), _HUB_DEGREES)
+    spokes = np.concatenate([rng.choice(4400, degree, replace=False) for degree in _HUB_DEGREES])
+    edges = {
+        "source": np.concatenate([planted["source"], hubs, planted["source"][:50], [0]]),
+        "target": np.concatenate([planted["target"], spokes, planted["target"][:50], [0]]),
+    }
+    return edges | {"weight": 0.1 + rng.random(len(edges["source"]))} if weighted else edges
+
+
+@contextlib.contextmanager
+def _every_level_on_the_gpu() -> Iterator[None]:
+    from gpucomm._cuda import level
+
+    usual, level.HAND_OVER_ENTRIES = level.HAND_OVER_ENTRIES, 0
+    try:
+        yield
+    finally:
+        level.HAND_OVER_ENTRIES = usual
+
+
+def _compare(cupy: Any) -> Iterator[tuple[str, bool]]:
+    for weighted in (False, True):
+        edges = _edges(weighted)
+        host = gpucomm.Graph.from_edgelist(edges)
+        device = gpucomm.Graph.from_edgelist({name: cupy.asarray(column) for name, column in edges.items()})
+        for name, check in _CHECKS.items():
+            expected, found = check(host, "cpu"), check(device, "cuda")
+            same = np.array_equal(expected.labels, to_host(found.labels)) and expected.modularity == found.modularity
+            yield f"{name}, {'weighted' if weighted else 'unweighted'}", same
+
+
+def _describe_gpu(cupy: Any) -> str:
+    cuda = cupy.cuda.runtime
+    gpu = cuda.getDeviceProperties(cupy.cuda.Device().id)
+    return (
+        f"{gpu['name'].decode()}, sm_{gpu['major']}{gpu['minor']}, {gpu['totalGlobalMem'] / 2**30:.0f} GiB, "
+        f"driver {cuda.driverGetVersion()}, runtime {cuda.runtimeGetVersion()}"
+    )
+
+
+@click.command()
+@click.option("--require-gpu", is_flag=True, help="Fail if no GPU can be used.")
+def doctor(require_gpu: bool) -> None:
+    """Report versions, threads and GPU, and check the GPU against the CPU."""
+
+    def line(name: str, value: object) -> None:
+        click.echo(f"{name:<14}{value}")
+
+    line("gpucomm", gpucomm.__version__)
+    line("python", f"{platform.python_version()} on {platform.system()} {platform.machine()}")
+    for name in (*_PACKAGES, *_GPU_PACKAGES):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            line(name, metadata.version(name))
+    line("threads", gpucomm.get_threads())
+    problem = runtime.problem()
+    if problem is not None:
+        line("device", f"cpu; no GPU was checked: {problem}")
+        raise click.exceptions.Exit(int(require_gpu))
+    cupy = runtime.require()
+    line("device", _describe_gpu(cupy))
+    failures = 0
+    with _every_level_on_the_gpu():
+        for name, same in _compare(cupy):
+            line("same as CPU" if same else "DIFFERENT", name)
+            failures += not same
+    if failures:
+        raise click.ClickException("the GPU's labels differ from the CPU's; use --device cpu, and report this output")

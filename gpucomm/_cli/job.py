@@ -1,0 +1,97 @@
+"""What every method's command does around the method: read, summarise, write."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import click
+
+from gpucomm._cli import output
+from gpucomm._cli.options import take_read_options
+from gpucomm._cli.output import say
+from gpucomm._graph.graph import Graph
+from gpucomm._io import results
+from gpucomm._io.read import read_graph
+from gpucomm._io.source import name_of
+from gpucomm._report.page import write_report
+from gpucomm._results import attributes
+
+
+class Job:
+    """Takes the shared options out of a command's, which leaves those of its method."""
+
+    def __init__(
+        self, options: dict[str, Any], also_reads: Iterable[Any] = (), also_writes: Iterable[Any] = ()
+    ) -> None:
+        self.file, self.reading = options.pop("file"), take_read_options(options)
+        self.output, self.report, self.quiet = options.pop("output"), options.pop("report"), options.pop("quiet")
+        self.escape_formulas = options.pop("escape_formulas")
+        self.attributes, self.attribute_column = options.pop("attributes"), options.pop("attribute")
+        self.format = output.table_format(self.output, options.pop("output_format"))
+        if self.quiet and options["progress"] is None:
+            options["progress"] = False
+        self.progress = options["progress"]
+        self.started = time.perf_counter()
+        self.attribute: attributes.Attribute | None = None
+        if self.attribute_column and not self.attributes:
+            raise click.UsageError("--attribute names a column of --attributes, which is missing")
+        if self.attributes and not self.report:
+            raise click.UsageError("--attributes colours the page of --report, which is missing")
+        if self.report == "-":
+            raise click.UsageError("--report needs a file name")
+        output.check_destinations([self.output, self.report, *also_writes], [self.file, self.attributes, *also_reads])
+
+    def tell(self, message: str) -> None:
+        if not self.quiet:
+            say(message)
+
+    def describe(self, graph: Graph) -> None:
+        loops = f" (self-loops: {graph.n_self_loops:,})" if graph.n_self_loops else ""
+        self.tell(f"{name_of(self.file)}: {graph.n_vertices:,} vertices, {graph.n_edges:,} edges{loops}")
+        for note in (*graph.notes, "undirected: any direction is dropped"):
+            self.tell(f"  {note}")
+
+    def read(self) -> Graph:
+        graph = read_graph(self.file, progress=self.progress, **self.reading)
+        self.describe(graph)
+        if self.attributes:
+            name, values, strangers = results.read_attribute(self.attributes, graph, self.attribute_column)
+            self.attribute = attributes.encode(name, values)
+            known = int((self.attribute.codes >= 0).sum())
+            ignored = f"; rows that name no vertex: {strangers:,}" if strangers else ""
+            self.tell(f"{self.attributes}: {name!r} is known for {known:,} vertices{ignored}")
+        self.started = time.perf_counter()
+        return graph
+
+    def finish(self, method: str, result: Any) -> None:
+        seconds = time.perf_counter() - self.started
+        self.tell(f"{method}: {result._headline()} ({seconds:.2f} s)")
+        if self.report:  # first, since a reader of standard output may leave early
+            title = f"{os.path.basename(name_of(self.file))}: {method} communities"
+            write_report(result, self.report, attribute=self.attribute, title=title)
+        with output.destination(self.output) as file:
+            escaped = results.write_to(result, file, self.format, escape_formulas=self.escape_formulas)
+        if escaped:
+            say(f"note: {results.formula_note(escaped)}; --no-escape-formulas writes them as they are")
+        for path in filter(output.is_file, (self.output, self.report)):
+            self.tell(f"wrote {path}")
+
+
+@contextlib.contextmanager
+def cluster_client(scheduler: str | None, workers: int | None) -> Iterator[Any]:
+    """A Dask client, or None if no cluster was asked for."""
+    if scheduler is None and workers is None:
+        yield None
+        return
+    if scheduler is not None and workers is not None:
+        raise click.UsageError("give --scheduler or --workers, not both")
+    try:
+        from gpucomm._distributed.connect import connect
+    except ModuleNotFoundError as error:
+        raise click.ClickException(f"a cluster needs Dask; install the extra gpucomm[dask] ({error})") from None
+    with connect(scheduler, workers) as client:
+        yield client

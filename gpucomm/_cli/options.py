@@ -1,0 +1,106 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from gpucomm._backend import DEVICES
+from gpucomm._cpu.team import set_threads
+from gpucomm._graph.columns import AUTO
+from gpucomm._graph.edges import DUPLICATES
+from gpucomm._io import read, write
+
+Decorator = Callable[[Any], Any]
+
+READ_OPTIONS = (
+    "format",
+    "source",
+    "target",
+    "weight",
+    "duplicates",
+    "delimiter",
+    "header",
+    "comments",
+    "decimal",
+    "encoding",
+    "sheet",
+)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def take_read_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Remove the options of ``read_graph`` from a command's, and return them."""
+    taken = {name: options.pop(name) for name in READ_OPTIONS}
+    if options.pop("unweighted"):
+        if taken["weight"] != AUTO:
+            raise click.UsageError("--weight and --unweighted contradict each other")
+        taken["weight"] = None
+    elif taken["weight"].casefold() == "none":
+        taken["weight"] = None
+    return taken
+
+
+seed = click.option("--seed", default=0, type=click.IntRange(0), help="The same seed gives the same result anywhere.")
+resolution = click.option("--resolution", default=1.0, help="Higher gives smaller communities.")
+device = click.option("--device", default="auto", type=click.Choice(DEVICES), help="Where to run.")
+initial = click.option("--initial", metavar="FILE", help="Saved communities to start from.")
+
+cluster = together(
+    click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address."),
+    click.option("--workers", metavar="N", type=click.IntRange(1), help="Run on a local Dask cluster of N processes."),
+)
+
+reading = together(
+    click.option(
+        "--format",
+        default="auto",
+        type=click.Choice(read.FORMATS),
+        metavar="NAME",
+        help="edgelist, parquet, arrow, xlsx, mtx, metis, pajek, gml or graphml.",
+    ),
+    click.option("--source", metavar="COLUMN", help="By name, or by position from 0."),
+    click.option("--target", metavar="COLUMN", help="By name, or by position from 0."),
+    click.option("--weight", default=AUTO, metavar="COLUMN", help="The column or attribute of weights."),
+    click.option("--unweighted", is_flag=True, help="Use no weights."),
+    click.option("--duplicates", default="auto", type=click.Choice(DUPLICATES), help="What repeated pairs become."),
+    click.option("--delimiter", metavar="MARK", help="The mark between fields, or tab or space."),
+    click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
+    click.option("--comments/--no-comments", default=None, help="Whether to skip lines that start with # or %."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark of the weights."),
+    click.option("--encoding", metavar="NAME", help="The code page of a text file."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option(
+        "--threads",
+        type=click.IntRange(1),
+        metavar="N",
+        expose_value=False,
+        callback=lambda _context, _option, count: set_threads(count),
+        help="CPU threads; by default all.",
+    ),
+)
+
+writing = together(
+    click.option("-o", "--output", metavar="FILE", help="A .csv, .tsv, .parquet, .json or .graphml file."),
+    click.option("--output-format", type=click.Choice(write.FORMATS), help="By default, by the extension, or CSV."),
+    click.option(
+        "--escape-formulas/--no-escape-formulas",
+        default=True,
+        help="Keep ids that a spreadsheet would run as text, by a leading apostrophe.",
+    ),
+    click.option("--report", metavar="PAGE.html", help="Also write a page to explore the result."),
+    click.option("--attributes", metavar="FILE", help="A table of vertex and value that colours the report."),
+    click.option("--attribute", metavar="COLUMN", help="Which column of --attributes to use."),
+    click.option("--progress/--no-progress", default=None, help="By default shown on a terminal, for long work."),
+    click.option("-q", "--quiet", is_flag=True, help="No summary."),
+)

@@ -1,0 +1,76 @@
+"""``gpucomm score``."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import Any
+
+import click
+import numpy as np
+
+import gpucomm
+from gpucomm._cli import options as shared
+from gpucomm._cli.output import say
+from gpucomm._cpu.links import cover_links
+from gpucomm._io.read import naming
+from gpucomm._io.results import read_communities
+from gpucomm._metrics.information import incidence
+from gpucomm._results.memberships import Memberships, positions
+
+
+def _incidence(graph: gpucomm.Graph, found: Memberships) -> Any:
+    return incidence(found.communities, positions(found, graph.vertices), graph.n_vertices)
+
+
+def _overlaps(members: Any) -> bool:
+    return bool(np.bincount(members.indices).max(initial=0) > 1)
+
+
+def _cover_figures(graph: gpucomm.Graph, members: Any) -> dict[str, float]:
+    csr, counts = graph._csr, np.bincount(members.indices, minlength=graph.n_vertices)
+    _, inside, outside = cover_links(csr, np.diff(members.indptr), members.indices)
+    if csr.loops is not None:
+        inside += 2 * csr.loops[members.indices]
+    inside, outside = (np.add.reduceat(weights, members.indptr[:-1]) for weights in (inside, outside))
+    return {
+        "n_communities": members.shape[0],
+        "covered": float((counts > 0).mean()),
+        "overlap": float((counts > 1).mean()),
+        "mean_fitness": float((inside / np.where(inside > 0, inside + outside, 1)).mean()),
+    }
+
+
+@click.command()
+@click.argument("file", metavar="GRAPH")
+@click.argument("communities", metavar="RESULT")
+@click.option("--truth", metavar="FILE", help="Known communities to compare with: rows of vertex and community.")
+@shared.resolution
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, and not CSV.")
+@shared.reading
+def score(file: str, communities: str, truth: str | None, resolution: float, as_json: bool, **options: Any) -> None:
+    """Judge a saved partition or cover against its graph."""
+    graph = gpucomm.read_graph(file, **shared.take_read_options(options))
+    found = read_communities(communities, graph)
+    members = _incidence(graph, found)
+    figures: dict[str, Any]
+    if _overlaps(members):
+        figures = _cover_figures(graph, members)
+    else:
+        with naming(communities):
+            figures = dict(gpucomm.quality(graph, found))
+        figures["modularity"] = gpucomm.modularity(graph, found, resolution=resolution)
+
+    if truth is not None:
+        known = read_communities(truth, graph, ignore_strangers=True)
+        known_members = _incidence(graph, known)
+        if not _overlaps(members) and not _overlaps(known_members):
+            labels = members.tocsc().indices[positions(known, graph.vertices)]
+            figures["nmi"] = gpucomm.nmi(known._replace(communities=labels), known)
+            if known_members.nnz < graph.n_vertices:
+                say(f"note: nmi is over the {known_members.nnz:,} vertices that {truth} labels")
+        figures["overlapping_nmi"] = gpucomm.overlapping_nmi(found, known, n_vertices=graph.n_vertices)
+    if as_json:
+        click.echo(json.dumps({name: value if math.isfinite(value) else None for name, value in figures.items()}))
+    else:
+        click.echo("\n".join(["measure,value", *(f"{name},{value}" for name, value in figures.items())]))
