@@ -27,8 +27,8 @@ class Progress:
         if self._bar is not None:
             self._bar.close()
 
-    def step(self, note: str = "") -> None:
-        self.reach(self._done + 1, note)
+    def step(self, note: str = "", count: int = 1) -> None:
+        self.reach(self._done + count, note)
 
     def reach(self, done: int, note: str = "") -> None:
         self._done = done

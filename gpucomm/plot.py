@@ -49,7 +49,7 @@ def community_map(result: Partition | Cover, attribute: Any = None, *, top: int 
     """The ``top`` largest communities as circles, with their strongest links.
 
     Area shows members. Colour shows conductance or, given an ``attribute`` as for ``summary``, its
-    dominant value, which fills its share of the circle.
+    dominant value, which fills its share of the rim.
     """
     if check_count("top", top) > _MOST_CIRCLES:
         raise ValueError(f"top must be at most {_MOST_CIRCLES}, not {top}")
@@ -80,7 +80,7 @@ def modularity_curve(result: Partition | Dendrogram, *, ax: Any = None) -> Any:
 
 
 def dendrogram(result: Partition | Dendrogram, *, leaves: int = 40, ax: Any = None) -> Any:
-    """CNM's tree, with its largest branches opened until there are ``leaves`` tips.
+    """CNM's tree, thinned to ``leaves`` tips by leaving out the joins that add the least.
 
     Dotted joins link components, which share no edge.
     """

@@ -113,16 +113,17 @@ def leading(csr: Csr, tolerance: float, max_iter: int, progress: Progress, *, ev
     x, eigenvalue = xp.abs(x), estimate.take(labels)
     if every_entry and bool((x < NOISE).any()):
         gains = xp.where(eigenvalue > _TINY, 0.9 / xp.maximum(eigenvalue, _TINY), 0.0)
-        x = _regrow_small_entries(matrix, x, gains / unit, gains * loops + 0.1, max_iter)
+        x = _regrow_small_entries(matrix, x, gains / unit, gains * loops + 0.1, max_iter, progress)
     return Leading(x, eigenvalue, strength)
 
 
-def _regrow_small_entries(matrix: Matrix, x: Array, gains: Array, shifts: Array, max_iter: int) -> Array:
+def _regrow_small_entries(matrix: Matrix, x: Array, gains: Array, shifts: Array, max_iter: int, progress: Progress) -> Array:
     """Plain iteration subtracts nothing, so each entry becomes accurate however small it is."""
     xp, steps = matrix.xp, 32
     x = x * (x >= NOISE)
     for _ in range(0, max_iter, steps):
         before, x = x, matrix.recur(x.copy(), xp.zeros(len(x)), gains, shifts, 0.0, steps)
+        progress.step("small entries", steps)
         if not bool((xp.abs(x - before) > 1e-9 * x + _TINY).any()):
             return x
     _warn("before its smallest entries had settled")

@@ -11,6 +11,9 @@ from gpucomm._schedule import derive
 from gpucomm._types import Array, Csr
 from gpucomm._weighing import weigh
 
+# On a tiny graph one unlucky move shows in the modularity, and another try costs a millisecond.
+_TINY_ENTRIES, _TINY_RESTARTS = 1000, 4
+
 
 class Subject(Protocol):
     """The graph that a search works on: in one memory, or spread over a cluster."""
@@ -45,6 +48,8 @@ def search(
 ) -> Hierarchy:
     """The best result of some restarts of some cycles each, labelled by smallest members."""
     level = subject.level
+    if settings.refine and not settings.subdivide and level.entries <= _TINY_ENTRIES:
+        restarts = _TINY_RESTARTS
     # Simultaneous moves can lose a little, so a result is kept only if it beats its start.
     comparing = initial is not None or iterations != 1 or restarts != 1
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 from typing import Any
 
 import numpy as np
@@ -51,21 +50,25 @@ def modularity_curve(tree: Dendrogram, ax: Any) -> Any:
 
 
 def dendrogram(tree: Dendrogram, leaves: int, ax: Any) -> Any:
-    """Open the largest branch again and again, since the last joins alone mostly pick up crumbs."""
+    """Draw the joins whose smaller side is largest, since most joins only pick up crumbs."""
     n, linkage, ids = tree._graph.n_vertices, tree._linkage, tree._graph._on_host._ids
     children, sizes = linkage[:, :2].astype(np.int64), np.append(np.ones(n), linkage[:, 3]).astype(np.int64)
-    tips, opened = [(-n, 2 * n - 2)] if n else [], set()
-    while tips and len(tips) < leaves and tips[0][1] >= n:
-        node = heapq.heappop(tips)[1]
-        opened.add(node)
-        for child in children[node - n].tolist():
-            heapq.heappush(tips, (-sizes[child], child))
+    chosen = set((n + np.argsort(sizes[children].min(axis=1), kind="stable")[::-1][: leaves - 1]).tolist())
 
-    order, stack = [], [2 * n - 2] if n else []
+    def drawn(node: int) -> int:
+        """The first drawn join down a branch's larger sides, or else the branch as a tip."""
+        below = node
+        while below >= n and below not in chosen:
+            below = max(children[below - n].tolist(), key=sizes.__getitem__)
+        return below if below in chosen else node
+
+    opened: dict[int, list[int]] = {}
+    order, stack = [], [drawn(2 * n - 2)] if n else []
     while stack:
         node = stack.pop()
-        if node in opened:
-            stack += children[node - n].tolist()
+        if node in chosen:
+            opened[node] = [drawn(child) for child in children[node - n].tolist()]
+            stack += opened[node]
         else:
             order.append(node)
 
@@ -74,7 +77,7 @@ def dendrogram(tree: Dendrogram, leaves: int, ax: Any) -> Any:
     start = 1.15 * (2 * n - min(opened, default=n))
     at = {node: (start, float(row)) for row, node in enumerate(order)}
     for node in sorted(opened):
-        (x1, y1), (x2, y2), x = *(at[child] for child in children[node - n].tolist()), 2 * n - 1 - node
+        (x1, y1), (x2, y2), x = *(at[child] for child in opened[node]), 2 * n - 1 - node
         ax.plot(
             [x1, x, x, x2], [y1, y1, y2, y2], color=_BLUE, linewidth=1, linestyle="-" if node - n < len(tree) else ":"
         )
@@ -96,19 +99,14 @@ def dendrogram(tree: Dendrogram, leaves: int, ax: Any) -> Any:
 def fitness_histogram(scan: Scan, bins: int, ax: Any) -> Any:
     shares, edges = scan.histogram(bins)
     ax = canvas.axes(ax)
-    ax.stairs(shares, edges, fill=True, color=_BLUE)
+    ax.stairs(shares, edges, fill=True, color=_BLUE, alpha=0.8)
     ax.set(xlabel="mean fitness of the cover, at α = 1", ylabel="share of runs", xlim=(0, 1.02))
-    ax.set_ylim(0, 1.2 * shares.max() or 1)
-    peaks = []
-    for rank, cover in enumerate(scan.covers[:3]):
-        height = shares[min(int(cover.mean_fitness * bins), bins - 1)] + 0.08 * shares.max()
-        peaks.append(
-            (
-                complex(cover.mean_fitness, height),
-                [f"rank {rank}:\n{cover.n_communities:,} communities", f"rank {rank}"],
-            )
-        )
-    canvas.label_without_overlap(ax, peaks, 8)
+    ax.set_ylim(0, 1.45 * shares.max() or 1)
+    for rank, (cover, style) in enumerate(zip(scan.covers, ("-", "--", ":"), strict=False)):
+        label = f"rank {rank}: {cover.n_communities:,} communities"
+        ax.axvline(cover.mean_fitness, ymax=0.75, color=_RED, linestyle=style, linewidth=1.2, zorder=0, label=label)
+    if scan.covers:
+        ax.legend(loc="upper left", frameon=False)
     return ax
 
 

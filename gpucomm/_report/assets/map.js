@@ -46,18 +46,19 @@ function fill({ row, r }, highest) {
   if (!data.attribute) return [make("circle", { r, fill: blend(rows.conductance[row] / highest) })];
   const colour = new Map(data.attribute.colours).get(rows.dominant[row]) ?? data.attribute.other;
   const share = rows.homogeneity[row] ?? 0, angle = 2 * Math.PI * share;
-  if (share > 0.999) return [make("circle", { r, fill: colour })];
+  const hole = make("circle", { r: 0.65 * r, fill: "white" });
+  if (share > 0.999) return [make("circle", { r, fill: colour }), hole];
   const d = `M0,0V${-r}A${r},${r} 0 ${+(share > 0.5)} 1 ${r * Math.sin(angle)},${-r * Math.cos(angle)}Z`;
-  return [make("circle", { r, fill: "white" }), make("path", { d, fill: colour })];
+  return [make("circle", { r, fill: "white" }), make("path", { d, fill: colour }), hole];
 }
 
 // Labels lie inside their circles, so they cannot overlap. Lines that do not fit are left out.
 function label({ row, r }) {
-  const size = r > 45 ? 15 : 11;
+  const size = r > 45 ? 14 : 11;
   const fits = (text) => 0.68 * size * text.length < 1.85 * r;
   const name = [names[row], names[row].replace(/.*\./, ".")].find(fits);
   if (!name || r < 0.7 * size) return [];
-  const lines = [name, count(rows.size[row]), data.attribute ? dominantValue(row) : ""].filter((text) => text && fits(text));
+  const lines = [name, count(rows.size[row])].filter(fits);
   lines.length = Math.max(1, Math.min(lines.length, Math.floor(r / (0.95 * size))));
   return lines.map((text, i) => make("text", { y: 1.25 * size * (i - (lines.length - 1) / 2), "font-size": size }, text));
 }
@@ -96,7 +97,7 @@ function drawMap(parent, selected) {
   drawLegend(shown, highest);
   byId("map-note").textContent = [
     shown.length < data.parts[parent] ? `The ${shown.length} largest of ${count(data.parts[parent])}.` : "",
-    "Area shows members, and lines the strongest links.",
+    "Area and the number show members, and lines the strongest links.",
     data.attribute ? `Colour fills the share of the dominant ${data.attribute.name}.` : "",
     shown.some((row) => children.has(row)) ? "Click a community to zoom into it." : "",
   ].join(" ");
