@@ -117,7 +117,9 @@ def leading(csr: Csr, tolerance: float, max_iter: int, progress: Progress, *, ev
     return Leading(x, eigenvalue, strength)
 
 
-def _regrow_small_entries(matrix: Matrix, x: Array, gains: Array, shifts: Array, max_iter: int, progress: Progress) -> Array:
+def _regrow_small_entries(
+    matrix: Matrix, x: Array, gains: Array, shifts: Array, max_iter: int, progress: Progress
+) -> Array:
     """Plain iteration subtracts nothing, so each entry becomes accurate however small it is."""
     xp, steps = matrix.xp, 32
     x = x * (x >= NOISE)

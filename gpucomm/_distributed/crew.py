@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from gpucomm._cpu import team
+from gpucomm._cuda import runtime
 from gpucomm._distributed.shard import Shard
 from gpucomm._distributed.workers import Workers
 from gpucomm._errors import ClusterError
@@ -24,6 +25,10 @@ from gpucomm._errors import ClusterError
 Step = Callable[..., Any]  # a method of Shard
 
 _hosts: weakref.WeakValueDictionary[str, _Host] = weakref.WeakValueDictionary()
+
+
+class GpuFullError(MemoryError):
+    """One type for the many that CUDA's libraries raise, which the client may not have."""
 
 
 @dataclass
@@ -47,8 +52,14 @@ class _Host:
     def run(self, step: Step, *args: Any) -> Any:
         if self.shard is None:
             raise ClusterError("the run has ended")
-        with team.limited(self.threads):
-            return step(self.shard, *map(writable, args))
+        shard = self.shard
+        try:
+            with team.limited(self.threads):
+                return step(shard, *map(writable, args))
+        except Exception as error:
+            if shard.on_gpu and runtime.is_out_of_memory(error):
+                raise GpuFullError(f"a worker's GPU ran out of memory ({error})") from None
+            raise
 
     def call(self, request: _Parcel) -> _Parcel:
         return _Parcel(self.run(*request.content))

@@ -15,8 +15,7 @@ from gpucomm._algorithms.search import search
 from gpucomm._arrays import to_host
 from gpucomm._backend import DEVICES, Level
 from gpucomm._cpu import backend as cpu
-from gpucomm._cuda import runtime
-from gpucomm._distributed.crew import Crew, assembled
+from gpucomm._distributed.crew import Crew, GpuFullError, assembled
 from gpucomm._distributed.edges import DistributedEdges, is_distributed
 from gpucomm._distributed.loading import Loaded, load
 from gpucomm._distributed.shard import Shard
@@ -105,11 +104,8 @@ def on_cluster(
 
     try:
         return run(device)
-    except Exception as error:
-        # NumPy's own error about host memory does not say "out of memory".
-        if device == "cpu" or not runtime.is_out_of_memory(error) or "Unable to allocate" in str(error):
-            raise
-        cause = f"a worker's GPU ran out of memory ({error})"
+    except GpuFullError as error:
+        cause = str(error)
         if device == "cuda":
             raise DeviceError(f"{cause}; add workers, or use device='auto' or 'cpu'") from error
     warnings.warn(f"{cause}; starting again on the CPUs", RuntimeWarning, stacklevel=3)

@@ -43,6 +43,7 @@ class Shard:
         self.levels: list[Any] = []
         self.incoming: tuple[list[Array], list[Array], list[Array]] = [], [], []
         self.mover: Any = None
+        self.on_gpu = False
         self.coarse_rows: Callable[[int, int], Rows] | None = None
 
     # Building the first level. A shard gets every row that has an end in its range.
@@ -74,7 +75,8 @@ class Shard:
     def place(self, entries: int, device: str) -> tuple[Array, Scale]:
         """Go to the device. Returns the volumes of its vertices, and the scale of ``weigh``."""
         self.csr = self.csr._replace(remote_entries=entries - len(self.csr.indices))
-        if chooses_gpu(device, self.csr):
+        self.on_gpu = chooses_gpu(device, self.csr)
+        if self.on_gpu:
             self.csr = move_csr(self.csr, runtime.require().asarray)
         self.weights, volumes = integer_weights(self.csr)
         return to_host(volumes[slice(*self.owned)]).copy(), report_scale(self.csr)

@@ -101,7 +101,7 @@ def _mostly_numbers(sample: list[layout.Row], column: int | None) -> bool:
         row.cells[column] for row in sample if column is not None and column < len(row.cells) and row.cells[column]
     ]
     return bool(texts) and 2 * sum(
-        layout.is_number(re.sub(r"(?<=\d)[\s'](?=\d{3}\b)", "", text)) for text in texts
+        layout.is_number(re.sub(r"(?i)(?<=\d)[\s'](?=\d{3}\b)|(nan|inf|infinity)$", "0", text)) for text in texts
     ) >= len(texts)
 
 

@@ -16,7 +16,7 @@ from gpucomm._io.source import Bytes
 DELIMITERS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}  # by preference
 _SAMPLE_ROWS = 200
 _MOST_TITLE_ROWS = 12
-_NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")  # not nan or inf, which are names too
 _SURE_ENDS = {"source", "target", "src", "dst", "from", "to", "destination"}
 _COLUMN_WORDS = set(
     """actor author cluster community company customer employee friend gene group id item label

@@ -19,8 +19,10 @@ from gpucomm._io.source import MAX_EXPANSION, Bytes, size_limit
 def _damage(kind: str) -> Iterator[None]:
     try:
         yield
-    except (InputError, MemoryError):
+    except InputError:
         raise
+    except MemoryError as error:
+        raise InputError(f"the {kind} file is damaged, or too large for this machine's memory ({error})") from None
     except Exception as error:  # these libraries raise many kinds for a bad file
         raise InputError(f"the {kind} file is damaged or cut short ({type(error).__name__}: {error})") from None
 

@@ -68,7 +68,14 @@ def _colour_by_attribute(ax: Any, discs: list[Any], table: dict[str, Array], att
     for disc, code, share in zip(discs, table["dominant"], table["homogeneity"], strict=True):
         if code >= 0:
             ax.add_patch(
-                patches.Wedge(disc.center, disc.radius, 90 - 360 * share, 90, width=0.4 * disc.radius, facecolor=coloured.get(code, GREY))
+                patches.Wedge(
+                    disc.center,
+                    disc.radius,
+                    90 - 360 * share,
+                    90,
+                    width=0.4 * disc.radius,
+                    facecolor=coloured.get(code, GREY),
+                )
             )
     entries = [(colour, canvas.short(attribute.values[code])) for code, colour in coloured.items()]
     entries += [(GREY, "another value")] * bool(set(table["dominant"].tolist()) - {*coloured, -1})

@@ -14,7 +14,8 @@ constexpr int WARPS = BLOCK / WARP;
 constexpr int ENTRIES_PER_THREAD = 8;
 constexpr u32 ALL_LANES = 0xffffffffu;
 
-#define KERNEL extern "C" __global__ void __launch_bounds__(BLOCK)
+// Without a stated number of resident blocks, the compiler spills registers to fit one more.
+#define KERNEL extern "C" __global__ void __launch_bounds__(BLOCK, 3)
 #define INLINE __device__ __forceinline__
 
 INLINE i64 thread_number() { return (i64)blockIdx.x * BLOCK + threadIdx.x; }
