@@ -10,7 +10,9 @@ from gpucomm._cuda import runtime
 from . import emulator
 from .support import need
 
-settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "quick", max_examples=60, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.register_profile("long", settings.get_profile("quick"), max_examples=2000, derandomize=False)
 settings.load_profile("quick")
 

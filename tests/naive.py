@@ -39,7 +39,10 @@ def cnm_gains(graph, owner, resolution):
     for u, v, weight in graph.edges(data="weight"):
         if owner[u] != owner[v]:
             between[frozenset((owner[u], owner[v]))] += weight
-    return {pair: 2 * (w / total - resolution * math.prod(volume[c] for c in pair) / total**2) for pair, w in between.items()}
+    return {
+        pair: 2 * (w / total - resolution * math.prod(volume[c] for c in pair) / total**2)
+        for pair, w in between.items()
+    }
 
 
 def central_vertices(graph, values, mean_weight):

@@ -87,8 +87,13 @@ def with_hubs(*, weighted):
     """A graph with vertices on both sides of every bound between degree classes."""
     rng = np.random.default_rng(1)
     degrees = [8, 9, 64, 65, 128, 129, 1024, 1025, 4096, 4097]
-    hubs = {"source": np.repeat(4200 + np.arange(10), degrees), "target": np.concatenate([rng.choice(4200, d, replace=False) for d in degrees])}
-    frame = pd.concat([gc.generators.planted_partition(105, 40, inside=3, outside=0.5).graph.to_frame(), pd.DataFrame(hubs)])
+    hubs = {
+        "source": np.repeat(4200 + np.arange(10), degrees),
+        "target": np.concatenate([rng.choice(4200, d, replace=False) for d in degrees]),
+    }
+    frame = pd.concat(
+        [gc.generators.planted_partition(105, 40, inside=3, outside=0.5).graph.to_frame(), pd.DataFrame(hubs)]
+    )
     return gc.Graph.from_edgelist(frame.assign(weight=rng.lognormal(0, 1, len(frame))) if weighted else frame)
 
 

@@ -69,7 +69,9 @@ def test_clustering_equals_its_naive_twin(graph, random, mean_weight):
     values = {v: random.randrange(6) for v in graph.vertices.tolist()}
     result = gc.centrality_clustering(graph, centrality=values, mean_weight=mean_weight)
     assert set(graph.vertices[result.central]) == naive.central_vertices(to_networkx(graph), values, mean_weight)
-    assert as_sets(result.communities()) == as_sets(naive.centrality_clustering(to_networkx(graph), values, mean_weight))
+    assert as_sets(result.communities()) == as_sets(
+        naive.centrality_clustering(to_networkx(graph), values, mean_weight)
+    )
 
 
 @pytest.mark.parametrize("mean_weight", [0, 0.4, 1])
@@ -129,7 +131,9 @@ def test_recursion_equals_dividing_each_community_again(centrality):
     assert result.levels[0] == gc.centrality_clustering(graph, centrality=centrality)
 
 
-@pytest.mark.parametrize(("values", "message"), [([1, 2], "3 vertices"), ([1, np.nan, 2], "vertex 1"), ("degree", "centrality must")])
+@pytest.mark.parametrize(
+    ("values", "message"), [([1, 2], "3 vertices"), ([1, np.nan, 2], "vertex 1"), ("degree", "centrality must")]
+)
 def test_bad_centralities(values, message):
     with pytest.raises(ValueError, match=message):
         gc.centrality_clustering([(0, 1), (1, 2)], centrality=values)

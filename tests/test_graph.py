@@ -61,17 +61,37 @@ def test_counts_and_isolated_vertices():
 def test_a_graph_large_enough_for_threads_equals_scipys():
     frame = random_edges(5000, 200_000, 0, weighted=True).query("source != target")
     matrix = sparse.coo_array((frame.weight, (frame.source, frame.target)), (5000, 5000)).tocsr()
-    assert abs(build(frame.assign(source=frame.source * 10**9, target=frame.target * 10**9)).to_scipy() - matrix - matrix.T).max() < 1e-12
+    assert (
+        abs(
+            build(frame.assign(source=frame.source * 10**9, target=frame.target * 10**9)).to_scipy() - matrix - matrix.T
+        ).max()
+        < 1e-12
+    )
 
 
-@pytest.mark.parametrize("ids", [[-(2**63), 0, 2**63 - 1], [2**53, 2**53 + 1, 2**64 - 1], [-1, 2**63, 10**30], ["007", "7", "NA"], [1, "1", (1, 2)]])
+@pytest.mark.parametrize(
+    "ids",
+    [
+        [-(2**63), 0, 2**63 - 1],
+        [2**53, 2**53 + 1, 2**64 - 1],
+        [-1, 2**63, 10**30],
+        ["007", "7", "NA"],
+        [1, "1", (1, 2)],
+    ],
+)
 def test_ids_survive(ids):
     assert build([(ids[2], ids[1]), (ids[0], ids[1])]).vertices.tolist() == ids
 
 
 @pytest.mark.parametrize(
     ("column", "value", "message"),
-    [("weight", -1, "negative"), ("weight", np.nan, "NaN"), ("weight", np.inf, "infinite"), ("source", None, "missing"), ("target", 0.5, "whole")],
+    [
+        ("weight", -1, "negative"),
+        ("weight", np.nan, "NaN"),
+        ("weight", np.inf, "infinite"),
+        ("source", None, "missing"),
+        ("target", 0.5, "whole"),
+    ],
 )
 def test_a_bad_cell_names_its_row(column, value, message):
     frame = named(GRAPH_T).astype(float)
@@ -134,7 +154,9 @@ def test_other_libraries_graphs():
     assert edges_of(gc.Graph.from_object(nx.MultiGraph([(0, 1, {"weight": 2}), (1, 0, {"weight": 2})]))) == {(0, 1): 4}
 
 
-@pytest.mark.parametrize(("value", "advice"), [("edges.csv", "read_graph"), (np.eye(2), "from_adjacency"), (3, "dataframe")])
+@pytest.mark.parametrize(
+    ("value", "advice"), [("edges.csv", "read_graph"), (np.eye(2), "from_adjacency"), (3, "dataframe")]
+)
 def test_what_is_no_graph_gets_advice(value, advice):
     with pytest.raises(TypeError, match=advice):
         gc.louvain(value)

@@ -84,7 +84,9 @@ def test_a_scans_tables_agree():
     runs = scan.runs()
     assert scan.histogram()[0].sum() == pytest.approx(1)
     assert set(runs.groupby("alpha").size()) == {10, 20}  # the peaks got extra runs
-    assert scan.overlap_by_alpha()["overlap"].tolist() == pytest.approx(runs.groupby("alpha")["overlap"].mean().tolist())
+    assert scan.overlap_by_alpha()["overlap"].tolist() == pytest.approx(
+        runs.groupby("alpha")["overlap"].mean().tolist()
+    )
     assert scan.to_frame()["runs"].tolist() == runs.query("rank >= 0").groupby("rank").size().tolist()
 
 
@@ -115,7 +117,9 @@ def test_the_two_level_benchmarks_top_covers_hold_both_levels():
 
 
 def test_footballs_conferences_are_a_top_cover():
-    assert max(gc.overlapping_nmi(cover, truth("football")) for cover in gc.lfk_scan(real("football")).covers[:3]) >= 0.75
+    assert (
+        max(gc.overlapping_nmi(cover, truth("football")) for cover in gc.lfk_scan(real("football")).covers[:3]) >= 0.75
+    )
 
 
 def test_no_cover_of_a_random_graph_stands_out():

@@ -77,7 +77,8 @@ def test_seeds_differ_and_more_search_helps():
 
 
 @pytest.mark.parametrize(
-    "options", [{"resolution": -1}, {"resolution": np.nan}, {"seed": -1}, {"max_level": 0}, {"threshold": -1}, {"device": "gpu"}]
+    "options",
+    [{"resolution": -1}, {"resolution": np.nan}, {"seed": -1}, {"max_level": 0}, {"threshold": -1}, {"device": "gpu"}],
 )
 def test_a_bad_option_is_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
@@ -132,7 +133,9 @@ def test_proven_optima_are_reached_and_never_passed():
     assert sum(found[name] == OPTIMA[name] for name in OPTIMA) >= 8, found
 
 
-@pytest.mark.parametrize(("method", "peers"), [(gc.louvain, ["igraph_louvain", "networkit_plm_refined"]), (gc.leiden, ["igraph_leiden"])])
+@pytest.mark.parametrize(
+    ("method", "peers"), [(gc.louvain, ["igraph_louvain", "networkit_plm_refined"]), (gc.leiden, ["igraph_leiden"])]
+)
 def test_modularity_matches_the_best_peer_everywhere_and_beats_it_on_average(method, peers):
     best = pd.read_csv(data_path("peer-modularity.tsv"), sep="\t", index_col=0)[peers].max(axis=1)
     lead = pd.Series({name: method(real(name)).modularity for name in best.index}) - best

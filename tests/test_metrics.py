@@ -33,13 +33,26 @@ def test_a_partition_in_every_form():
     result = gc.louvain(karate())
     frame = result.to_frame().sample(frac=1, random_state=0)
     series = frame.set_index("vertex")["partition"]
-    forms = [result, result.labels, [f"c{c}" for c in result.labels], frame, series, series.to_dict(), iter(result.communities())]
+    forms = [
+        result,
+        result.labels,
+        [f"c{c}" for c in result.labels],
+        frame,
+        series,
+        series.to_dict(),
+        iter(result.communities()),
+    ]
     assert [gc.modularity(karate(), form) for form in forms] == [result.modularity] * len(forms)
 
 
 @pytest.mark.parametrize(
     ("partition", "message"),
-    [([0, 1], "2 labels for 3"), ([{0, 1}], "2 has no community"), ([{0, 1}, {1, 2}], "1 is in several"), ([{0, 1, 2, 9}], "9.*not in the graph")],
+    [
+        ([0, 1], "2 labels for 3"),
+        ([{0, 1}], "2 has no community"),
+        ([{0, 1}, {1, 2}], "1 is in several"),
+        ([{0, 1, 2, 9}], "9.*not in the graph"),
+    ],
 )
 def test_what_is_no_partition(partition, message):
     with pytest.raises(gc.InputError, match=message):

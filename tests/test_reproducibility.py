@@ -34,7 +34,11 @@ def test_threads_and_row_order_change_nothing(method, make):
     expected = method(graph)
     for threads in (2, 8):
         gc.set_threads(threads)
-        rows = graph.to_frame().sample(frac=1, random_state=threads).rename(columns={"source": "target", "target": "source"})
+        rows = (
+            graph.to_frame()
+            .sample(frac=1, random_state=threads)
+            .rename(columns={"source": "target", "target": "source"})
+        )
         assert np.array_equal(method(gc.Graph.from_edgelist(rows, vertices=graph.vertices)), expected)
 
 

@@ -22,6 +22,7 @@ _CHECKS = [
     "--param=tsan-distinguish-volatile=1",
     "--param=tsan-instrument-func-entry-exit=0",
     "-fno-threadsafe-statics",
+    "-fno-gnu-unique",  # or all libraries would share one inline function's __shared__ arrays
 ]
 _one_launch = threading.Lock()
 
