@@ -66,7 +66,7 @@ def _compare(cupy: Any) -> Iterator[tuple[str, bool]]:
             yield f"{name}, {'weighted' if weighted else 'unweighted'}", same
 
 
-def _describe_gpu(cupy: Any) -> str:
+def describe_gpu(cupy: Any) -> str:
     cuda = cupy.cuda.runtime
     gpu = cuda.getDeviceProperties(cupy.cuda.Device().id)
     return (
@@ -94,7 +94,7 @@ def doctor(require_gpu: bool) -> None:
         line("device", f"cpu; no GPU was checked: {problem}")
         raise click.exceptions.Exit(int(require_gpu))
     cupy = runtime.require()
-    line("device", _describe_gpu(cupy))
+    line("device", describe_gpu(cupy))
     failures = 0
     with _every_level_on_the_gpu():
         for name, same in _compare(cupy):

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from benchmarks import rapids
 
 import gpucomm as gc
+from benchmarks import rapids
 
 from ..support import GRAPH_T, karate, same_graph
 

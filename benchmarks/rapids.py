@@ -1,0 +1,53 @@
+"""Every call that the tests and benchmarks make to cuGraph, written against its 26.10 source."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+from typing import Any
+
+import gpucomm as gc
+from gpucomm._cuda import runtime
+
+
+def available() -> bool:
+    return importlib.util.find_spec("cugraph") is not None and runtime.problem() is None
+
+
+def build(graph: gc.Graph, *, transposed: bool = False) -> Any:
+    """Each edge once, between positions, with float64 weights; cuGraph has its own rules otherwise."""
+    cudf, cugraph = map(importlib.import_module, ("cudf", "cugraph"))
+    frame = graph.to_frame()
+    edges = {end: graph.vertices.searchsorted(frame[end]).astype("int32") for end in ("source", "target")}
+    edges["weight"] = frame["weight"].to_numpy() if graph.is_weighted else 1.0 + 0 * edges["source"]
+    built, vertices = cugraph.Graph(), cudf.Series(range(graph.n_vertices), dtype="int32")
+    built.from_cudf_edgelist(
+        cudf.DataFrame(edges),
+        "source",
+        "target",
+        weight="weight",
+        renumber=False,
+        store_transposed=transposed,
+        vertices=vertices,
+    )
+    return built
+
+
+def louvain(built: Any, _seed: int = 0) -> Any:
+    return importlib.import_module("cugraph").louvain(built)[0]
+
+
+def leiden(built: Any, seed: int = 0) -> Any:
+    return importlib.import_module("cugraph").leiden(built, random_state=seed)[0]
+
+
+def labels(frame: Any, column: str = "partition") -> Any:
+    """cuGraph's rows come in an order of its own."""
+    return frame.to_pandas().sort_values("vertex")[column].to_numpy()
+
+
+def eigenvector(graph: gc.Graph) -> Any:
+    frame = importlib.import_module("cugraph").eigenvector_centrality(
+        build(graph, transposed=True), max_iter=10_000, tol=1e-10
+    )
+    return labels(frame, "eigenvector_centrality")

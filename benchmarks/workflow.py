@@ -1,0 +1,146 @@
+"""What surrounds a method: reading, starting, reporting and stopping."""
+
+from __future__ import annotations
+
+import gzip
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+import gpucomm as gc
+from benchmarks.measure import in_fresh_process, median_seconds, memory, reset_peak, timed, verify
+from benchmarks.suite import Row, Section, Suite, at_least, at_most
+
+
+def _text_file(suite: Suite, name: str, folder: str) -> Path:
+    """A gzipped edge list with a space between its two columns."""
+    if suite.has([name]):
+        return suite.files()[name]
+    path = Path(folder, "generated.txt.gz")
+    edges = gc.generators.power_law(5000 if suite.quick else 2_000_000).graph.to_frame()
+    edges.to_csv(path, sep=" ", header=False, index=False, compression={"method": "gzip", "compresslevel": 6})
+    return path
+
+
+def _by_pandas(path: Path) -> Any:
+    u, v = pd.read_csv(path, sep=" ", header=None).to_numpy().T
+    n = max(u.max(), v.max()) + 1
+    upper = sparse.csr_array((np.ones(len(u), np.float32), (u, v)), (n, n))
+    return upper + upper.T
+
+
+def _cost_of_reading(path: Path, small: Path) -> tuple[float, int]:
+    gc.read_graph(small)
+    idle = reset_peak()
+    gc.read_graph(path)
+    peak = memory("VmHWM") - idle
+    return median_seconds(3, partial(gc.read_graph, path))[0], peak
+
+
+def reading(suite: Suite) -> Section:
+    with tempfile.TemporaryDirectory() as folder:
+        packed = _text_file(suite, "cnr-2000", folder)
+        plain, tenfold, small = (Path(folder, name) for name in ("plain.txt", "tenfold.txt", "small.txt"))
+        plain.write_bytes(gzip.decompress(packed.read_bytes()))
+        graph, matrix = gc.read_graph(plain), _by_pandas(plain)
+        verify(graph.to_scipy().nnz == matrix.nnz, "the two readers differ")
+        rows: list[Row] = []
+        for name, path in (("gzip", packed), ("plain", plain)):
+            seconds = median_seconds(2 * suite.repeats, partial(gc.read_graph, path), partial(_by_pandas, path))
+            rows.append({"file": name, "read_graph s": seconds[0], "pandas and SciPy s": seconds[1]})
+
+        edges = pd.read_csv(plain, sep=" ", header=None)
+        edges[:1000].to_csv(small, sep=" ", header=False, index=False)
+        for copy in range(10):
+            (edges + copy * matrix.shape[0]).to_csv(tenfold, sep=" ", header=False, index=False, mode="a")
+        costs = [in_fresh_process(_cost_of_reading, path, small) for path in (plain, tenfold)]
+        growth = [
+            {
+                "rows": len(edges) * factor,
+                "file MB": path.stat().st_size / 1e6,
+                "read s": seconds,
+                "peak MB": peak / 1e6,
+            }
+            for factor, path, (seconds, peak) in zip((1, 10), (plain, tenfold), costs, strict=True)
+        ]
+    targets = [
+        at_least(f"{row['file']}, times pandas' speed", row["pandas and SciPy s"] / row["read_graph s"], 2)
+        for row in rows
+    ]
+    return Section("From a file to a graph.", {"speed": rows, "growth": growth}, targets)
+
+
+def startup(suite: Suite) -> Section:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "karate.txt")
+        nx.write_edgelist(nx.karate_club_graph(), path, data=False)
+        environment = os.environ | ({} if suite.quick else {"NUMBA_CACHE_DIR": folder})
+
+        def python(*args: Any) -> Callable[[], Any]:
+            return partial(subprocess.run, [sys.executable, *args], check=True, capture_output=True, env=environment)
+
+        command = python("-m", "gpucomm", "louvain", path)
+        first = timed(command)[0]
+        ours, imports = median_seconds(2 * suite.repeats, command, python("-c", "import numba, pandas"))
+    rows = [{"first run s": first, "later runs s": ours, "import numba, pandas s": imports}]
+    return Section(
+        "gpucomm louvain on karate.", {"command": rows}, [at_most("time over the imports'", ours / imports, 2)]
+    )
+
+
+def report(suite: Suite) -> Section:
+    with tempfile.TemporaryDirectory() as folder:
+        path, page = _text_file(suite, "com-dblp", folder), Path(folder, "page.html")
+        fresh = []  # each report gets a result whose levels are still to be worked out
+        clustering, writing = median_seconds(
+            suite.repeats,
+            lambda: fresh.append(gc.louvain(gc.read_graph(path), device="cpu")),
+            lambda: gc.write_report(fresh.pop(), page),
+        )
+        megabytes = page.stat().st_size / 1e6
+    targets = [at_most("time over reading and clustering", writing / clustering, 3), at_most("megabytes", megabytes, 5)]
+    return Section(f"On {path.name}.", {"page": [{"read and cluster s": clustering, "report s": writing}]}, targets)
+
+
+def _seconds_to_stop(work: Callable[[], Any], after: float) -> float:
+    due = time.perf_counter() + after
+    timer = threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT))
+    try:
+        timer.start()
+        while True:
+            work()
+    except KeyboardInterrupt:
+        return time.perf_counter() - due
+
+
+def interrupt(suite: Suite) -> Section:
+    methods: list[Callable[..., Any]] = [
+        gc.louvain,
+        gc.leiden,
+        gc.cnm,
+        gc.centrality_clustering,
+        gc.betweenness_centrality,
+        gc.lfk,
+    ]
+    small, large = (gc.generators.power_law(edges).graph for edges in (2000, 5000 if suite.quick else 10_000_000))
+    moments = (0.05,) if suite.quick else (0.1, 0.4, 0.9, 2.0)
+    rows: list[Row] = []
+    for method in (*methods, gc.lfk_scan):
+        method(small, progress=False)
+        slowest = max(_seconds_to_stop(partial(method, large, progress=False), after) for after in moments)
+        rows.append({"method": method.__name__, "slowest stop s": slowest})
+    targets = [at_most("seconds from Ctrl-C to the stop", max(row["slowest stop s"] for row in rows), 1)]
+    return Section(f"Ctrl-C at several moments, on {large.n_edges:,} edges.", {"methods": rows}, targets)
