@@ -8,7 +8,7 @@ repeats the local moves at each finer level.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -153,12 +153,20 @@ def _lift(labels: Array, groups: Array, count: int) -> Array:
     return lifted
 
 
-def nested_levels(groups: list[Array], roots: Array, split: Callable[[Array], Array]) -> list[Array]:
+def nested_levels(groups: list[Array], roots: Array, split: Callable[[Array], Array]) -> Iterator[Array]:
     """Each level's groups, cut by the final communities and split into connected parts."""
-    xp = namespace(roots)
-    levels, members = [], xp.arange(len(roots), dtype=np.int32)
+    members = namespace(roots).arange(len(roots), dtype=np.int32)
     for numbers in groups:
         members = beside(numbers, roots).take(members)
-        both = xp.unique(members.astype(np.int64) << 32 | roots, return_inverse=True)[1]
-        levels.append(split(both.astype(np.int32)))
-    return levels
+        yield split(_intersect(members, roots))
+
+
+def _intersect(groups: Array, roots: Array) -> Array:
+    """Labels that are equal where both the groups and the roots are."""
+    xp, labels = namespace(roots), groups.copy()
+    rest: Array = slice(None)
+    if xp is np:  # most groups lie in one community, so only the other vertices need sorting
+        rest = np.flatnonzero(_lift(roots, groups, len(roots)).take(groups) != roots)
+    pairs = groups[rest].astype(np.int64) << 32 | roots[rest]
+    labels[rest] = xp.unique(pairs, return_inverse=True)[1].astype(np.int32) + len(roots)
+    return labels

@@ -75,18 +75,21 @@ def mirror(
     For a shard, the rows outside its ``owned`` range stay empty.
     """
     first, last = owned or (0, n)
-    below, above = counts = np.zeros((2, n), np.int32)
+    below, above = np.zeros((2, n), np.int32)
     build.count_ends(pairs, below, above)
-    counts[:, :first] = counts[:, last:] = 0
+    above += below
     indptr = np.zeros(n + 1, np.int64)
-    np.cumsum(below + above, out=indptr[1:])
+    np.cumsum(above[first:last], out=indptr[first + 1 : last + 1])
+    indptr[last:] = indptr[last]
+    cursors = indptr[first:last].copy(), indptr[first:last] + below[first:last]
+    del below, above
     indices = np.empty(indptr[-1], np.int32)
     values = None if weights is None else np.empty(len(indices))
     threads = min(team.threads_for(len(pairs)), 8)  # every thread reads all the pairs
     team.run(
         build.fill_rows,
         *(team.cut_evenly(indptr[1:], threads).clip(first, last), pairs, _NO_WEIGHTS if weights is None else weights),
-        *((indptr[:last].copy(), indptr[:last] + below[:last]), (indices, _NO_WEIGHTS if values is None else values)),
+        *(cursors, (indices, _NO_WEIGHTS if values is None else values)),
         threads=threads,
         work=len(pairs),
     )

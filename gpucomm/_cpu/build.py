@@ -45,10 +45,11 @@ def fill_rows(
     """Write sorted pairs into both their rows, which then are sorted too.
 
     Each task reads the pairs and writes its own range of rows alone, so no atomics are needed.
+    The cursors start at the first task's first row.
     """
     below, above = raw(cursors[0]), raw(cursors[1])
     indices, values = raw(out[0]), raw(out[1])
-    end = len(pairs) - 1
+    end, base = len(pairs) - 1, chunks[0]
     while True:
         chunk = claim(team)
         if chunk >= len(chunks) - 1:
@@ -60,18 +61,18 @@ def fill_rows(
                 break
             if low == high:
                 continue
-            prefetch(below, max(first, min(pairs[min(i + 32, end)] & _LOW, last - 1)))
-            prefetch(indices, below[max(first, min(pairs[min(i + 16, end)] & _LOW, last - 1))])
+            prefetch(below, max(first, min(pairs[min(i + 32, end)] & _LOW, last - 1)) - base)
+            prefetch(indices, below[max(first, min(pairs[min(i + 16, end)] & _LOW, last - 1)) - base])
             if low >= first:
-                indices[above[low]] = high
+                indices[above[low - base]] = high
                 if len(weights):
-                    values[above[low]] = weights[i]
-                above[low] += 1
+                    values[above[low - base]] = weights[i]
+                above[low - base] += 1
             if first <= high < last:
-                indices[below[high]] = low
+                indices[below[high - base]] = low
                 if len(weights):
-                    values[below[high]] = weights[i]
-                below[high] += 1
+                    values[below[high - base]] = weights[i]
+                below[high - base] += 1
 
 
 @helper

@@ -125,6 +125,19 @@ def _cut_plain_rows(
 
 
 @kernel
+def count_lines(data: Array) -> int:
+    text, lines = raw(data), 0
+    for block in range(len(data) // 128):
+        count = np.uint8(0)  # a byte, so that a vector instruction counts many at once
+        for i in range(128 * block, 128 * block + 128):
+            count = np.uint8(count + (text[i] == _NEWLINE))
+        lines += count
+    for i in range(len(data) // 128 * 128, len(data)):
+        lines += text[i] == _NEWLINE
+    return lines
+
+
+@kernel
 def cut_fields(
     team: Array,
     _worker: int,

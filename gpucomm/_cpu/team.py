@@ -237,7 +237,9 @@ def run_on_rows(kernel: Any, indptr: Array, *args: Any) -> None:
     run(kernel, cut_evenly(indptr[1:], tasks_for(work, threads)), *args, threads=threads, work=work)
 
 
-def map_tasks(function: Callable[[Array, Any], Any], tasks: Sequence[Any], watch: Callable[[int], None]) -> list[Any]:
+def map_tasks(
+    function: Callable[[Array, Any], Any], tasks: Sequence[Any], watch: Callable[[int], None] = lambda _: None
+) -> list[Any]:
     """``function(team, task)`` for each task, on all threads. It should spend its time in kernels."""
     results: dict[int, Any] = {}
     numbers = iter(range(len(tasks)))

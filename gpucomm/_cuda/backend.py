@@ -20,7 +20,7 @@ _UNCONTENDED_SUMS = 1 << 14
 
 
 def weight_arguments(csr: Csr) -> tuple[Array, int]:
-    """Weights and a mask, for kernels that read ``weights[e & mask]``."""
+    """Weights and a mask, as ``weight_at`` takes them."""
     return (cp.ones(1), 0) if csr.weights is None else (csr.weights, -1)
 
 

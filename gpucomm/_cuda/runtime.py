@@ -16,7 +16,7 @@ OPTIONS = ("--std=c++17", "--fmad=false")
 BLOCK = 256  # threads a block, as in common.cuh
 WARP = 32
 MAX_BLOCKS = 4096  # enough to fill any GPU; kernels stride over the rest
-ENTRIES_PER_THREAD = 8  # in for_each_entry
+ENTRIES_PER_THREAD = 16  # at least, in for_each_entry, to repay its first search
 
 _INSTALL = "install the extra that matches your driver, gpucomm[cuda12] or gpucomm[cuda13]"
 

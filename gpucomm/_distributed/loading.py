@@ -14,7 +14,7 @@ import dask
 import numpy as np
 from dask.dataframe.utils import meta_nonempty
 
-from gpucomm._arrays import is_instance, slices
+from gpucomm._arrays import is_instance
 from gpucomm._cpu import team
 from gpucomm._distributed.crew import Crew
 from gpucomm._distributed.edges import DistributedEdges
@@ -23,7 +23,7 @@ from gpucomm._distributed.shard import Shard
 from gpucomm._errors import InputError
 from gpucomm._fixed_point import Scale
 from gpucomm._graph import columns, edges, tables
-from gpucomm._graph.ids import locate, number_ids
+from gpucomm._graph.ids import distinct, locate, number_ids
 from gpucomm._types import Array
 
 _SAMPLES = 1024  # ends from each partition, by which the shards are balanced
@@ -84,20 +84,21 @@ def _as_column(ids: Any) -> Any:
 
 def _survey(frame: Any, number: int) -> _Survey:
     ends, weights = _read(frame, number)
-    with team.limited(1):  # Dask runs as many tasks as the worker has threads
-        ids, codes = number_ids(ends)
-    rows = len(codes[0])
+    rows = len(ends[0])
     stride = 1 + rows // _SAMPLES
-    sample = ids[np.concatenate([end[::stride] for end in codes])]
-    return _Survey(
-        _as_column(ids), [(sample, stride)], rows, rows if weights is None else int(np.count_nonzero(weights))
-    )
+    samples = [(tables.host_ids(end[::stride]), stride) for end in ends]
+    return _Survey(_distinct(ends), samples, rows, rows if weights is None else int(np.count_nonzero(weights)))
+
+
+def _distinct(columns: list[Any]) -> Any:
+    if all(isinstance(column, np.ndarray) and column.dtype.kind == "i" for column in columns):
+        return distinct(np.concatenate(columns, dtype=np.int64))
+    with team.limited(1):  # Dask runs as many tasks as the worker has threads
+        return _as_column(number_ids(columns)[0])
 
 
 def _combine(a: _Survey, b: _Survey) -> _Survey:
-    with team.limited(1):
-        ids = number_ids([a.ids, b.ids])[0]
-    return _Survey(_as_column(ids), a.samples + b.samples, a.rows + b.rows, a.nonzero_rows + b.nonzero_rows)
+    return _Survey(_distinct([a.ids, b.ids]), a.samples + b.samples, a.rows + b.rows, a.nonzero_rows + b.nonzero_rows)
 
 
 def _positions(ids: Any, wanted: Array) -> Array:
@@ -110,20 +111,27 @@ def _positions(ids: Any, wanted: Array) -> Array:
     return pc.index_in(_as_column(wanted), ids).fill_null(-1).to_numpy()
 
 
+def _numbered(ids: Any, ends: list[Any]) -> list[Array]:
+    """Each end's position among all the ids, or -1."""
+    integers = all(isinstance(column, np.ndarray) and column.dtype.kind == "i" for column in (ids, *ends))
+    if integers and len(ends[0]) and int(ids[-1]) - int(ids[0]) < 4 * len(ids):
+        table = np.full(ids[-1] - ids[0] + 3, -1, np.int32)  # with a place on each side for strangers
+        table[ids - ids[0] + 1] = np.arange(len(ids), dtype=np.int32)
+        return [table.take(end - ids[0] + 1, mode="clip") for end in ends]
+    with team.limited(1):
+        own_ids, codes = number_ids(ends)
+    position = _positions(ids, own_ids).astype(np.int32)
+    return [position.take(end) for end in codes]
+
+
 def _split(frame: Any, number: int, survey: _Survey, bounds: list[int]) -> list[tuple[Array, Array | None]]:
     """For each shard, the packed rows that have an end in its range."""
     ends, weights = _read(frame, number)
-    with team.limited(1):
-        own_ids, codes = number_ids(ends)
-    position = _positions(survey.ids, own_ids).astype(np.int32)
-    if (position < 0).any():
+    u, v = _numbered(survey.ids, ends)
+    if min(u.min(initial=0), v.min(initial=0)) < 0:
         raise InputError(f"partition {number} gave other rows when it was read again; persist the frame first")
-    owner = (np.searchsorted(bounds, position, "right") - 1).astype(np.int16)
-    keys, owners = np.empty(len(codes[0]), np.int64), np.empty((2, len(codes[0])), np.int16)
-    for rows in slices(keys):
-        keys[rows] = edges.pack(*(position.take(end[rows]) for end in codes))
-        owners[:, rows] = [owner.take(end[rows]) for end in codes]
-    touching = ((owners == rank).any(axis=0) for rank in range(len(bounds) - 1))
+    keys = edges.pack(u, v)
+    touching = (np.flatnonzero((a <= u) & (u < b) | (a <= v) & (v < b)) for a, b in pairwise(bounds))
     return [(keys[rows], None if weights is None else weights[rows]) for rows in touching]
 
 
@@ -131,10 +139,10 @@ def _balanced_bounds(survey: _Survey, shards: int) -> list[int]:
     if not survey.rows:
         return [0] * shards + [len(survey.ids)]
     samples = [(sample, stride) for sample, stride in survey.samples if len(sample)]
-    distinct, codes = number_ids([sample for sample, _ in samples])
+    sampled, codes = number_ids([sample for sample, _ in samples])
     strides = np.repeat([stride for _, stride in samples], list(map(len, codes)))
     cuts = team.cut_evenly(np.cumsum(np.bincount(np.concatenate(codes), strides)), shards)[1:-1]
-    return [0, *_positions(survey.ids, distinct)[cuts].tolist(), len(survey.ids)]
+    return [0, *_positions(survey.ids, sampled)[cuts].tolist(), len(survey.ids)]
 
 
 def _distribute(crew: Crew, frame: Any, vertices: Any) -> tuple[_Survey, list[int]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import dask.dataframe as dd
@@ -97,7 +97,7 @@ def on_cluster(
             if loaded.level.entries:
                 roots, groups = search(subject, labels, settings, seed, progress)
             # Nothing can be left for later, since the workers are about to forget the graph.
-            result = Partition(graph, roots, settings.resolution, nested_levels(groups, roots, subject.split).copy)
+            result = Partition(graph, roots, settings.resolution, partial(nested_levels, groups, roots, subject.split))
             for level in result.levels:
                 level.modularity = subject.modularity(to_host(level._labels), settings.resolution)
             return result

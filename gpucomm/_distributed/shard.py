@@ -5,12 +5,15 @@ Nothing here knows of Dask. The work is done by the same primitives as on one ma
 
 from __future__ import annotations
 
+import ctypes
 import operator
+import platform
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
 import numpy as np
+import pyarrow
 
 from gpucomm._arrays import beside, move_csr, to_host
 from gpucomm._backend import backend_of, chooses_gpu, integer_weights
@@ -37,6 +40,13 @@ def _drain(parts: list[Array], dtype: Any) -> Array:
     return whole
 
 
+def _return_free_memory() -> None:
+    """Allocators keep what the input's partitions took, and the shard's large arrays cannot reuse it."""
+    pyarrow.default_memory_pool().release_unused()
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 class Shard:
     def __init__(self) -> None:
         self.pieces: dict[int, tuple[Array, Array | None]] = {}
@@ -55,7 +65,9 @@ class Shard:
         """Returns whether all its edges are mirrored."""
         keys, weights = ([piece[i] for piece in self.pieces.values()] for i in (0, 1))
         self.pieces = {}
+        _return_free_memory()
         self.merged = edges.merge(_drain(keys, np.int64), _drain(weights, float) if weighted else None, duplicates)
+        _return_free_memory()
         return self.merged.mirrored
 
     def weight_range(self, halve: bool) -> tuple[float, float] | None:

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpucomm._arrays import namespace, slices, starts_of_runs
+from gpucomm._arrays import namespace, on_device, slices, starts_of_runs
 from gpucomm._backend import backend_of
+from gpucomm._cpu import packing
 from gpucomm._errors import InputError
 from gpucomm._types import Array, Csr
 
@@ -59,6 +60,8 @@ def merge(keys: Array, weights: Array | None, duplicates: str) -> Merged:
     With ``"auto"``, both directions are still added up: see ``halve_mirrored``.
     """
     if weights is None and duplicates != "sum":
+        if not on_device(keys) and len(keys) >= packing.WORTHWHILE_ROWS:
+            return Merged(packing.distinct_pairs(keys), None, False)
         if not _is_sorted(keys):
             keys.sort()
         keys >>= 1

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpucomm._arrays import beside, home_of, is_instance, make_frame, move_csr, namespace, on_device, read_only, to_host
+from gpucomm._cpu import packing
 from gpucomm._cuda import runtime
 from gpucomm._errors import check_choice
 from gpucomm._graph import edges, objects, tables
@@ -182,6 +183,12 @@ def from_rows(rows: EdgeRows, duplicates: str) -> Graph:
 
 
 def _number_and_pack(rows: EdgeRows) -> tuple[Any, Array]:
+    plain = all(isinstance(end, np.ndarray) and end.dtype in (np.int32, np.int64) for end in rows.ends)
+    if plain and rows.vertices is None and len(rows.ends[0]) >= packing.WORTHWHILE_ROWS:
+        packed = packing.number_and_pack(*rows.ends)
+        if packed is not None:
+            rows.ends = []
+            return packed
     if rows.numbered:
         ids, (position,) = number_ids([rows.vertices])
         in_order = bool((position[1:] > position[:-1]).all())

@@ -60,7 +60,7 @@ def _number_integers(columns: list[Array]) -> tuple[Array, list[Array]]:
 
     if high - low > 2 * sum(map(len, columns)) + 1000:
         columns = [column.astype(np.int64, copy=False) for column in columns]
-        ids = _distinct(xp.concatenate([_distinct(column) for column in columns]))
+        ids = distinct(xp.concatenate([distinct(column) for column in columns]))
         return ids, backend_of(ids).positions(ids, columns)
 
     def offsets(part: Array) -> Array:
@@ -81,7 +81,7 @@ def _number_integers(columns: list[Array]) -> tuple[Array, list[Array]]:
     return ids, codes
 
 
-def _distinct(values: Array) -> Array:
+def distinct(values: Array) -> Array:
     ordered = namespace(values).sort(values)
     return ordered[starts_of_runs(ordered)]
 
@@ -113,10 +113,10 @@ def _cut_like(codes: Array, columns: list[Any]) -> list[Array]:
 def _number_objects(columns: list[Any]) -> tuple[Array, list[Array]]:
     lists = [c.to_pylist() if hasattr(c, "to_pylist") else c.tolist() for c in columns]
     try:
-        distinct = set().union(*lists)
+        present = set().union(*lists)
     except TypeError as error:
         raise InputError(f"vertex ids must be integers, strings or other hashable values: {error}") from None
-    ids = sorted(distinct, key=_sort_key)
+    ids = sorted(present, key=_sort_key)
     position = {vertex: i for i, vertex in enumerate(ids)}
     codes = [np.fromiter(map(position.__getitem__, c), np.int32, len(c)) for c in lists]
     return id_array(ids), codes

@@ -16,10 +16,6 @@ from gpucomm._progress import Progress
 from gpucomm._types import Array
 
 
-def _count_lines(text: Array) -> int:
-    return sum(int(np.count_nonzero(text[start : start + (1 << 18)] == 10)) for start in range(0, len(text), 1 << 18))
-
-
 class TextTable:
     def __init__(self, data: Bytes, hints: layout.Hints, progress: bool | None = False) -> None:
         self.ends_with_newline = data.endswith(b"\n")
@@ -53,7 +49,7 @@ class TextTable:
             tasks = 1
         cuts = [start + (len(data) - 1 - start) * task // tasks for task in range(1, tasks)]
         starts = [start, *(data.index(b"\n", cut) + 1 for cut in cuts), len(data)]
-        lines = [_count_lines(self._text[a:b]) for a, b in pairwise(starts)]
+        lines = [fields.count_lines(self._text[a:b]) for a, b in pairwise(starts)]
         return np.column_stack([starts, np.cumsum([0, *lines])]).astype(np.int64)
 
     def _cut(self, wanted: Sequence[int], as_text: Array) -> tuple[Array, int | None]:

@@ -18,7 +18,7 @@ from isal import isal_zlib  # inflates about three times as fast as zlib
 
 from gpucomm._errors import InputError
 from gpucomm._graph.ids import MAX_VERTICES
-from gpucomm._io.buffer import new_buffer
+from gpucomm._io.buffer import new_buffer, read_whole
 from gpucomm._progress import Progress
 
 Bytes: TypeAlias = bytes | bytearray
@@ -58,9 +58,7 @@ def load(source: Any, notes: list[str], progress: bool | None = False) -> Bytes:
         data = sys.stdin.buffer.read()
     elif isinstance(source, str | os.PathLike):
         with open(source, "rb") as file:
-            buffer = new_buffer(os.fstat(file.fileno()).st_size)
-            buffer[file.readinto(buffer) :] = file.read()  # a pipe has no size
-            data = buffer
+            data = read_whole(file)
     elif hasattr(source, "read"):
         content = source.read()
         data = content.encode() if isinstance(content, str) else content

@@ -10,9 +10,12 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from gpucomm._errors import InputError
 from gpucomm._graph.tables import LazyTable
 from gpucomm._io.source import MAX_EXPANSION, Bytes, size_limit
+from gpucomm._types import Array
 
 
 @contextlib.contextmanager
@@ -34,21 +37,42 @@ def _row_from_one(row: int) -> str:
 def open_parquet(source: Any) -> LazyTable:
     """A Parquet file's bytes or path, or a folder of them."""
     import pyarrow as pa
-    import pyarrow.parquet as pq
+    import pyarrow.dataset as ds
 
     with _damage("Parquet"):
         if isinstance(source, bytes | bytearray):
-            file = pq.ParquetFile(pa.BufferReader(source))
+            table = ds.ParquetFileFormat().make_fragment(pa.BufferReader(source))
+            schema = table.physical_schema
         else:
-            file = pq.ParquetDataset(source) if os.path.isdir(source) else pq.ParquetFile(source)
-        names = (file.schema_arrow if isinstance(file, pq.ParquetFile) else file.schema).names
+            table = ds.dataset(os.fsdecode(source), format="parquet", partitioning="hive")
+            schema = table.schema
 
     def column(position: int) -> Any:
-        pa.default_memory_pool().release_unused()  # what the last column was decoded in
+        field = schema.field(position)
         with _damage("Parquet"):
-            return file.read(columns=[names[position]]).column(0)
+            numbers = _stream_numbers(table, field)
+            found = table.to_table(columns=[field.name]).column(0) if numbers is None else numbers
+        pa.default_memory_pool().release_unused()
+        return found
 
-    return LazyTable(_positions_if_unnamed(names), column, _row_from_one)
+    return LazyTable(_positions_if_unnamed(schema.names), column, _row_from_one)
+
+
+def _stream_numbers(table: Any, field: Any) -> Array | None:
+    """A column of numbers without nulls, batch by batch. Read whole, it takes three times the memory."""
+    import pyarrow as pa
+
+    if not (pa.types.is_integer(field.type) or pa.types.is_floating(field.type)):
+        return None
+    values, end = np.empty(table.count_rows(), field.type.to_pandas_dtype()), 0
+    for batch in table.to_batches(columns=[field.name], batch_readahead=2, fragment_readahead=2):
+        if batch.column(0).null_count:
+            return None
+        values[end : end + len(batch)] = batch.column(0).to_numpy()
+        end += len(batch)
+    if end != len(values):
+        raise ValueError(f"it declares {len(values):,} rows and holds {end:,}")
+    return values
 
 
 def open_arrow(data: Bytes) -> LazyTable:

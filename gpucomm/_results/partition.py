@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -63,7 +63,7 @@ class Partition:
         _graph: Graph,
         _roots: Array,
         _resolution: float = 1.0,
-        _other_roots: Callable[[], list[Array]] | None = None,
+        _other_roots: Callable[[], Iterable[Array]] | None = None,
         *,
         _central: Array | None = None,
         _dendrogram: Dendrogram | None = None,

@@ -46,7 +46,7 @@ struct Adoption {
 
   INLINE Vertex begin(i64 i) const { return {indptr[queue[i]], indptr[queue[i] + 1], queue[i], NO_KEY}; }
   INLINE int label(const Vertex&, i64 e) const { return labels[indices[e]]; }
-  INLINE i64 weight(i64 e) const { return weights[e & weight_mask]; }
+  INLINE i64 weight(i64 e) const { return weight_at(weights, weight_mask, e); }
   INLINE Choice fallback(Vertex&, i64) const { return {0, NO_KEY}; }
   INLINE Choice offer(const Vertex&, int label, i64 weight) const { return {weight, label}; }
 

@@ -23,7 +23,7 @@ KERNEL insert_foreign(const i64* __restrict__ indptr, const int* __restrict__ in
     if (other == group) return;
     const i64 table = tables[group] - tables[first];
     const u32 slots = (u32)(tables[group + 1] - tables[group]);
-    distinct.add(group, table_add(keys + table, sums + table, slots, other, weights[e & weight_mask]));
+    distinct.add(group, table_add(keys + table, sums + table, slots, other, weight_at(weights, weight_mask, e)));
   });
   distinct.flush();
 }

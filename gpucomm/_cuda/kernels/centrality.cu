@@ -16,7 +16,7 @@ INLINE void recur(const i64* indptr, const int* indices, const double* weights, 
       continue;
     }
     double total = 0.0;
-    for (i64 e = indptr[v] + lane; e < indptr[v + 1]; e += LANES) total += weights[e & weight_mask] * x[indices[e]];
+    for (i64 e = indptr[v] + lane; e < indptr[v + 1]; e += LANES) total += weight_at(weights, weight_mask, e) * x[indices[e]];
     if constexpr (LANES == BLOCK) {
       __shared__ double partial[BLOCK];
       for (int half = BLOCK / 2; half >= WARP; half /= 2) {

@@ -11,7 +11,6 @@ typedef unsigned char u8;
 constexpr int WARP = 32;
 constexpr int BLOCK = 256;
 constexpr int WARPS = BLOCK / WARP;
-constexpr int ENTRIES_PER_THREAD = 8;
 constexpr u32 ALL_LANES = 0xffffffffu;
 
 // Without a stated number of resident blocks, the compiler spills registers to fit one more.
@@ -45,21 +44,31 @@ INLINE i64 last_at_most(const i64* __restrict__ offsets, i64 low, i64 high, i64 
   return low;
 }
 
-// Calls visit(row, entry) for all entries of a CSR matrix. Each warp takes a tile of consecutive
-// entries, so reads coalesce and a hub costs no more than as many entries in short rows.
+// Calls visit(row, entry) for all entries of a CSR matrix. Each warp takes a span of consecutive
+// entries, so reads coalesce and a hub costs no more than as many entries in short rows. A lane
+// searches for its first row, and from there gallops, since the next is seldom far.
 template <class Visit> INLINE void for_each_entry(const i64* __restrict__ indptr, i64 n, Visit visit) {
-  constexpr int TILE = WARP * ENTRIES_PER_THREAD;
-  const i64 entries = indptr[n];
-  for (i64 tile = thread_number() / WARP * TILE; tile < entries; tile += thread_count() / WARP * TILE) {
-    const i64 end = least(tile + TILE, entries);
-    i64 row = last_at_most(indptr, 0, n - 1, tile);
-    const i64 last_row = last_at_most(indptr, row, n - 1, end - 1);
-    for (i64 e = tile + lane_number(); e < end; e += WARP) {
-      row = last_at_most(indptr, row, last_row, e);
-      visit((int)row, e);
+  const i64 entries = indptr[n], span = (entries + thread_count() - 1) / thread_count() * WARP;
+  const i64 first = thread_number() / WARP * span, end = least(first + span, entries);
+  if (first >= end) return;
+  i64 row = last_at_most(indptr, 0, n - 1, first), row_end = indptr[row + 1];
+  for (i64 e = first + lane_number(); e < end; e += WARP) {
+    if (e >= row_end) {
+      i64 low = row + 1, reach = 0;
+      while ((row_end = indptr[least(low + reach + 1, n)]) <= e) {
+        low += reach + 1;
+        reach = 2 * reach + 1;
+      }
+      const i64 high = least(low + reach, n - 1);
+      row = last_at_most(indptr, low, high, e);
+      if (row != high) row_end = indptr[row + 1];
     }
+    visit((int)row, e);
   }
 }
+
+// An entry's weight. The mask is 0 when every weight is 1, and then nothing is read.
+template <class T> INLINE T weight_at(const T* weights, i64 mask, i64 e) { return mask ? weights[e] : T(1); }
 
 // Collects a thread's additions to one cell, and makes one atomic of them when the cell changes.
 struct RunningSum {

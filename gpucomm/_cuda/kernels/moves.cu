@@ -70,7 +70,7 @@ struct Decision {
   const i64* indptr;
   const int* indices;
   const i64* weights;
-  i64 weight_mask;  // 0 when the single weight serves every entry, otherwise all ones
+  i64 weight_mask;
   const i64* volumes;
   i64 n;
   const int* labels;
@@ -104,7 +104,7 @@ struct Decision {
     return labels[u];
   }
 
-  INLINE i64 weight(i64 e) const { return weights[e & weight_mask]; }
+  INLINE i64 weight(i64 e) const { return weight_at(weights, weight_mask, e); }
 
   // A merit is the bits of a gain: positive doubles order as their bits do.
   INLINE Choice fallback(Vertex& vertex, i64 inside) const {

@@ -28,7 +28,7 @@ KERNEL weigh(const i64* __restrict__ indptr, const int* __restrict__ indices, co
   i64* mine = sums + thread_number() / WARP % copies * count * 4;
   RunningSum inside{mine}, inside_rest{mine + 1}, total{mine + 2}, total_rest{mine + 3};
   for_each_entry(indptr, n, [&](int v, i64 e) {
-    const double scaled = weights[e & weight_mask] / base * factor;
+    const double scaled = weight_at(weights, weight_mask, e) / base * factor;
     const i64 whole = (i64)scaled, rest = (i64)((scaled - whole) * factor);
     const i64 cell = 4 * (i64)labels[v];
     if (labels[indices[e]] == labels[v]) {
