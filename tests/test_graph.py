@@ -165,3 +165,15 @@ def test_what_is_no_graph_gets_advice(value, advice):
 def test_importing_loads_no_optional_library():
     code = "import gpucomm, sys; print({'cupy', 'cudf', 'dask', 'matplotlib', 'networkx', 'pandas'} & set(sys.modules))"
     assert python("-c", code).stdout == "set()\n"
+
+
+@pytest.mark.parametrize(
+    "spread", [lambda ids: ids, lambda ids: 3 * ids - 70, lambda ids: ids + (2**63 - 5000), np.int32]
+)
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_short_cuts_for_long_columns_change_nothing(monkeypatch, spread, weighted):
+    frame = random_edges(5000, 150_000, 0, weighted=weighted)
+    frame = frame.assign(source=spread(frame["source"]), target=spread(frame["target"]))
+    fast = build(frame)
+    monkeypatch.setattr("gpucomm._cpu.packing.WORTHWHILE_ROWS", 10**9)
+    assert same_graph(fast, build(frame))

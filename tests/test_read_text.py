@@ -16,8 +16,9 @@ import gpucomm as gc
 
 from .support import edges_of, random_edges, read_text, same_graph
 
-ROWS = [("Zoë Martin", "Björn", 1.5), ("Björn", "O'Neil, Pat", 2.25), ("O'Neil, Pat", "Zoë Martin", 3.0), ("Björn", 'Al "Bo"', 0.5),
-        ('Al "Bo"', "René", 4.0), ("René", "Ida", 2.5), ("Ida", 'Al "Bo"', 1.75)]  # fmt: skip
+ROWS = [("Zoë Martin", "Björn", 1.5), ("Björn", "O'Neil, Pat", 2.25), ("O'Neil, Pat", "Zoë Martin", 3.0),
+        ("Björn", 'Al "Bo"', 0.5), ('Al "Bo"', "René", 4.0), ("René", "Ida", 2.5),
+        ("Ida", 'Al "Bo"', 1.75)]  # fmt: skip
 CLEAN = gc.Graph.from_edgelist(ROWS)
 HEADER = ("source", "target", "weight")
 
@@ -132,6 +133,9 @@ def test_the_notes_say_what_was_understood():
         ("source,target\na,b\nsource,target\nc,d\n", "line 3.*header"),
         ("source;target;weight\na;b;1,234\n", "line 2.*decimal option"),
         ("# Nodes: 9 Edges: 9\n1 2\n3 4", "line 3.*cut short"),
+        ("from,to\n#N/A,2\n2,3\n", "line 2.*#N/A"),
+        ("target,weight,date\na,1,2024-01-02\n", "source and target options"),
+        ("Zoë,René\nBjörn,Al".encode() + b"\xe9\n", "line 2.*encoding"),
         ("one\ntwo\n", "line 1.*delimiter"),
         ('{"nodes": []}', "JSON"),
         (b"1 2\n3 4\n\x00\x00\x00", "line 3.*NUL"),
@@ -169,3 +173,18 @@ def test_a_large_file_equals_its_frame(threads, kind):
     assert same_graph(read_text(text), gc.Graph.from_edgelist(frame))
     with pytest.raises(gc.InputError, match=f"line {text.count(chr(10)) + 1}:"):
         read_text(text + "1,2,-3\n")
+
+
+def test_a_file_that_is_read_in_parts(tmp_path, monkeypatch):
+    monkeypatch.setattr("gpucomm._io.buffer._PART", 1000)
+    frame = random_edges(500, 2000, 0)
+    frame.to_csv(tmp_path / "edges.csv", index=False)
+    assert same_graph(gc.read_graph(tmp_path / "edges.csv"), gc.Graph.from_edgelist(frame))
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [("Al,Jo\nAL,Jo\n", "'AL' and 'Al'"), ("René,Jo\nRene\u0301,Jo\n", "Unicode"), ("1,2\n2,3\nn/a,3\n4,1\n", "'n/a'")],
+)
+def test_doubtful_ids_are_kept_with_a_note(text, note):
+    assert note in read_text(text).notes[-1]

@@ -104,9 +104,12 @@ def choose(names: Sequence[Any], source: Any, target: Any, weight: Any) -> Choic
         named = [i for i in named_ends(names) or () if i in others]
         free = list(dict.fromkeys(named + likely))
         if len(free) < (first is None) + (second is None):
-            free = others
+            # Beside a weight, a time or a row number is no end: a column is missing.
+            free = [] if any(is_surely_weight(names[i]) for i in others) else others
         if len(free) < (first is None) + (second is None):
-            raise InputError(f"source and target are needed, but the columns are {listing(names)}")
+            raise InputError(
+                f"cannot tell both ends among the columns {listing(names)}; set the source and target options"
+            )
         first = free.pop(0) if first is None else first
         second = free.pop(0) if second is None else second
     if first == second or third in (first, second):

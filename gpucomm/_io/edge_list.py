@@ -15,6 +15,8 @@ from gpucomm._io.delimited import TextTable
 from gpucomm._io.source import Bytes, line_at
 from gpucomm._types import Array
 
+_SPREADSHEET_ERROR = re.compile(rb"\n(#(?:N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!))")
+
 
 class Options(NamedTuple):
     """The options of ``read_graph`` that the readers use."""
@@ -43,6 +45,8 @@ def read(data: Bytes, options: Options) -> EdgeRows:
         data, options = _from_networkx(data, options)
     asked = [name for name in (options.source, options.target, options.weight_name) if name is not None]
     table = TextTable(data, layout.Hints(options.delimiter, options.header, options.comments, asked), options.progress)
+    if options.comments is None:
+        _refuse_lost_ids(data)
     names, sample = table.names, table.layout.sample
     if len(names) < 2:
         raise InputError(
@@ -80,6 +84,17 @@ def read(data: Bytes, options: Options) -> EdgeRows:
     notes += _check_declared_rows(table, len(ends[0]))
     notes = [_describe_layout(table), *columns.describe(names, choice), *_doubt_about_header(table, ends), *notes]
     return EdgeRows(ends, weights, place=table.place, notes=notes)
+
+
+def _refuse_lost_ids(data: Bytes) -> None:
+    """A row that starts with a spreadsheet's error would pass for a comment."""
+    first = data.find(b"#", 1)
+    found = _SPREADSHEET_ERROR.search(data, first - 1, data.rfind(b"#") + 9) if first > 0 else None
+    if found:
+        raise InputError(
+            f"line {line_at(data, found.start(1))}: {found[1].decode()} is a spreadsheet's error, not an id; "
+            "mend the row, or set the comments option"
+        )
 
 
 def _from_networkx(data: Bytes, options: Options) -> tuple[Bytes, Options]:

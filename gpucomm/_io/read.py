@@ -13,7 +13,7 @@ from gpucomm._graph.columns import AUTO
 from gpucomm._graph.edges import DUPLICATES
 from gpucomm._graph.graph import Graph, from_rows
 from gpucomm._graph.tables import EdgeRows, LazyTable, table_rows
-from gpucomm._io import edge_list, gml, graphml, matrix_market, metis, pajek, tabular
+from gpucomm._io import doubts, edge_list, gml, graphml, matrix_market, metis, pajek, tabular
 from gpucomm._io.edge_list import Options
 from gpucomm._io.source import Bytes, is_workbook, load, name_of, to_utf8
 
@@ -78,7 +78,8 @@ def read_graph(
         check_choice("decimal", decimal, (".", ","))
     options = Options(source, target, weight, delimiter, header, comments, decimal, progress)
     with naming(path):
-        return from_rows(_read_rows(path, _ALIASES.get(kind, kind), options, encoding, sheet), duplicates)
+        graph = from_rows(_read_rows(path, _ALIASES.get(kind, kind), options, encoding, sheet), duplicates)
+    return Graph(graph._csr, graph._ids, [*graph.notes, *doubts.about_ids(graph._ids)])
 
 
 @contextlib.contextmanager

@@ -217,6 +217,11 @@ def _legacy_encoding(data: Bytes, error: UnicodeDecodeError, notes: list[str]) -
     line = line_at(data, error.start)
     if error.reason == "unexpected end of data" and not data[: error.start].isascii():
         raise InputError(f"line {line}: the file is cut short in the middle of a character")
+    sample = data[max(0, error.start - _BLOCK) : error.start + _BLOCK].decode(errors="replace")
+    if 2 * sample.count("\ufffd") < len(sample) - len(sample.encode("ascii", "ignore")):
+        raise InputError(
+            f"line {line}: a byte that is not UTF-8, in text that otherwise is; mend it, or set the encoding option"
+        )
     # Any one-byte code page keeps different names apart, so a wrong guess changes only spelling.
     encoding = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
     notes.append(f"not UTF-8 (line {line}), so read as {encoding}; the encoding option sets another")
