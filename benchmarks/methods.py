@@ -94,7 +94,8 @@ def cnm(suite: Suite) -> Section:
     if len(seconds) > 2:
         targets.append(at_most("web-NotreDame's time over amazonCD's", seconds[3] / seconds[2], 10))
     hub_rows = [{"graph": name, "run s": time} for name, time in zip(hubs, seconds, strict=True)]
-    note = f"The whole dendrogram is {speedup(rows, 'cnm, whole dendrogram', 'igraph fastgreedy'):.1f} times as fast as igraph's."
+    whole = speedup(rows, "cnm, whole dendrogram", "igraph fastgreedy")
+    note = f"The whole dendrogram is {whole:.1f} times as fast as igraph's."
     return Section(note, {"runs": rows, "hubs": hub_rows, "compiling or loading": first_calls}, targets)
 
 

@@ -126,6 +126,6 @@ def cluster(suite: Suite) -> Section:
         }
         row["one process MB"] = (single["peak"] - single["idle"]) / 1e6
         rows.append(row | {f"{name} MB": spread[name] / 1e6 for name in ("worker", "client", "traffic")})
-    note = f"{_WORKERS} workers on this machine. Memory is the peak above idle: of the fullest worker, and of the client with its scheduler."
+    note = f"{_WORKERS} local workers. Peaks above idle: of the fullest worker, and of client and scheduler."
     share = rows[-1]["worker MB"] / rows[-1]["one process MB"]
     return Section(note, {"sizes": rows}, [at_most("a worker's peak over the single process's", share, 0.5)])

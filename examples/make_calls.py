@@ -11,7 +11,9 @@ spoken = np.array([0, 1, 0, 1, 0, 2, 1, 0, 2])[towns]
 lines = np.array([f"line{number:03}" for number in rng.permutation(len(towns))])
 
 u, v = np.triu_indices(len(towns), 1)
-chance = np.where(towns[u] == towns[v], 7 / np.bincount(towns)[towns[u]], np.where(spoken[u] == spoken[v], 0.006, 0.001))
+chance = np.where(
+    towns[u] == towns[v], 7 / np.bincount(towns)[towns[u]], np.where(spoken[u] == spoken[v], 0.006, 0.001)
+)
 linked = rng.permutation(np.flatnonzero(rng.random(len(u)) < chance))
 calls = pd.DataFrame({"caller": lines[u[linked]], "callee": lines[v[linked]], "calls": rng.geometric(0.4, len(linked))})
 calls.to_csv(Path(__file__).with_name("calls.csv"), index=False)

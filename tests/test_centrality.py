@@ -84,8 +84,9 @@ def test_central_vertices_follow_equation_7(mean_weight, weighted):
 
 
 KERNELS = {
-    "karate": 4, "dolphins": 1, "lesmis": 7, "p53": 3, "polbooks": 3, "football": 2, "USAir97": 10, "s838": 22, "email": 5,
-    "polblogs-main": 8, "pgp": 220, "netscience-main": 43, "erdos02": 34, "power": 110, "cnr-2000": 136,
+    "karate": 4, "dolphins": 1, "lesmis": 7, "p53": 3, "polbooks": 3, "football": 2, "USAir97": 10,
+    "s838": 22, "email": 5, "polblogs-main": 8, "pgp": 220, "netscience-main": 43, "erdos02": 34,
+    "power": 110, "cnr-2000": 136,
 }  # fmt: skip
 
 
@@ -100,8 +101,8 @@ def test_exact_numbers_of_kernels(name, expected):
 
 @pytest.mark.parametrize(
     ("name", "low", "high"),
-    [("karate", 0.4, 0.402), ("dolphins", 0, 0), ("lesmis", 0.203, 0.203), ("p53", 0.017, 0.017), ("polbooks", 0.115, 0.131),
-     ("football", 0.003, 0.081), ("USAir97", 0.009, 0.009), ("s838", 0.57, 0.574)],
+    [("karate", 0.4, 0.402), ("dolphins", 0, 0), ("lesmis", 0.203, 0.203), ("p53", 0.017, 0.017),
+     ("polbooks", 0.115, 0.131), ("football", 0.003, 0.081), ("USAir97", 0.009, 0.009), ("s838", 0.57, 0.574)],
 )  # fmt: skip
 def test_the_papers_eigenvector_rows(name, low, high):
     result = gc.centrality_clustering(real(name))

@@ -81,5 +81,6 @@ def test_the_seed_counts():
 
 
 def test_importing_networkx_loads_nothing_heavy():
-    code = "import networkx as nx, sys; print('gpucomm' in nx.config.backends, {'gpucomm', 'numba', 'numpy'} & set(sys.modules))"
+    code = "import networkx as nx, sys; "
+    code += "print('gpucomm' in nx.config.backends, {'gpucomm', 'numba', 'numpy'} & set(sys.modules))"
     assert python("-c", code).stdout == "True set()\n"

@@ -74,7 +74,8 @@ def test_a_wrong_argument_is_caught(changes, message):
 
 
 def test_schedules_differ(emulated):
-    source = 'extern "C" __global__ void order(int* next, int* out) { out[atomicAdd(next, 1)] = blockIdx.x * 64 + threadIdx.x; }'
+    source = 'extern "C" __global__ void order(int* next, int* out)'
+    source += "{ out[atomicAdd(next, 1)] = blockIdx.x * 64 + threadIdx.x; }"
     orders = set()
     for seed in range(5):
         emulated.reset(seed)
