@@ -1,5 +1,6 @@
 import itertools
 
+import igraph
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -141,3 +142,9 @@ def test_modularity_matches_the_best_peer_everywhere_and_beats_it_on_average(met
     lead = pd.Series({name: method(real(name)).modularity for name in best.index}) - best
     assert lead.min() >= -0.002, lead
     assert lead.mean() > 0
+
+
+def test_a_graph_without_local_structure_is_not_left_in_small_pieces():
+    graph = nx.barabasi_albert_graph(30_000, 4, seed=0)
+    theirs = igraph.Graph.from_networkx(graph).community_leiden("modularity", n_iterations=1).modularity
+    assert gc.louvain(graph).modularity > theirs

@@ -66,7 +66,8 @@ def climb_and_descend(
         if count == level.n or last or spent:
             break
         below.append((level, groups))
-        level = level.aggregate(groups, count)
+        fine, level = level, level.aggregate(groups, count)
+        easing = easing and _has_local_structure(fine, level)
         labels = level.adopt(_lift(labels, groups, count)) if settings.subdivide else None
 
     # The top level's communities are the result, so the levels inside it are all that is kept.
@@ -91,6 +92,14 @@ def _caution(level: Level) -> float:
     resolution holds those back until the graph is coarse enough to judge them.
     """
     return min(16.0, max(1.0, math.sqrt(level.n / 1000)))
+
+
+def _has_local_structure(fine: Level, coarse: Level) -> bool:
+    """Whether aggregation removed more edges than the trees that hold the groups together.
+
+    If not, the graph is random at this scale, and caution would only keep it in small pieces.
+    """
+    return coarse.entries < 0.975 * (fine.entries - 2 * (fine.n - coarse.n))
 
 
 def _rule(level: Level, mode: Mode, resolution: float, salt: int) -> Rule:
