@@ -16,12 +16,12 @@ from benchmarks.measure import in_fresh_process, memory, reset_peak, timed, veri
 from benchmarks.suite import Row, Section, Suite, at_most
 
 _ROWS_A_FILE = 1_000_000
-_WORKERS = 4
+_WARM_UP_EDGES = 250_000  # enough to load all the compiled code
 
 
-def _generate(edges: int, folder: Path) -> int:
+def _generate(edges: int, folder: Path, mean_degree: int = 20) -> int:
     """Parquet files of int64 ids, shuffled in ids, rows and direction. Returns the vertices."""
-    graph, rng = gc.generators.power_law(edges).graph, np.random.default_rng(0)
+    graph, rng = gc.generators.power_law(edges, mean_degree=mean_degree).graph, np.random.default_rng(0)
     columns, order = graph._columns(), rng.permutation(edges)
     folder.mkdir()
     for start in range(0, edges, _ROWS_A_FILE):
@@ -64,7 +64,7 @@ def scale(suite: Suite) -> Section:
     for edges in [20_000] if suite.quick else [1_000_000, 10_000_000, 100_000_000]:
         with tempfile.TemporaryDirectory() as scratch:
             folder, small = Path(scratch, "edges"), Path(scratch, "small")
-            _generate(5000, small)
+            _generate(_WARM_UP_EDGES, small)
             in_fresh_process(_generate, edges, folder)
             ours = in_fresh_process(_one_process, folder, small)
             row = {
@@ -83,7 +83,7 @@ def scale(suite: Suite) -> Section:
     )
 
 
-def _on_cluster(folder: Path, warm_up: Path) -> Row:
+def _on_cluster(folder: Path, warm_up: Path, workers: int) -> Row:
     import psutil
 
     from gpucomm._distributed.connect import connect, open_parquet
@@ -91,7 +91,7 @@ def _on_cluster(folder: Path, warm_up: Path) -> Row:
     def loopback() -> int:
         return psutil.net_io_counters(pernic=True)["lo"].bytes_sent
 
-    with connect(None, _WORKERS) as client:
+    with connect(None, workers) as client:
 
         def run(path: Path) -> Any:
             return gc.louvain(open_parquet(str(path)), client=client, device="cpu", progress=False)
@@ -109,23 +109,33 @@ def _on_cluster(folder: Path, warm_up: Path) -> Row:
     return found | {"labels": _digest(result)}
 
 
+def _model(m: int, n: int, workers: int) -> dict[str, float]:
+    """The bytes that docs/cluster.md predicts."""
+    return {
+        "worker": 24 * m / workers + 45 * n,
+        "client": (60 + 16 * workers) * n,
+        "traffic": 12 * m + 270 * n * workers,
+    }
+
+
 def cluster(suite: Suite) -> Section:
-    rows: list[Row] = []
-    for edges in [20_000] if suite.quick else [12_500_000, 50_000_000]:
+    times: list[Row] = []
+    sizes: list[Row] = []
+    runs = [(20_000, 20, 2)] if suite.quick else [(12_500_000, 8, 3), (25_000_000, 80, 2), (50_000_000, 20, 4)]
+    for edges, mean_degree, workers in runs:
         with tempfile.TemporaryDirectory() as scratch:
             folder, small = Path(scratch, "edges"), Path(scratch, "small")
-            _generate(50_000, small)
-            vertices = in_fresh_process(_generate, edges, folder)
-            single, spread = (in_fresh_process(work, folder, small) for work in (_one_process, _on_cluster))
+            _generate(_WARM_UP_EDGES // (50 if suite.quick else 1), small)
+            vertices = in_fresh_process(_generate, edges, folder, mean_degree)
+            single = in_fresh_process(_one_process, folder, small)
+            spread = in_fresh_process(_on_cluster, folder, small, workers)
         verify(single["labels"] == spread["labels"], "the cluster's labels differ")
-        row = {
-            "edges": edges,
-            "vertices": vertices,
-            "one process s": single["read s"] + single["louvain s"],
-            "cluster s": spread["seconds"],
-        }
-        row["one process MB"] = (single["peak"] - single["idle"]) / 1e6
-        rows.append(row | {f"{name} MB": spread[name] / 1e6 for name in ("worker", "client", "traffic")})
-    note = f"{_WORKERS} local workers. Peaks above idle: of the fullest worker, and of client and scheduler."
-    share = rows[-1]["worker MB"] / rows[-1]["one process MB"]
-    return Section(note, {"sizes": rows}, [at_most("a worker's peak over the single process's", share, 0.5)])
+        run = {"edges": edges, "vertices": vertices, "workers": workers}
+        times.append(run | {"one process s": single["read s"] + single["louvain s"], "cluster s": spread["seconds"]})
+        sizes.append(run | {"one process MB": (single["peak"] - single["idle"]) / 1e6})
+        for name, predicted in _model(edges, vertices, workers).items():
+            sizes[-1] |= {f"{name} MB": spread[name] / 1e6, f"{name}, model": predicted / 1e6}
+    note = "Local workers. Memory is the peak above idle: of the fullest worker, and of the client with its scheduler."
+    share = sizes[-1]["worker MB"] / sizes[-1]["one process MB"]
+    target = at_most("a worker's peak over the single process's", share, 0.5)
+    return Section(note, {"time": times, "memory and traffic": sizes}, [target])

@@ -116,6 +116,7 @@ def report(suite: Suite) -> Section:
 
 
 def _seconds_to_stop(work: Callable[[], Any], after: float) -> float:
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
     due = time.perf_counter() + after
     timer = threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT))
     try:

@@ -147,6 +147,7 @@ def test_progress_shows_on_a_terminal_and_ctrl_c_stops_cleanly(tmp_path):
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 100))
     line = "-m gpucomm cc large.parquet --centrality betweenness -o out.csv"  # many minutes of work
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # if it is ignored here, the child ignores it too
     with subprocess.Popen([sys.executable, *line.split()], stderr=theirs) as process:
         os.close(theirs)
         shown = b""

@@ -146,7 +146,7 @@ def _worthwhile(level: Level, settings: Settings, gained: float) -> float:
     """
     if level.entries < _LARGE_ENTRIES:
         return max(1e-6, 0.01 * gained)
-    return max(1e-4, (0.15 if settings.refine else 0.05) * gained)
+    return max(3e-4, (0.3 if settings.refine else 0.05) * gained)
 
 
 def _subdivide(level: Level, labels: Array, resolution: float, salt: int) -> tuple[Array, int]:

@@ -143,7 +143,7 @@ class CpuMover:
         level, batches = self.level, batch_count(self.level.n)
         # Hubs are woken most often, so a few waiting vertices can still be much work.
         self.work = int(level.work * (np.count_nonzero(self.woken()) / level.n) ** 0.75)
-        self.threads = min(level.threads, team.threads_for(self.work))
+        self.threads = min(level.threads, team.threads_for(self.work * 8 // batches))  # each batch has two barriers
         chunks = level.chunks
         stride = max(1, (len(chunks) - 1) // team.tasks_for(self.work, self.threads, batches))
         chunks = np.append(chunks[:-1:stride], level.n)

@@ -107,3 +107,19 @@ def distinct_pairs(keys: Array) -> Array:
     if not _ascends(keys):
         keys.sort()
     return keys[: _squeeze(keys)]
+
+
+@kernel
+def _list_loops(pairs: Array, rows: Array) -> int:
+    count = 0
+    for i in range(len(pairs)):
+        if raw(pairs)[i] >> 32 == raw(pairs)[i] & 0xFFFFFFFF:
+            rows[count] = i
+            count += 1
+    return count
+
+
+def loop_rows(n: int, pairs: Array) -> Array:
+    """Where the self-loops stand among the distinct pairs of n vertices."""
+    rows = np.empty(n, np.int64)
+    return rows[: _list_loops(pairs, rows)]

@@ -60,7 +60,7 @@ def merge(keys: Array, weights: Array | None, duplicates: str) -> Merged:
     With ``"auto"``, both directions are still added up: see ``halve_mirrored``.
     """
     if weights is None and duplicates != "sum":
-        if not on_device(keys) and len(keys) >= packing.WORTHWHILE_ROWS:
+        if _is_long_on_host(keys):
             return Merged(packing.distinct_pairs(keys), None, False)
         if not _is_sorted(keys):
             keys.sort()
@@ -80,6 +80,10 @@ def merge(keys: Array, weights: Array | None, duplicates: str) -> Merged:
             keys, weights = keys[order], weights[order]
     keys, weights, counts = _merge_same_direction(keys, weights, duplicates)
     return _merge_directions(keys, weights, counts, duplicates)
+
+
+def _is_long_on_host(array: Array) -> bool:
+    return not on_device(array) and len(array) >= packing.WORTHWHILE_ROWS
 
 
 def _is_sorted(keys: Array) -> bool:
@@ -159,7 +163,7 @@ def weight_range(weights: Array | None) -> tuple[float, float]:
 def loop_weights(n: int, pairs: Array, weights: Array | None) -> Array | None:
     """Each vertex's self-loop weight, if there are any."""
     xp = namespace(pairs)
-    rows = xp.flatnonzero(_is_loop(pairs))
+    rows = packing.loop_rows(n, pairs) if _is_long_on_host(pairs) else xp.flatnonzero(_is_loop(pairs))
     if not len(rows):
         return None
     loops = xp.zeros(n)
