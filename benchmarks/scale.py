@@ -111,11 +111,7 @@ def _on_cluster(folder: Path, warm_up: Path, workers: int) -> Row:
 
 def _model(m: int, n: int, workers: int) -> dict[str, float]:
     """The bytes that docs/cluster.md predicts."""
-    return {
-        "worker": 24 * m / workers + 45 * n,
-        "client": (60 + 16 * workers) * n,
-        "traffic": 12 * m + 270 * n * workers,
-    }
+    return {"worker": 30 * m / workers + 55 * n, "client": 160 * n, "traffic": 8 * m + 300 * n * workers}
 
 
 def cluster(suite: Suite) -> Section:
