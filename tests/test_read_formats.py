@@ -155,6 +155,11 @@ def test_a_folder_of_parquet_files(tmp_path):
     assert same_graph(gc.read_graph(tmp_path), CLEAN)
 
 
+def test_parquet_with_unnamed_columns_and_a_saved_index(tmp_path):
+    CLEAN.to_frame().set_axis(["0", "1", "2"], axis=1).sample(frac=1, random_state=0).to_parquet(tmp_path / "edges")
+    assert same_graph(gc.read_graph(tmp_path / "edges"), CLEAN)
+
+
 def test_pajek_lists_and_matrices():
     assert edges_of(read_text("*Vertices 4\n*Arcslist\n1 2 3\n*Edgeslist\n3 4\n")) == {(1, 2): 1, (1, 3): 1, (3, 4): 1}
     assert edges_of(read_text('*Vertices 2\n1 "a b"\n2 c\n*Matrix\n0 3\n3 0\n')) == {("a b", "c"): 3}

@@ -55,7 +55,10 @@ def open_parquet(source: Any) -> LazyTable:
         pa.default_memory_pool().release_unused()
         return found
 
-    return LazyTable(_positions_if_unnamed(schema.names), column, _row_from_one)
+    names = list(schema.names)
+    while names and names[-1].startswith("__index_level_"):  # as pandas saves an unnamed index
+        names.pop()
+    return LazyTable(_positions_if_unnamed(names), column, _row_from_one)
 
 
 def _stream_numbers(table: Any, field: Any) -> Array | None:
