@@ -60,6 +60,11 @@ def read_only(array: Array) -> Array:
     return array
 
 
+def weights_and_mask(weights: Array | None, indices: Array, dtype: Any) -> tuple[Array, int]:
+    """Entry e weighs ``weights[e & mask]``, so that one kernel serves graphs with and without weights."""
+    return (namespace(indices).ones(1, dtype), 0) if weights is None else (weights, -1)
+
+
 def slices(array: Array) -> Iterator[slice]:
     """Pieces whose temporaries fit the CPU's cache, or are small beside a GPU's memory."""
     step = 1 << (24 if on_device(array) else 15)

@@ -46,10 +46,10 @@ def edge_arrays(csr: Csr, *, loops: bool = True) -> tuple[Array, Array, Array | 
     return xp.concatenate([sources, looped]), xp.concatenate([targets, looped]), weights
 
 
-def row_entries(indptr: Array, rows: Array) -> tuple[Array, Array]:
+def row_entries(starts: Array, ends: Array) -> tuple[Array, Array]:
     """The offsets that some rows have on their own, and their entries' places in the whole."""
-    offsets = offsets_of(indptr[rows + 1] - indptr[rows])
-    return offsets, spread(indptr[rows] - offsets[:-1], offsets) + namespace(rows).arange(int(offsets[-1]))
+    offsets = offsets_of(ends - starts)
+    return offsets, spread(starts - offsets[:-1], offsets) + namespace(starts).arange(int(offsets[-1]))
 
 
 def induced(csr: Csr, members: Array) -> Csr:
@@ -57,7 +57,7 @@ def induced(csr: Csr, members: Array) -> Csr:
     xp = namespace(members)
     position = xp.full(csr.n, -1, np.int32)
     position[members] = xp.arange(len(members), dtype=np.int32)
-    offsets, entries = row_entries(csr.indptr, members)
+    offsets, entries = row_entries(csr.indptr[members], csr.indptr[members + 1])
     weights = None if csr.weights is None else csr.weights[entries]
     rows = csr._replace(indptr=offsets, indices=position.take(csr.indices[entries]), weights=weights)
     return keep_entries(rows, rows.indices >= 0)._replace(loops=None if csr.loops is None else csr.loops[members])

@@ -59,7 +59,8 @@ def score(file: str, communities: str, truth: str | None, resolution: float, as_
     else:
         with naming(communities):
             figures = dict(gpucomm.quality(graph, found))
-        figures["modularity"] = gpucomm.modularity(graph, found, resolution=resolution)
+        if resolution != 1:
+            figures["modularity"] = gpucomm.modularity(graph, found, resolution=resolution)
 
     if truth is not None:
         known = read_communities(truth, graph, ignore_strangers=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from gpucomm._arrays import read_only, weights_and_mask
 from gpucomm._cpu import aggregate, build, level, multiply, neighbours, team
 from gpucomm._cpu import components as union_find
 from gpucomm._cpu import weights as weighing
@@ -61,8 +62,7 @@ def positions(ids: Array, columns: list[Array]) -> list[Array]:
     for column, codes in zip(columns, found, strict=True):
         threads = team.threads_for(len(column))
         tasks = team.tasks_for(len(column), threads)
-        values = np.ascontiguousarray(column).view()
-        values.flags.writeable = False  # frames hand out both kinds, and each would be compiled
+        values = read_only(np.ascontiguousarray(column))  # frames hand out both kinds, and each would be compiled
         team.run(build.look_up, tasks, table, values, codes, threads=threads, work=len(column))
     return found
 
@@ -118,5 +118,5 @@ def highest_neighbour(csr: Csr, ranks: Array) -> Array:
 
 def adopt(csr: Csr, weights: Array | None, order: Array, labels: Array) -> None:
     """One after another, give vertices the label that they have most integer weight to, or -1."""
-    adjacency = (csr.indptr, csr.indices, *((np.ones(1, np.int64), 0) if weights is None else (weights, -1)))
+    adjacency = (csr.indptr, csr.indices, *weights_and_mask(weights, csr.indices, np.int64))
     team.run(neighbours.adopt, adjacency, order, labels, np.zeros(csr.n, np.int64), threads=1, work=len(csr.indices))

@@ -6,15 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpucomm._arrays import to_host
+from gpucomm._arrays import to_host, weights_and_mask
 from gpucomm._cpu import aggregate, moves, team
 from gpucomm._cpu.moves import Plan, State
 from gpucomm._cpu.rows import Rows, new_scratch
 from gpucomm._schedule import Rule, Sweep, batch_count
-from gpucomm._subgraph import offsets_of, spread
+from gpucomm._subgraph import row_entries
 from gpucomm._types import Array
 
-_UNIT_WEIGHT = np.ones(1, np.int64)
 _VERTEX_WORK = 8  # a vertex costs about as much as this many entries
 
 
@@ -41,12 +40,8 @@ class CpuLevel:
         cls, indptr: Array, indices: Array, weights: Array | None, volumes: Array, owned: tuple[int, int] | None = None
     ) -> CpuLevel:
         """``weights`` are int64, or None if all are 1."""
-        weights, mask = (_UNIT_WEIGHT, 0) if weights is None else (weights, -1)
+        weights, mask = weights_and_mask(weights, indices, np.int64)
         return cls(Rows(indptr[:-1], indptr[1:], indices, weights, mask, volumes), int(volumes.sum()), owned)
-
-    @property
-    def volumes(self) -> Array:
-        return self.rows.volumes
 
     def adopt(self, labels: Array) -> Array:
         return to_host(labels)
@@ -66,8 +61,7 @@ class CpuLevel:
 
         def rows(first: int, last: int) -> tuple[Array, Array, Array]:
             coarse = self._merge_rows(groups, membership, first, last)
-            indptr = offsets_of(coarse.ends[first:last] - coarse.starts[first:last])
-            entries = spread(coarse.starts[first:last] - indptr[:-1], indptr) + np.arange(indptr[-1])
+            indptr, entries = row_entries(coarse.starts[first:last], coarse.ends[first:last])
             return indptr, coarse.indices[entries], coarse.weights[entries]
 
         return rows

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from gpucomm._arrays import weights_and_mask
 from gpucomm._cpu import team as teams
 from gpucomm._cpu.jit import helper, keep_rolled, kernel, raw
 from gpucomm._cpu.team import claim, finish, wait_for
@@ -70,7 +71,7 @@ def _recur(
 
 class Multiplier:
     def __init__(self, indptr: Array, indices: Array, weights: Array | None) -> None:
-        self.matrix = (indptr, indices, *((np.ones(1), 0) if weights is None else (weights, -1)))
+        self.matrix = (indptr, indices, *weights_and_mask(weights, indices, np.float64))
         costs = indptr[1:] + 4 * np.arange(1, len(indptr))
         self.work = int(costs[-1])
         self.threads = teams.threads_for(self.work)

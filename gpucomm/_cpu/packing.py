@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from gpucomm._arrays import read_only
 from gpucomm._cpu import team as teams
 from gpucomm._cpu.jit import kernel, prefetch, raw
 from gpucomm._cpu.team import claim, share
@@ -65,8 +66,8 @@ def _pack(
 def number_and_pack(sources: Array, targets: Array) -> tuple[Array, Array] | None:
     """The sorted ids and ``edges.pack`` of the rows; None if the ids lie too far apart for a table."""
     rows = len(sources)
-    ends = [np.ascontiguousarray(column).view() for column in (sources, targets)]
-    ends[0].flags.writeable = ends[1].flags.writeable = False  # or each kind would be compiled
+    # Frames hand out writable and read-only columns, and each kind would be compiled.
+    ends = [read_only(np.ascontiguousarray(column)) for column in (sources, targets)]
     threads = teams.threads_for(rows)
     tasks = teams.tasks_for(rows, threads)
     bounds = np.empty((tasks, 2), np.int64)

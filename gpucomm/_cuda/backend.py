@@ -5,6 +5,7 @@ from __future__ import annotations
 import cupy as cp
 import numpy as np
 
+from gpucomm._arrays import weights_and_mask
 from gpucomm._cuda import level, multiply
 from gpucomm._cuda.choose import Chooser, class_bounds
 from gpucomm._cuda.runtime import entry_threads, launch
@@ -17,11 +18,6 @@ Multiplier = multiply.Multiplier
 sum_by_label = level.sum_by_label
 
 _UNCONTENDED_SUMS = 1 << 14
-
-
-def weight_arguments(csr: Csr) -> tuple[Array, int]:
-    """Weights and a mask, as ``weight_at`` takes them."""
-    return (cp.ones(1), 0) if csr.weights is None else (csr.weights, -1)
 
 
 def quantise_rows(csr: Csr, scale: Scale) -> tuple[Array, Array]:
@@ -44,7 +40,14 @@ def weigh(csr: Csr, scale: Scale, labels: Array, count: int) -> Array:
     copies = max(1, min(64, _UNCONTENDED_SUMS // max(count, 1)))
     sums = cp.zeros((copies, count, 4), np.int64)
     launch(
-        *("weights", "weigh", entry_threads(len(csr.indices)), csr.indptr, csr.indices, *weight_arguments(csr)),
+        *(
+            "weights",
+            "weigh",
+            entry_threads(len(csr.indices)),
+            csr.indptr,
+            csr.indices,
+            *weights_and_mask(csr.weights, csr.indices, np.float64),
+        ),
         *(csr.n, *scale, labels, count, copies, sums),
     )
     return sums.sum(axis=0)
@@ -124,7 +127,7 @@ def adopt(csr: Csr, weights: Array | None, order: Array, labels: Array) -> None:
     launch("adopt", "first_wave", len(order), csr.indptr, order, len(order), waiting, queue, tails)
 
     chooser = Chooser("adopt", "adopt", int(degree.max()), len(csr.indices))
-    weighing = (cp.ones(1, np.int64), 0) if weights is None else (weights, -1)
+    weighing = weights_and_mask(weights, csr.indices, np.int64)
     while (ends := tails.get().tolist()) != heads:
         chooser.run(
             (csr.indptr, csr.indices, *weighing, places, labels, waiting, queue, tails),

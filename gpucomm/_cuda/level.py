@@ -8,6 +8,7 @@ from itertools import pairwise
 import cupy as cp
 import numpy as np
 
+from gpucomm._arrays import weights_and_mask
 from gpucomm._cpu.level import CpuLevel
 from gpucomm._cuda.choose import CLASSES, Chooser
 from gpucomm._cuda.runtime import BLOCK, entry_threads, launch
@@ -33,7 +34,7 @@ class CudaLevel:
         self, indptr: Array, indices: Array, weights: Array | None, volumes: Array, owned: tuple[int, int] | None = None
     ) -> None:
         self.indptr, self.indices, self.volumes = indptr, indices, volumes
-        self.weights, self.weight_mask = (cp.ones(1, np.int64), 0) if weights is None else (weights, -1)
+        self.weights, self.weight_mask = weights_and_mask(weights, indices, np.int64)
         self.n, self.entries = len(volumes), len(indices)
         self.owned = owned or (0, self.n)
         self.volume, self.max_degree = cp.stack([volumes.sum(), (indptr[1:] - indptr[:-1]).max()]).get().tolist()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import cupy as cp
 import numpy as np
 
+from gpucomm._arrays import weights_and_mask
 from gpucomm._cuda.runtime import BLOCK, WARP, launch
 from gpucomm._schedule import THREAD_ROW, WARP_ROW
 from gpucomm._types import Array
@@ -12,7 +13,7 @@ from gpucomm._types import Array
 
 class Multiplier:
     def __init__(self, indptr: Array, indices: Array, weights: Array | None) -> None:
-        self.matrix = (indptr, indices, *((cp.ones(1), 0) if weights is None else (weights, -1)))
+        self.matrix = (indptr, indices, *weights_and_mask(weights, indices, np.float64))
         lengths = indptr[1:] - indptr[:-1]
         short, long = lengths <= THREAD_ROW, lengths > WARP_ROW
         classes = [("recur_thread", 1, short), ("recur_warp", WARP, ~(short | long)), ("recur_block", BLOCK, long)]

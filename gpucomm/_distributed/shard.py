@@ -155,8 +155,7 @@ class Shard:
             return sparse.csr_array((weights, indices, narrow), (len(indptr) - 1, count))
 
         rows = reduce(operator.add, (matrix(*part) for part in parts))
-        for received, array in zip(self.incoming, (np.diff(rows.indptr), rows.indices, rows.data), strict=True):
-            received.append(array.copy())
+        self.take_over((rows.indptr, rows.indices.copy(), rows.data.copy()))  # copies drop SciPy's spare room
         return rows.nnz
 
     def hand_over(self) -> Rows:

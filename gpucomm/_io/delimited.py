@@ -27,10 +27,10 @@ class TextTable:
         self._text = np.frombuffer(self.data, np.uint8)
         self._text.flags.writeable = False
 
-    def columns(self, wanted: Sequence[int], *, as_text: bool = False) -> list[Any]:
+    def columns(self, wanted: Sequence[int]) -> list[Any]:
         """Each wanted column: int64 if it holds only plain integers, and otherwise Arrow strings."""
         order = sorted(wanted)
-        text = np.full(len(wanted), as_text)
+        text = np.zeros(len(wanted), bool)
         while True:
             values, not_integer = self._cut(order, text)
             if not_integer is None:

@@ -11,11 +11,10 @@ from matplotlib.collections import LineCollection
 from gpucomm._arrays import to_host
 from gpucomm._plots import canvas, layout
 from gpucomm._results import attributes, overview, summary
-from gpucomm._results.overview import COLOURS, GREY
+from gpucomm._results.overview import COLOURS, GREY, LINKS_EACH
 from gpucomm._subgraph import edge_arrays
 from gpucomm._types import Array
 
-_LINKS_EACH = 2  # only each community's strongest links are drawn
 _MARKERS = "osD^vPX"
 _SEQUENTIAL = colors.LinearSegmentedColormap.from_list("conductance", ["#3D8FCB", "#F4F0D8"])
 
@@ -33,7 +32,7 @@ def community_map(result: Any, given: Any, top: int, ax: Any) -> Any:
     centres = layout.pack_circles(radii, links)
 
     ax = canvas.axes(ax, (8.5, 6))
-    pairs = {(min(i, j), max(i, j)) for i in range(count) for j in np.argsort(-links[i])[:_LINKS_EACH] if links[i, j]}
+    pairs = {(min(i, j), max(i, j)) for i in range(count) for j in np.argsort(-links[i])[:LINKS_EACH] if links[i, j]}
     if pairs:
         i, j = np.array(sorted(pairs)).T
         _lines(ax, centres[i], centres[j], 0.4 + 5 * links[i, j] / links.max())

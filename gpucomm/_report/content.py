@@ -22,7 +22,6 @@ CHILD_ROWS = 200
 CIRCLES = 60
 INDEX_BYTES = 3_000_000
 _LOWER_LEVELS = 4
-_LINKS_EACH = 2
 _NAME_LENGTH = 60  # of the members named in a row
 
 
@@ -123,7 +122,7 @@ class Content:
 
     def _keep_strongest(self, u: Array, v: Array, weights: Array) -> None:
         order = np.lexsort((-weights, u))
-        order = order[_rank_in_runs(u[order]) < _LINKS_EACH]
+        order = order[_rank_in_runs(u[order]) < overview.LINKS_EACH]
         ends = np.minimum(u, v)[order].tolist(), np.maximum(u, v)[order].tolist()
         self.links += map(list, sorted(set(zip(*ends, _rounded(weights[order]), strict=True))))
 

@@ -12,6 +12,7 @@ from gpucomm._types import Array
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#CC79A7")
 GREY = "#B8B8B8"
+LINKS_EACH = 2  # only each community's strongest links are drawn
 
 
 def commonest_codes(dominant: Array, sizes: Array) -> list[int]:
