@@ -3,7 +3,7 @@ VENV ?= .venv
 EXTRA ?= dev
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint data bench
 
 demo: $(VENV)/.base
 	mkdir -p results
@@ -12,12 +12,17 @@ demo: $(VENV)/.base
 	head -n 6 results/communities.csv
 
 test: $(VENV)/.$(EXTRA)
-	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/gpucomm compile
+	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+data: $(VENV)/.base
+	$(BIN)/python -m benchmarks.data $(ARGS)
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -18,10 +18,11 @@ from benchmarks import peers, rapids
 from benchmarks.measure import column, in_fresh_process, partition_judge, race, speedup, verify, warm_up
 from benchmarks.methods import LARGE
 from benchmarks.suite import Row, Section, Suite, at_least
-from gpucomm._algorithms import multilevel
-from gpucomm._backend import backend_of, first_level
-from gpucomm._progress import Progress
-from gpucomm._schedule import Mode
+from gpucomm._algorithms.louvain import multilevel
+from gpucomm._backends.dispatch import backend_of
+from gpucomm._backends.weights import first_level
+from gpucomm._core.progress import Progress
+from gpucomm._core.schedule import Mode
 
 
 def _by_level(machine: Any, graph: gc.Graph) -> list[Row]:
@@ -32,16 +33,25 @@ def _by_level(machine: Any, graph: gc.Graph) -> list[Row]:
         transfers = machine.downloads + machine.uploads
         launches = machine.launches
         return np.array(
-            [launches["deal"], launches.total(), machine.array_calls, machine.synchronisations, sum(transfers)]
+            [
+                launches["assign_batches"],
+                launches.total(),
+                machine.array_calls,
+                machine.synchronisations,
+                sum(transfers),
+            ]
         )
 
-    def marking(level: Any, *args: Any, climbing: bool = False) -> Any:
+    def marking(level: Any, *args: Any, coarsening: bool = False) -> Any:
         marks.append(
-            ({"step": "climb" if climbing else "refine", "vertices": level.n, "entries": level.entries}, counters())
+            ({"step": "coarsen" if coarsening else "refine", "vertices": level.n, "entries": level.entries}, counters())
         )
-        return move(level, *args, climbing=climbing)
+        return move(level, *args, coarsening=coarsening)
 
-    with mock.patch.object(multilevel, "_move", marking), mock.patch("gpucomm._cuda.level.HAND_OVER_ENTRIES", 0):
+    with (
+        mock.patch.object(multilevel, "_move", marking),
+        mock.patch("gpucomm._backends.cuda.louvain.level.HAND_OVER_ENTRIES", 0),
+    ):
         found = gc.louvain(graph.to_device("cuda"))
     counts = np.diff([*(mark for _, mark in marks), counters()], axis=0).tolist()
     verify(found == gc.louvain(graph, device="cpu"), "the emulated labels differ from the CPU's")
@@ -57,7 +67,7 @@ def _bytes_read(machine: Any, graph: gc.Graph) -> list[Row]:
     labels, count = level.renumber(settled)
     steps: dict[str, tuple[Callable[[], Any], int]] = {
         # For each entry a neighbour and its label, and for a sweep from singletons that label's total.
-        "first sweep": (lambda: level.mover(None).sweep(multilevel._rule(level, Mode.OPEN, 1.0, 0)), 16),
+        "first sweep": (lambda: level.start_moves(None).sweep(multilevel._rule(level, Mode.FIRST, 1.0, 0)), 16),
         "aggregation": (lambda: level.aggregate(labels, count), 8),
         "components": (lambda: backend.components(csr, labels), 4),
         "modularity": (lambda: gc.modularity(graph.to_device("cuda"), labels), 8),
@@ -103,7 +113,7 @@ def counts(suite: Suite) -> Section:
     section.tables = in_fresh_process(_emulated, edges)
     if importlib.util.find_spec("cupy") and not suite.quick:
         compiled = json.loads(
-            subprocess.run([sys.executable, "-m", "tests.gpu.nvrtc"], check=True, capture_output=True).stdout
+            subprocess.run([sys.executable, "-m", "tests.backends.cuda.nvrtc"], check=True, capture_output=True).stdout
         )
         section.tables["the most over sm_75 to sm_120"] = [
             {"kernel": name} | {figure: max(kernels[name][figure] for kernels in compiled.values()) for figure in used}

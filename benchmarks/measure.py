@@ -18,8 +18,8 @@ from scipy.sparse.csgraph import connected_components
 
 import gpucomm as gc
 from benchmarks.suite import Row
-from gpucomm._arrays import to_host
-from gpucomm._cuda import runtime
+from gpucomm._backends.cuda.runtime import gpu
+from gpucomm._core.arrays import to_host
 
 _PATIENCE_SECONDS = 20  # a slow peer is not repeated once it has taken this long
 
@@ -33,7 +33,7 @@ class Contestant(NamedTuple):
 def timed(work: Callable[..., Any], *args: Any) -> tuple[float, Any]:
     start = time.perf_counter()
     result = work(*args)
-    if "cupy" in sys.modules and runtime.problem() is None:
+    if "cupy" in sys.modules and gpu.problem() is None:
         sys.modules["cupy"].cuda.Device().synchronize()
     return time.perf_counter() - start, result
 

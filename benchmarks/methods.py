@@ -37,10 +37,12 @@ def louvain(suite: Suite) -> Section:
             "method": who,
             "times PLM's speed": speedup(large, who, "NetworKit PLM"),
             "mean modularity": column(large, who, "modularity").mean(),
+            "times PLM's speed, all graphs": speedup(rows, who, "NetworKit PLM"),
+            "mean modularity, all graphs": column(rows, who, "modularity").mean(),
         }
         for who in contestants
     ]
-    section = Section("Speeds are geometric means over the large graphs; leads are over all graphs.")
+    section = Section("Speeds are geometric means over the large graphs, unless said; leads are over all graphs.")
     section.tables = {"overall": overall, "runs": rows, "compiling or loading": first_calls}
     section.targets = [
         at_least("louvain, times PLM's speed", speedup(large, "louvain", "NetworKit PLM"), 5),

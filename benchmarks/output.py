@@ -13,8 +13,8 @@ from typing import Any
 
 import gpucomm as gc
 from benchmarks.suite import Row, Section
+from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._cli.doctor import describe_gpu
-from gpucomm._cuda import runtime
 
 _PACKAGES = (
     "gpucomm numpy scipy pandas pyarrow numba networkit igraph scikit-network dask cupy-cuda13x cudf-cu13 cugraph-cu13"
@@ -30,7 +30,7 @@ def environment() -> dict[str, Any]:
     found = {
         "processor": f"{processor}, {os.cpu_count()} CPUs, {psutil.virtual_memory().total / 2**30:.0f} GiB",
         "threads": gc.get_threads(),
-        "GPU": "none" if runtime.problem() else describe_gpu(runtime.require()),
+        "GPU": "none" if gpu.problem() else describe_gpu(gpu.require()),
         "python": platform.python_version(),
     }
     for name in _PACKAGES.split():

@@ -15,7 +15,7 @@ from scipy import sparse
 import gpucomm as gc
 from benchmarks import rapids
 from benchmarks.measure import Contestant
-from gpucomm._subgraph import edge_arrays
+from gpucomm._core.subgraphs import edge_arrays
 
 
 def _ends(graph: gc.Graph) -> tuple[Any, Any]:

@@ -7,11 +7,11 @@ import importlib.util
 from typing import Any
 
 import gpucomm as gc
-from gpucomm._cuda import runtime
+from gpucomm._backends.cuda.runtime import gpu
 
 
 def available() -> bool:
-    return importlib.util.find_spec("cugraph") is not None and runtime.problem() is None
+    return importlib.util.find_spec("cugraph") is not None and gpu.problem() is None
 
 
 def build(graph: gc.Graph, *, transposed: bool = False) -> Any:

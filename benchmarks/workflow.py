@@ -21,7 +21,7 @@ import pandas as pd
 from scipy import sparse
 
 import gpucomm as gc
-from benchmarks.measure import in_fresh_process, median_seconds, memory, reset_peak, timed, verify
+from benchmarks.measure import in_fresh_process, median_seconds, memory, reset_peak, verify
 from benchmarks.suite import Row, Section, Suite, at_least, at_most
 
 
@@ -83,22 +83,33 @@ def reading(suite: Suite) -> Section:
     return Section("From a file to a graph.", {"speed": rows, "growth": growth}, targets)
 
 
+def _python(folder: str, *args: Any, first: bool = False) -> None:
+    environment = os.environ | {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=folder) if first else folder}
+    subprocess.run([sys.executable, *args], check=True, capture_output=True, env=environment)
+
+
 def startup(suite: Suite) -> Section:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "karate.txt")
-        nx.write_edgelist(nx.karate_club_graph(), path, data=False)
-        environment = os.environ | ({} if suite.quick else {"NUMBA_CACHE_DIR": folder})
+    rows: list[Row] = []
+    larger = gc.generators.power_law(200_000).graph.to_frame()
+    graphs = {"karate": nx.to_pandas_edgelist(nx.karate_club_graph())[["source", "target"]], "200,000 edges": larger}
+    for name, edges in list(graphs.items())[: 1 if suite.quick else None]:
+        with tempfile.TemporaryDirectory() as folder:
+            edges.to_csv(path := Path(folder, "edges.txt"), sep=" ", header=False, index=False)
 
-        def python(*args: Any) -> Callable[[], Any]:
-            return partial(subprocess.run, [sys.executable, *args], check=True, capture_output=True, env=environment)
-
-        command = python("-m", "gpucomm", "louvain", path)
-        first = timed(command)[0]
-        ours, imports = median_seconds(2 * suite.repeats, command, python("-c", "import numba, pandas"))
-    rows = [{"first run s": first, "later runs s": ours, "import numba, pandas s": imports}]
-    return Section(
-        "gpucomm louvain on karate.", {"command": rows}, [at_most("time over the imports'", ours / imports, 2)]
-    )
+            command = partial(_python, folder, "-m", "gpucomm", "louvain", path)
+            seconds = median_seconds(
+                suite.repeats,
+                partial(command, first=True),
+                command,
+                partial(_python, folder, "-c", "import numba, pandas"),
+            )
+        rows.append({"graph": name} | dict(zip(("first run s", "later run s", "imports s"), seconds, strict=True)))
+    targets = [
+        at_most("karate, a first run over a later one", rows[0]["first run s"] / rows[0]["later run s"], 4),
+        at_most("karate, a later run over the imports", rows[0]["later run s"] / rows[0]["imports s"], 1.7),
+    ]
+    note = "gpucomm louvain, with an empty and with a used cache, beside importing Numba and pandas."
+    return Section(note, {"command": rows}, targets)
 
 
 def report(suite: Suite) -> Section:

@@ -16,7 +16,10 @@ WORKDIR /opt/gpucomm
 COPY docker/requirements.txt docker/
 RUN pip install --no-cache-dir --no-deps -r docker/requirements.txt
 COPY . .
-RUN pip install --no-cache-dir --no-deps --no-build-isolation . && pip check
+# The cache is open to any --user, so that another kind of processor can add its own code.
+ENV NUMBA_CACHE_DIR=/opt/cache
+RUN pip install --no-cache-dir --no-deps --no-build-isolation . && pip check \
+    && gpucomm compile && chmod -R a+rwX /opt/cache
 
 # So that it also runs with --user, whose home may not exist.
 ENV HOME=/tmp RESULTS=/results

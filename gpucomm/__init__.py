@@ -1,25 +1,31 @@
-"""Community detection with the same answer on a GPU, on any number of CPU threads and on a cluster."""
+"""Community detection with the same answer on a GPU, on any number of CPU threads and on a cluster.
 
-from gpucomm import generators, plot
-from gpucomm._algorithms.centralities import betweenness_centrality, clustering_coefficient, eigenvector_centrality
-from gpucomm._algorithms.centrality_clustering import centrality_clustering
+The examples in docstrings assume ``import gpucomm as gc``, ``numpy as np`` and ``pandas as pd``.
+"""
+
+from gpucomm import _released, generators, plot
+from gpucomm._algorithms.centrality.clustering import centrality_clustering
+from gpucomm._algorithms.centrality.measures import (
+    betweenness_centrality,
+    clustering_coefficient,
+    eigenvector_centrality,
+)
 from gpucomm._algorithms.cnm import cnm
-from gpucomm._algorithms.lfk import lfk, natural_community
-from gpucomm._algorithms.lfk_scan import lfk_scan
-from gpucomm._algorithms.louvain import leiden, louvain
-from gpucomm._cpu.team import get_threads, set_threads
+from gpucomm._algorithms.lfk.cover import lfk, natural_community
+from gpucomm._algorithms.lfk.scan import lfk_scan
+from gpucomm._algorithms.louvain.methods import leiden, louvain
+from gpucomm._backends.cpu.runtime.pool import get_threads, set_threads
+from gpucomm._core.errors import ClusterError, ConvergenceWarning, DeviceError, InputError
 from gpucomm._distributed.edges import DistributedEdges
-from gpucomm._errors import ClusterError, ConvergenceWarning, DeviceError, InputError
 from gpucomm._graph.graph import Graph
-from gpucomm._io.read import read_graph
-from gpucomm._io.results import write_result
+from gpucomm._graph.read import read_graph
 from gpucomm._metrics.information import nmi, overlapping_nmi
 from gpucomm._metrics.modularity import modularity
 from gpucomm._metrics.quality import quality
 from gpucomm._report.page import write_report
 from gpucomm._results.cover import Cover
-from gpucomm._results.dendrogram import Dendrogram
-from gpucomm._results.partition import Partition
+from gpucomm._results.files import write_result
+from gpucomm._results.partition import Dendrogram, Partition
 from gpucomm._results.scan import Scan
 
 __version__ = "0.1.0"
@@ -57,3 +63,8 @@ __all__ = [
     "write_report",
     "write_result",
 ]
+
+# Pickles, help() and tracebacks then give the public names, which will not move.
+for _name in set(__all__) - {"generators", "plot"}:
+    globals()[_name].__module__ = __name__
+_released.register()

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpucomm._arrays import starts_of_runs
-from gpucomm._errors import check_count, check_number, check_seed
+from gpucomm._core.arrays import starts_of_runs
+from gpucomm._core.errors import check_count, check_number, check_seed
+from gpucomm._core.types import MAX_VERTICES, Array
 from gpucomm._graph.edges import LOW_BITS, to_csr
 from gpucomm._graph.graph import Graph
-from gpucomm._graph.ids import MAX_VERTICES
-from gpucomm._results.partition import Partition, roots_of
-from gpucomm._types import Array
+from gpucomm._results.labels import roots_of
+from gpucomm._results.partition import Partition
 
 __all__ = ["Planted", "planted_partition", "power_law", "ring_of_cliques", "two_level"]
 
@@ -21,7 +21,21 @@ _DRAWS_AT_ONCE = 1 << 22
 
 
 class Planted(NamedTuple):
-    """A graph on vertices 0 to n - 1, and the communities that it was built from."""
+    """A generated graph, and the communities that it was built from.
+
+    Attributes
+    ----------
+    graph : Graph
+        With the vertices 0 to n - 1.
+    truth : Partition
+        The planted communities.
+
+    Examples
+    --------
+    >>> graph, truth = gc.generators.ring_of_cliques(3, 4)
+    >>> graph.n_edges, truth.n_communities
+    (21, 3)
+    """
 
     graph: Graph
     truth: Partition
@@ -69,9 +83,31 @@ def _link_blocks(rng: np.random.Generator, n: int, block: int, part: int, degree
 def planted_partition(
     groups: int = 4, size: int = 32, *, inside: float = 10.0, outside: float = 6.0, seed: int = 0
 ) -> Planted:
-    """Equal groups, whose vertices have on average ``inside`` links in theirs and ``outside`` others.
+    """Generate equal groups with random links inside and between them.
 
     The defaults are Girvan and Newman's benchmark, as the Louvain paper uses it.
+
+    Parameters
+    ----------
+    groups : int, default 4
+        How many groups.
+    size : int, default 32
+        The vertices in each.
+    inside, outside : float, default 10 and 6
+        The mean number of links from a vertex into its own group, and to the others.
+    seed : int, default 0
+        The same seed gives the same graph.
+
+    Returns
+    -------
+    Planted
+        The graph, and its groups.
+
+    Examples
+    --------
+    >>> graph, truth = gc.generators.planted_partition(8, 50, inside=12, outside=2)
+    >>> gc.nmi(gc.louvain(graph), truth)
+    1.0
     """
     n = _check_size(check_count("groups", groups) * check_count("size", size))
     rng = np.random.default_rng(check_seed(seed))
@@ -80,10 +116,25 @@ def planted_partition(
 
 
 def two_level(*, k1: float = 16.0, k2: float = 16.0, k3: float = 16.0, seed: int = 0) -> Planted:
-    """The LFK paper's benchmark: 512 vertices in 16 groups, which form 4 large groups.
+    """Generate the LFK paper's benchmark: 512 vertices in 16 groups, which form 4 large groups.
 
-    A vertex has on average ``k1`` links in its group, ``k2`` in the rest of its large group and
-    ``k3`` beyond. ``truth`` is the large groups, and ``truth.levels[0]`` the small ones.
+    Parameters
+    ----------
+    k1, k2, k3 : float, default 16
+        The mean number of links from a vertex into its group, into the rest of its large group, and
+        beyond.
+    seed : int, default 0
+        The same seed gives the same graph.
+
+    Returns
+    -------
+    Planted
+        The graph, and the large groups. ``truth.levels[0]`` is the small ones.
+
+    Examples
+    --------
+    >>> [level.n_communities for level in gc.generators.two_level().truth.levels]
+    [16, 4]
     """
     rng = np.random.default_rng(check_seed(seed))
     tiers = [(32, 1, k1, "k1"), (128, 32, k2, "k2"), (512, 128, k3, "k3")]
@@ -92,7 +143,25 @@ def two_level(*, k1: float = 16.0, k2: float = 16.0, k3: float = 16.0, seed: int
 
 
 def ring_of_cliques(cliques: int = 30, size: int = 5) -> Planted:
-    """Cliques in a ring, each joined to the next by one edge: the test of the resolution limit."""
+    """Generate cliques in a ring, each joined to the next by one edge: the test of the resolution limit.
+
+    Parameters
+    ----------
+    cliques : int, default 30
+        How many cliques.
+    size : int, default 5
+        The vertices in each.
+
+    Returns
+    -------
+    Planted
+        The graph, and its cliques.
+
+    Examples
+    --------
+    >>> gc.generators.ring_of_cliques(30, 5).graph
+    <Graph: 150 vertices, 330 edges, unweighted, on cpu>
+    """
     n = _check_size(check_count("cliques", cliques, 2) * check_count("size", size, 2))
     firsts = np.arange(0, n, size)
     u, v = ((firsts[:, None] + offsets).ravel() for offsets in np.triu_indices(size, 1))
@@ -129,10 +198,35 @@ def power_law(
     size_exponent: float = 1.5,
     seed: int = 0,
 ) -> Planted:
-    """Exactly ``edges`` edges, with power-law degrees and community sizes, and shuffled ids.
+    """Generate a graph with power-law degrees and community sizes, and shuffled ids.
 
-    The share ``mixing`` of the edges joins different communities. Ends are drawn in proportion to
-    each vertex's expected degree, so this is like the LFR benchmark, but scales to 10^8 edges.
+    Ends are drawn in proportion to each vertex's expected degree, so this is like the LFR benchmark,
+    but scales to 10^8 edges.
+
+    Parameters
+    ----------
+    edges : int, default 100000
+        Exactly this many.
+    mean_degree : float, default 20
+        This sets the number of vertices.
+    mixing : float, default 0.2
+        The share of edges that join different communities.
+    degree_exponent : float, default 2.5
+        Above 2. Lower gives larger hubs.
+    size_exponent : float, default 1.5
+        Above 1. Lower gives larger communities.
+    seed : int, default 0
+        The same seed gives the same graph.
+
+    Returns
+    -------
+    Planted
+        The graph, and its communities.
+
+    Examples
+    --------
+    >>> gc.generators.power_law(5000).graph
+    <Graph: 500 vertices, 5,000 edges, unweighted, on cpu>
     """
     edges, mean_degree = check_count("edges", edges), check_number("mean_degree", mean_degree, 1)
     outer_edges = round(edges * check_number("mixing", mixing, 0, 1))

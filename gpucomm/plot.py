@@ -6,13 +6,17 @@ They need Matplotlib, which the extra ``plot`` installs and which is imported on
 from __future__ import annotations
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from gpucomm._errors import check_count
+from gpucomm._core.errors import check_count
+from gpucomm._core.types import VertexValues
 from gpucomm._results.cover import Cover
-from gpucomm._results.dendrogram import Dendrogram
-from gpucomm._results.partition import Partition
+from gpucomm._results.partition import Dendrogram, Partition
 from gpucomm._results.scan import Scan
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 __all__ = [
     "community_map",
@@ -45,21 +49,61 @@ def _tree(result: Partition | Dendrogram) -> Dendrogram:
     return tree
 
 
-def community_map(result: Partition | Cover, attribute: Any = None, *, top: int = 50, ax: Any = None) -> Any:
-    """The ``top`` largest communities as circles, with their strongest links.
+def community_map(
+    result: Partition | Cover, attribute: VertexValues | None = None, *, top: int = 50, ax: Axes | None = None
+) -> Axes:
+    """Draw the largest communities as circles, with their strongest links.
 
-    Area shows members. Colour shows conductance or, given an ``attribute`` as for ``summary``, its
-    dominant value, which fills its share of the rim.
+    Area shows members. Colour shows conductance or, given an attribute, its dominant value, which
+    fills its share of the rim.
+
+    Parameters
+    ----------
+    result : Partition or Cover
+        The communities.
+    attribute : dict, Series, dataframe or array, optional
+        A value for each vertex: by id, or in the order of the vertices.
+    top : int, default 50
+        How many communities to draw, at most 300.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ring = gc.generators.ring_of_cliques(4, 5).graph
+    >>> gc.plot.community_map(gc.louvain(ring)).figure.savefig("map.png")
     """
     if check_count("top", top) > _MOST_CIRCLES:
         raise ValueError(f"top must be at most {_MOST_CIRCLES}, not {top}")
     return _drawing("maps").community_map(_expect(result, Partition, Cover), attribute, top, ax)
 
 
-def graph(result: Partition | Cover, *, names: bool = True, ax: Any = None) -> Any:
-    """A small graph coloured by community, with a ring round each shared or central vertex.
+def graph(result: Partition | Cover, *, names: bool = True, ax: Axes | None = None) -> Axes:
+    """Draw a small graph coloured by community, with a ring round each shared or central vertex.
 
-    ``names`` writes the ids that have room.
+    Parameters
+    ----------
+    result : Partition or Cover
+        Of at most 1,500 vertices.
+    names : bool, default True
+        Write the ids that have room.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ring = gc.generators.ring_of_cliques(4, 5).graph
+    >>> ax = gc.plot.graph(gc.louvain(ring), names=False)
     """
     n = _expect(result, Partition, Cover)._graph.n_vertices
     if n > _MOST_VERTICES:
@@ -69,29 +113,121 @@ def graph(result: Partition | Cover, *, names: bool = True, ax: Any = None) -> A
     return _drawing("maps").small_graph(result, names, ax)
 
 
-def size_distribution(result: Partition | Cover, *, ax: Any = None) -> Any:
-    """How many communities have at least each size."""
+def size_distribution(result: Partition | Cover, *, ax: Axes | None = None) -> Axes:
+    """Draw how many communities have at least each size.
+
+    Parameters
+    ----------
+    result : Partition or Cover
+        The communities.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ring = gc.generators.ring_of_cliques(4, 5).graph
+    >>> ax = gc.plot.size_distribution(gc.louvain(ring))
+    """
     return _drawing("charts").size_distribution(_expect(result, Partition, Cover), ax)
 
 
-def modularity_curve(result: Partition | Dendrogram, *, ax: Any = None) -> Any:
-    """CNM's modularity after each join, with its peak."""
+def modularity_curve(result: Partition | Dendrogram, *, ax: Axes | None = None) -> Axes:
+    """Draw CNM's modularity after each join, with its peak.
+
+    Parameters
+    ----------
+    result : Partition or Dendrogram
+        A result of `cnm`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ring = gc.generators.ring_of_cliques(4, 5).graph
+    >>> gc.plot.modularity_curve(gc.cnm(ring)).get_title()
+    'Peak of 0.6591 at 4 communities'
+    """
     return _drawing("charts").modularity_curve(_tree(result), ax)
 
 
-def dendrogram(result: Partition | Dendrogram, *, leaves: int = 40, ax: Any = None) -> Any:
-    """CNM's tree, thinned to ``leaves`` tips by leaving out the joins that add the least.
+def dendrogram(result: Partition | Dendrogram, *, leaves: int = 40, ax: Axes | None = None) -> Axes:
+    """Draw CNM's tree. Dotted joins link components, which share no edge.
 
-    Dotted joins link components, which share no edge.
+    Parameters
+    ----------
+    result : Partition or Dendrogram
+        A result of `cnm`.
+    leaves : int, default 40
+        Thin the tree to this many tips, by leaving out the joins that add the least.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ring = gc.generators.ring_of_cliques(4, 5).graph
+    >>> ax = gc.plot.dendrogram(gc.cnm(ring), leaves=8)
     """
     return _drawing("charts").dendrogram(_tree(result), check_count("leaves", leaves, 2), ax)
 
 
-def fitness_histogram(scan: Scan, *, bins: int = 100, ax: Any = None) -> Any:
-    """The LFK paper's histogram, whose peaks are stable covers."""
+def fitness_histogram(scan: Scan, *, bins: int = 100, ax: Axes | None = None) -> Axes:
+    """Draw the LFK paper's histogram, whose peaks are stable covers.
+
+    Parameters
+    ----------
+    scan : Scan
+        A result of `lfk_scan`.
+    bins : int, default 100
+        The number of equal bins from 0 to 1.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ring = gc.generators.ring_of_cliques(4, 5).graph
+    >>> ax = gc.plot.fitness_histogram(gc.lfk_scan(ring))
+    """
     return _drawing("charts").fitness_histogram(_expect(scan, Scan), bins, ax)
 
 
-def overlap_by_alpha(scan: Scan, *, ax: Any = None) -> Any:
-    """The fraction of vertices that are shared, at each α."""
+def overlap_by_alpha(scan: Scan, *, ax: Axes | None = None) -> Axes:
+    """Draw the fraction of vertices that are shared, at each α.
+
+    Parameters
+    ----------
+    scan : Scan
+        A result of `lfk_scan`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ring = gc.generators.ring_of_cliques(4, 5).graph
+    >>> ax = gc.plot.overlap_by_alpha(gc.lfk_scan(ring))
+    """
     return _drawing("charts").overlap_by_alpha(_expect(scan, Scan), ax)

@@ -5,16 +5,24 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import gpucomm as gc
-from gpucomm._cuda import runtime
-
-from . import emulator
-from .support import need
+from gpucomm._backends.cpu.runtime import jit
+from gpucomm._backends.cuda.runtime import gpu
+from tests import emulator
+from tests.support import need
 
 settings.register_profile(
     "quick", max_examples=60, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.register_profile("long", settings.get_profile("quick"), max_examples=2000, derandomize=False)
 settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    # Which code runs must not depend on what the cache happens to hold.
+    if config.getoption("--interpret"):
+        jit.Kernel.suited_to = lambda self, work: self._interpret if work <= jit.INTERPRETED_WORK else self.compiled
+    else:
+        jit.INTERPRETED_WORK = -1
 
 
 @pytest.fixture(autouse=True)
@@ -35,11 +43,11 @@ def emulated():
 def cupy(request, monkeypatch):
     """CuPy on a GPU with --hardware, and otherwise its stand-in. No level is handed to the CPU."""
     if request.config.getoption("--hardware"):
-        module = runtime.require()
+        module = gpu.require()
     else:
         request.getfixturevalue("emulated")
         module = importlib.import_module("cupy")
-    monkeypatch.setattr("gpucomm._cuda.level.HAND_OVER_ENTRIES", 0)
+    monkeypatch.setattr("gpucomm._backends.cuda.louvain.level.HAND_OVER_ENTRIES", 0)
     return module
 
 

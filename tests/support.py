@@ -30,7 +30,9 @@ def need(present, reason):
 
 def data_path(name):
     folder = os.environ.get("GPUCOMM_DATA")
-    need(folder and Path(folder, name).exists(), f"needs {name} in the folder that GPUCOMM_DATA names")
+    if not folder:  # also in CI, since the files are other people's and a clone may not have them
+        pytest.skip("needs the folder of real graphs that GPUCOMM_DATA names")
+    need(Path(folder, name).exists(), f"needs {name} in the folder that GPUCOMM_DATA names")
     return Path(folder, name)
 
 

@@ -12,8 +12,7 @@ import pytest
 import gpucomm as gc
 from benchmarks.__main__ import SECTIONS
 from benchmarks.measure import partition_judge
-
-from .support import ROOT, karate
+from tests.support import ROOT, karate
 
 
 def docker_entry(folder, *args, **environment):

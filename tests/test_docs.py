@@ -13,8 +13,7 @@ from pathlib import Path
 import pytest
 
 import gpucomm as gc
-
-from .support import ROOT
+from tests.support import ROOT
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 
@@ -34,11 +33,6 @@ def test_python_examples(name, request):
     if "import cudf" in PAGES[name].read_text():
         request.getfixturevalue("cudf")
     outcome = doctest.testfile(str(PAGES[name]), module_relative=False, encoding="utf-8")
-    assert (outcome.failed, outcome.attempted > 0) == (0, True)
-
-
-def test_the_docstrings_example():
-    outcome = doctest.testmod(sys.modules["gpucomm._algorithms.louvain"])
     assert (outcome.failed, outcome.attempted > 0) == (0, True)
 
 

@@ -4,8 +4,7 @@ import pytest
 
 import gpucomm as gc
 from gpucomm import generators
-
-from .support import same_graph, to_networkx
+from tests.support import same_graph, to_networkx
 
 
 def inner_degree(graph, partition):

@@ -12,8 +12,8 @@ import click
 import numpy as np
 
 import gpucomm
-from gpucomm._arrays import to_host
-from gpucomm._cuda import runtime
+from gpucomm._backends.cuda.runtime import gpu
+from gpucomm._core.arrays import to_host
 
 _PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "numba", "matplotlib", "networkx", "dask", "distributed")
 _GPU_PACKAGES = [
@@ -46,7 +46,7 @@ def _edges(weighted: bool) -> dict[str, Any]:
 
 @contextlib.contextmanager
 def _every_level_on_the_gpu() -> Iterator[None]:
-    from gpucomm._cuda import level
+    from gpucomm._backends.cuda.louvain import level
 
     usual, level.HAND_OVER_ENTRIES = level.HAND_OVER_ENTRIES, 0
     try:
@@ -68,9 +68,9 @@ def _compare(cupy: Any) -> Iterator[tuple[str, bool]]:
 
 def describe_gpu(cupy: Any) -> str:
     cuda = cupy.cuda.runtime
-    gpu = cuda.getDeviceProperties(cupy.cuda.Device().id)
+    found = cuda.getDeviceProperties(cupy.cuda.Device().id)
     return (
-        f"{gpu['name'].decode()}, sm_{gpu['major']}{gpu['minor']}, {gpu['totalGlobalMem'] / 2**30:.0f} GiB, "
+        f"{found['name'].decode()}, sm_{found['major']}{found['minor']}, {found['totalGlobalMem'] / 2**30:.0f} GiB, "
         f"driver {cuda.driverGetVersion()}, runtime {cuda.runtimeGetVersion()}"
     )
 
@@ -89,11 +89,11 @@ def doctor(require_gpu: bool) -> None:
         with contextlib.suppress(metadata.PackageNotFoundError):
             line(name, metadata.version(name))
     line("threads", gpucomm.get_threads())
-    problem = runtime.problem()
+    problem = gpu.problem()
     if problem is not None:
         line("device", f"cpu; no GPU was checked: {problem}")
         raise click.exceptions.Exit(int(require_gpu))
-    cupy = runtime.require()
+    cupy = gpu.require()
     line("device", describe_gpu(cupy))
     failures = 0
     with _every_level_on_the_gpu():

@@ -10,7 +10,7 @@ import click
 from gpucomm import generators
 from gpucomm._cli import options as shared
 from gpucomm._cli.output import check_destinations, save_table, say, table_format
-from gpucomm._subgraph import degrees
+from gpucomm._core.subgraphs import degrees
 
 
 @click.group()

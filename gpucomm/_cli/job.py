@@ -14,11 +14,10 @@ from gpucomm._cli import output
 from gpucomm._cli.options import take_read_options
 from gpucomm._cli.output import say
 from gpucomm._graph.graph import Graph
-from gpucomm._io import results
-from gpucomm._io.read import read_graph
-from gpucomm._io.source import name_of
+from gpucomm._graph.read import read_graph
+from gpucomm._io.text.source import name_of
 from gpucomm._report.page import write_report
-from gpucomm._results import attributes
+from gpucomm._results import attributes, files
 
 
 class Job:
@@ -59,10 +58,10 @@ class Job:
         graph = read_graph(self.file, progress=self.progress, **self.reading)
         self.describe(graph)
         if self.attributes:
-            name, values, strangers = results.read_attribute(self.attributes, graph, self.attribute_column)
+            name, values, unknown = files.read_attribute(self.attributes, graph, self.attribute_column)
             self.attribute = attributes.encode(name, values)
             known = int((self.attribute.codes >= 0).sum())
-            ignored = f"; rows that name no vertex: {strangers:,}" if strangers else ""
+            ignored = f"; rows that name no vertex: {unknown:,}" if unknown else ""
             self.tell(f"{self.attributes}: {name!r} is known for {known:,} vertices{ignored}")
         self.started = time.perf_counter()
         return graph
@@ -74,9 +73,9 @@ class Job:
             title = f"{os.path.basename(name_of(self.file))}: {method} communities"
             write_report(result, self.report, attribute=self.attribute, title=title)
         with output.destination(self.output) as file:
-            escaped = results.write_to(result, file, self.format, escape_formulas=self.escape_formulas)
+            escaped = files.write_to(result, file, self.format, escape_formulas=self.escape_formulas)
         if escaped:
-            say(f"note: {results.formula_note(escaped)}; --no-escape-formulas writes them as they are")
+            say(f"note: {files.formula_note(escaped)}; --no-escape-formulas writes them as they are")
         for path in filter(output.is_file, (self.output, self.report)):
             self.tell(f"wrote {path}")
 

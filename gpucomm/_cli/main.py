@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import signal
 import sys
@@ -12,9 +13,9 @@ import click
 from numba.core import event
 
 import gpucomm
-from gpucomm._cli import doctor, generate, methods, score
+from gpucomm._cli import compile, doctor, generate, methods, score
 from gpucomm._cli.output import say
-from gpucomm._errors import ClusterError, DeviceError
+from gpucomm._core.errors import ClusterError, DeviceError
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100})
@@ -27,7 +28,7 @@ def cli() -> None:
     """
 
 
-for command in (*methods.COMMANDS, score.score, generate.generate, doctor.doctor):
+for command in (*methods.COMMANDS, score.score, generate.generate, compile.compile_all, doctor.doctor):
     cli.add_command(command)
 
 
@@ -82,3 +83,4 @@ def main() -> None:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else error)
     except (ValueError, DeviceError, ClusterError) as error:
         _fail(error)
+    gc.freeze()  # or Python spends longer collecting Numba's objects than a small graph takes

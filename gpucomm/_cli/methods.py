@@ -8,21 +8,21 @@ import click
 import numpy as np
 
 import gpucomm
-from gpucomm._algorithms.centrality_clustering import CENTRALITIES
+from gpucomm._algorithms.centrality.clustering import CENTRALITIES
 from gpucomm._cli import options as shared
 from gpucomm._cli.job import Job, cluster_client
 from gpucomm._cli.output import save_table
-from gpucomm._errors import InputError
-from gpucomm._io import results
-from gpucomm._io.cells import parse_weight
+from gpucomm._core.errors import InputError
 from gpucomm._io.read import naming
+from gpucomm._io.text.cells import parse_weight
+from gpucomm._results import files
 
 _file = click.argument("file")
 _rest = shared.together(shared.writing, shared.reading)
 
 
 def _start(path: str | None, graph: gpucomm.Graph) -> Any:
-    return None if path is None else results.read_communities(path, graph)
+    return None if path is None else files.read_communities(path, graph)
 
 
 @click.command()
@@ -109,7 +109,7 @@ def cc(values: str | None, central: str | None, **options: Any) -> None:
     job = Job(options, [values], [central])
     graph = job.read()
     if values is not None:
-        texts = results.read_attribute(values, graph)[1]
+        texts = files.read_attribute(values, graph)[1]
         with naming(values):
             listed = zip(graph.vertices.tolist(), texts.tolist(), strict=True)
             options["centrality"] = np.array([parse_weight(text or "", f"vertex {v!r}") for v, text in listed])

@@ -7,11 +7,11 @@ from typing import Any
 
 import click
 
-from gpucomm._backend import DEVICES
-from gpucomm._cpu.team import set_threads
-from gpucomm._graph.columns import AUTO
+from gpucomm._backends.cpu.runtime.pool import set_threads
+from gpucomm._backends.dispatch import DEVICES
 from gpucomm._graph.edges import DUPLICATES
 from gpucomm._io import read, write
+from gpucomm._io.tables.columns import AUTO
 
 Decorator = Callable[[Any], Any]
 

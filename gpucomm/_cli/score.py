@@ -10,12 +10,12 @@ import click
 import numpy as np
 
 import gpucomm
+from gpucomm._backends.cpu.graph.links import cover_links
 from gpucomm._cli import options as shared
 from gpucomm._cli.output import say
-from gpucomm._cpu.links import cover_links
 from gpucomm._io.read import naming
-from gpucomm._io.results import read_communities
-from gpucomm._metrics.information import incidence
+from gpucomm._results.cover import incidence
+from gpucomm._results.files import read_communities
 from gpucomm._results.memberships import Memberships, positions
 
 
@@ -63,7 +63,7 @@ def score(file: str, communities: str, truth: str | None, resolution: float, as_
             figures["modularity"] = gpucomm.modularity(graph, found, resolution=resolution)
 
     if truth is not None:
-        known = read_communities(truth, graph, ignore_strangers=True)
+        known = read_communities(truth, graph, ignore_unknown=True)
         known_members = _incidence(graph, known)
         if not _overlaps(members) and not _overlaps(known_members):
             labels = members.tocsc().indices[positions(known, graph.vertices)]

@@ -11,8 +11,8 @@ from typing import Any
 import dask.dataframe as dd
 import distributed
 
-from gpucomm._cpu.team import get_threads
-from gpucomm._errors import ClusterError, InputError
+from gpucomm._backends.cpu.runtime.pool import get_threads
+from gpucomm._core.errors import ClusterError, InputError
 
 _CONNECT_SECONDS = 10
 _PARTITION_BYTES = "32MiB"  # a worker needs a few times this beside its shard

@@ -1,26 +1,47 @@
 """``DistributedEdges``: a Dask dataframe, and how to read it as a graph."""
 
-from __future__ import annotations
-
+from collections.abc import Hashable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from gpucomm._arrays import is_instance
-from gpucomm._errors import check_choice
-from gpucomm._graph.columns import AUTO
+from gpucomm._core.arrays import is_instance
+from gpucomm._core.errors import check_choice
+from gpucomm._core.types import Table
 from gpucomm._graph.edges import DUPLICATES
+from gpucomm._io.tables.columns import AUTO
 
 
 @dataclass(frozen=True, eq=False)
 class DistributedEdges:
-    """A Dask dataframe of edges for ``louvain``, with the options of ``Graph.from_edgelist``."""
+    """A Dask dataframe of edges for `louvain`, and how to read it.
 
-    frame: Any
+    Parameters
+    ----------
+    frame : dask.dataframe.DataFrame
+        One row an edge. It is read twice, and must give the same rows each time.
+    source, target : column name or position, optional
+        The columns of the two ends. By default they are found by name and content.
+    weight : column name or position, default "auto"
+        The column of weights. ``"auto"`` finds it by name, and ``None`` uses none.
+    vertices : iterable of ids, optional
+        More ids to include, for vertices without edges.
+    duplicates : {"auto", "sum", "max", "min", "mean"}, default "auto"
+        What repeated pairs become, as in `Graph.from_edgelist`.
+
+    Examples
+    --------
+    >>> import dask.dataframe as dd
+    >>> frame = dd.from_pandas(pd.DataFrame({"a": [0, 1], "b": [1, 2], "minutes": [5, 9]}), 1)
+    >>> gc.DistributedEdges(frame, source="a", target="b", weight="minutes").weight
+    'minutes'
+    """
+
+    frame: Table
     _: KW_ONLY
-    source: Any = None
-    target: Any = None
-    weight: Any = AUTO
-    vertices: Any = None
+    source: Hashable = None
+    target: Hashable = None
+    weight: Hashable = AUTO
+    vertices: Iterable[Hashable] | None = None
     duplicates: str = "auto"
 
     def __post_init__(self) -> None:

@@ -1,6 +1,6 @@
-"""A level whose rows lie on the workers: the cluster's side of ``_backend.Level``.
+"""A level whose rows lie on the workers: the cluster's side of ``protocol.Level``.
 
-The client holds only what is per vertex. In a sweep, only the moves and the woken flags travel.
+The client holds only what is per vertex. In a sweep, only the moves and the active flags travel.
 """
 
 from __future__ import annotations
@@ -9,12 +9,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpucomm._cpu import backend as cpu
-from gpucomm._cpu.team import cut_evenly
-from gpucomm._distributed.crew import Crew, Step, writable
+from gpucomm._backends.cpu import primitives as cpu
+from gpucomm._backends.cpu.louvain.level import renumber
+from gpucomm._backends.cpu.runtime.pool import cut_evenly
+from gpucomm._core.schedule import Rule, Sweep
+from gpucomm._core.types import Array
+from gpucomm._distributed.actors import ShardActors, Step, writable
 from gpucomm._distributed.shard import Shard
-from gpucomm._schedule import Rule, Sweep
-from gpucomm._types import Array
 
 # A level this small goes to one worker whatever the size of the graph.
 SMALL_ENTRIES = 1_000_000
@@ -24,32 +25,32 @@ _NO_MOVES = np.empty(0, np.int32)
 
 class ClusterLevel:
     def __init__(
-        self, crew: Crew, shards: int, depth: int, volumes: Array, entries: int, fitting: int | None = None
+        self, actors: ShardActors, shards: int, depth: int, volumes: Array, entries: int, fitting: int | None = None
     ) -> None:
-        self.crew, self.shards, self.depth, self.volumes = crew, shards, depth, volumes
+        self.actors, self.shards, self.depth, self.volumes = actors, shards, depth, volumes
         self.n, self.entries, self.volume = len(volumes), entries, int(volumes.sum())
         # A coarse entry takes three times the bytes, and the worker keeps its first shard too.
         self.fitting = max(SMALL_ENTRIES, entries // (6 * shards)) if fitting is None else fitting
 
     def everywhere(self, step: Step, *args: object) -> list[Array]:
-        return self.crew.each(step, [args] * self.shards)
+        return self.actors.each(step, [args] * self.shards)
 
-    def adopt(self, labels: Array) -> Array:
+    def localise(self, labels: Array) -> Array:
         return labels
 
-    def mover(self, labels: Array | None, parents: Array | None = None) -> _SharedMover | _RemoteMover:
+    def start_moves(self, labels: Array | None, parents: Array | None = None) -> _ShardedMoves | _RemoteMoves:
         assert parents is None, "only Louvain runs on a cluster"
         self.everywhere(Shard.start_moves, self.depth, labels)
-        return _RemoteMover(self) if self.shards == 1 else _SharedMover(self, labels)
+        return _RemoteMoves(self) if self.shards == 1 else _ShardedMoves(self, labels)
 
     def renumber(self, labels: Array) -> tuple[Array, int]:
-        return cpu.renumber(labels)
+        return renumber(labels)
 
     def aggregate(self, groups: Array, count: int) -> ClusterLevel:
-        crew, shards, volumes = self.crew, self.shards, cpu.sum_by_label(groups, self.volumes, count)
+        actors, shards, volumes = self.actors, self.shards, cpu.sum_by_label(groups, self.volumes, count)
         if shards == 1:
             (entries,) = self.everywhere(Shard.aggregate_alone, self.depth, groups, count)
-            return ClusterLevel(crew, 1, self.depth + 1, volumes, entries, self.fitting)
+            return ClusterLevel(actors, 1, self.depth + 1, volumes, entries, self.fitting)
 
         self.everywhere(Shard.start_aggregation, self.depth, groups, count)
         rounds = min(_ROUNDS, 1 + self.entries // (shards * max(1, SMALL_ENTRIES)))
@@ -58,58 +59,58 @@ class ClusterLevel:
         for turn in range(rounds):
             sums = []
             for rank, rows in enumerate(list(pairwise(cuts))[turn::rounds]):
-                parts = [crew.task(source, Shard.partial_rows, *rows) for source in range(shards)]
-                sums.append(crew.task(rank, Shard.add_rows, count, *parts))
+                parts = [actors.task(source, Shard.partial_rows, *rows) for source in range(shards)]
+                sums.append(actors.task(rank, Shard.add_rows, count, *parts))
             del parts
-            entries += sum(crew.workers.results(sums))
+            entries += sum(actors.workers.results(sums))
 
         if entries <= self.fitting:
-            shares = [crew.task(rank, Shard.hand_over) for rank in range(shards)]
-            crew.workers.results([crew.task(0, Shard.take_over, *shares)])
+            shares = [actors.task(rank, Shard.hand_over) for rank in range(shards)]
+            actors.workers.results([actors.task(0, Shard.take_over, *shares)])
             ranges = [(0, count)]
         else:
             ranges = list(pairwise(cuts[::rounds]))
-        crew.each(Shard.open_level, [(volumes, owned) for owned in ranges])
-        return ClusterLevel(crew, len(ranges), self.depth + 1, volumes, entries, self.fitting)
+        actors.each(Shard.open_level, [(volumes, owned) for owned in ranges])
+        return ClusterLevel(actors, len(ranges), self.depth + 1, volumes, entries, self.fitting)
 
 
-class _SharedMover:
+class _ShardedMoves:
     """Every shard decides for its own vertices of a batch, and then applies everyone's moves."""
 
     def __init__(self, level: ClusterLevel, labels: Array | None) -> None:
         self.level = level
         self.labels = np.arange(level.n, dtype=np.int32) if labels is None else labels.copy()
-        self.wake()
+        self.activate()
 
-    def wake(self) -> None:
-        self.woken = np.packbits(np.ones(self.level.n, bool))
+    def activate(self) -> None:
+        self.active = np.packbits(np.ones(self.level.n, bool))
 
     def sweep(self, rule: Rule) -> Sweep:
         everywhere = self.level.everywhere
-        waiting = sum(everywhere(Shard.deal, rule, self.woken))
+        waiting = sum(everywhere(Shard.assign_batches, rule, self.active))
         movers, targets, moves, gain = _NO_MOVES, _NO_MOVES, 0, 0
         for batch in np.flatnonzero(waiting).tolist():
             who, where, gains = zip(*everywhere(Shard.apply_and_decide, movers, targets, batch), strict=True)
             movers, targets = np.concatenate(who), np.concatenate(where)
             self.labels[movers] = targets
             moves, gain = moves + len(movers), gain + sum(gains)
-        self.woken = np.bitwise_or.reduce(everywhere(Shard.apply_and_list_woken, movers, targets))
+        self.active = np.bitwise_or.reduce(everywhere(Shard.apply_and_list_active, movers, targets))
         return Sweep(moves, gain)
 
 
-class _RemoteMover:
+class _RemoteMoves:
     """Moves on a level that one worker holds whole."""
 
     def __init__(self, level: ClusterLevel) -> None:
-        self.level, self.wake_all = level, False
+        self.level, self.activate_all = level, False
 
     @property
     def labels(self) -> Array:
         return writable(self.level.everywhere(Shard.labels)[0])
 
-    def wake(self) -> None:
-        self.wake_all = True
+    def activate(self) -> None:
+        self.activate_all = True
 
     def sweep(self, rule: Rule) -> Sweep:
-        wake_all, self.wake_all = self.wake_all, False
-        return self.level.everywhere(Shard.sweep, rule, wake_all)[0]
+        activate_all, self.activate_all = self.activate_all, False
+        return self.level.everywhere(Shard.sweep, rule, activate_all)[0]

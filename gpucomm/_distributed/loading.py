@@ -14,17 +14,20 @@ import dask
 import numpy as np
 from dask.dataframe.utils import meta_nonempty
 
-from gpucomm._arrays import is_instance
-from gpucomm._cpu import team
-from gpucomm._distributed.crew import Crew
+from gpucomm._backends.cpu import primitives as cpu
+from gpucomm._backends.cpu.runtime import pool
+from gpucomm._core.arrays import is_instance
+from gpucomm._core.errors import InputError
+from gpucomm._core.fixed_point import Scale
+from gpucomm._core.types import Array
+from gpucomm._distributed.actors import ShardActors
 from gpucomm._distributed.edges import DistributedEdges
 from gpucomm._distributed.level import ClusterLevel
 from gpucomm._distributed.shard import Shard
-from gpucomm._errors import InputError
-from gpucomm._fixed_point import Scale
-from gpucomm._graph import columns, edges, tables
-from gpucomm._graph.ids import distinct, locate, number_ids
-from gpucomm._types import Array
+from gpucomm._graph import edges
+from gpucomm._graph.ids import locate, number_ids
+from gpucomm._io.tables import columns, frames
+from gpucomm._io.tables.rows import row_number
 
 _SAMPLES = 1024  # ends from each partition, by which the shards are balanced
 
@@ -53,47 +56,44 @@ def _on_host(frame: Any) -> Any:
 
 def _choose_columns(given: DistributedEdges) -> tuple[Any, list[str]]:
     """The frame with just its source, target and weight, in that order."""
-    names = list(given.frame.columns)
+    frame: Any = given.frame
+    names = list(frame.columns)
     choice = columns.choose(names, given.source, given.target, given.weight)
     if choice.weight is not None and given.weight == columns.AUTO:
         name = names[choice.weight]
         if columns.is_unnamed(names) or names == list(map(str, range(len(names)))):
             raise InputError("the columns have no names; say with the weight option whether the third holds weights")
-        if not columns.is_surely_weight(name) and not tables.holds_numbers(
-            _on_host(meta_nonempty(given.frame._meta))[name]
-        ):
+        if not columns.is_surely_weight(name) and not frames.holds_numbers(_on_host(meta_nonempty(frame._meta))[name]):
             choice = choice._replace(weight=None)
-    return given.frame[[names[i] for i in choice if i is not None]], columns.describe(names, choice)
+    return frame[[names[i] for i in choice if i is not None]], columns.describe(names, choice)
 
 
 def _read(frame: Any, number: int) -> tuple[list[Any], Array | None]:
-    names, column, row = tables.open_table(_on_host(frame))
+    names, column, row = frames.open_table(_on_host(frame))
 
     def place(index: int) -> str:
         return f"partition {number}, {row(index)}"
 
-    weights = tables.weight_column(column(2), place, repr(names[2])) if len(names) > 2 else None
+    weights = frames.weight_column(column(2), place, repr(names[2])) if len(names) > 2 else None
     if weights is not None:
         edges.check_weights(weights, place)
-    return [tables.id_column(column(i), place, repr(names[i])) for i in (0, 1)], weights
+    return [frames.id_column(column(i), place, repr(names[i])) for i in (0, 1)], weights
 
 
 def _as_column(ids: Any) -> Any:
-    return tables.id_column(ids, tables.row_number, "vertices")
+    return frames.id_column(ids, row_number, "vertices")
 
 
 def _survey(frame: Any, number: int) -> _Survey:
     ends, weights = _read(frame, number)
     rows = len(ends[0])
     stride = 1 + rows // _SAMPLES
-    samples = [(tables.host_ids(end[::stride]), stride) for end in ends]
+    samples = [(frames.host_ids(end[::stride]), stride) for end in ends]
     return _Survey(_distinct(ends), samples, rows, rows if weights is None else int(np.count_nonzero(weights)))
 
 
 def _distinct(columns: list[Any]) -> Any:
-    if all(isinstance(column, np.ndarray) and column.dtype.kind == "i" for column in columns):
-        return distinct(np.concatenate(columns, dtype=np.int64))
-    with team.limited(1):  # Dask runs as many tasks as the worker has threads
+    with pool.limited(1):  # Dask runs as many tasks as the worker has threads
         return _as_column(number_ids(columns)[0])
 
 
@@ -101,36 +101,21 @@ def _combine(a: _Survey, b: _Survey) -> _Survey:
     return _Survey(_distinct([a.ids, b.ids]), a.samples + b.samples, a.rows + b.rows, a.nonzero_rows + b.nonzero_rows)
 
 
-def _positions(ids: Any, wanted: Array) -> Array:
-    if not len(wanted):
-        return np.empty(0, np.int64)
-    if isinstance(ids, np.ndarray):
-        return locate(ids, wanted)
-    import pyarrow.compute as pc
-
-    return pc.index_in(_as_column(wanted), ids).fill_null(-1).to_numpy()
-
-
 def _numbered(ids: Any, ends: list[Any]) -> list[Array]:
     """Each end's position among all the ids, or -1."""
-    integers = all(isinstance(column, np.ndarray) and column.dtype.kind == "i" for column in (ids, *ends))
-    if integers and len(ends[0]) and int(ids[-1]) - int(ids[0]) < 4 * len(ids):
-        table = np.full(ids[-1] - ids[0] + 3, -1, np.int32)  # with a place on each side for strangers
-        table[ids - ids[0] + 1] = np.arange(len(ids), dtype=np.int32)
-        return [table.take(end - ids[0] + 1, mode="clip") for end in ends]
-    with team.limited(1):
-        own_ids, codes = number_ids(ends)
-    position = _positions(ids, own_ids).astype(np.int32)
+    own_ids, codes = number_ids(ends)
+    position = locate(ids, own_ids).astype(np.int32)
     return [position.take(end) for end in codes]
 
 
 def _split(frame: Any, number: int, survey: _Survey, bounds: list[int]) -> list[tuple[Array, Array | None]]:
     """For each shard, the packed rows that have an end in its range."""
     ends, weights = _read(frame, number)
-    u, v = _numbered(survey.ids, ends)
-    if min(u.min(initial=0), v.min(initial=0)) < 0:
-        raise InputError(f"partition {number} gave other rows when it was read again; persist the frame first")
-    keys = edges.pack(u, v)
+    with pool.limited(1):
+        u, v = _numbered(survey.ids, ends)
+        if min(u.min(initial=0), v.min(initial=0)) < 0:
+            raise InputError(f"partition {number} gave other rows when it was read again; persist the frame first")
+        keys = cpu.pack(u, v)
     touching = (np.flatnonzero((a <= u) & (u < b) | (a <= v) & (v < b)) for a, b in pairwise(bounds))
     return [(keys[rows], None if weights is None else weights[rows]) for rows in touching]
 
@@ -141,50 +126,50 @@ def _balanced_bounds(survey: _Survey, shards: int) -> list[int]:
     samples = [(sample, stride) for sample, stride in survey.samples if len(sample)]
     sampled, codes = number_ids([sample for sample, _ in samples])
     strides = np.repeat([stride for _, stride in samples], list(map(len, codes)))
-    cuts = team.cut_evenly(np.cumsum(np.bincount(np.concatenate(codes), strides)), shards)[1:-1]
-    return [0, *_positions(survey.ids, sampled)[cuts].tolist(), len(survey.ids)]
+    cuts = pool.cut_evenly(np.cumsum(np.bincount(np.concatenate(codes), strides)), shards)[1:-1]
+    return [0, *locate(survey.ids, sampled)[cuts].tolist(), len(survey.ids)]
 
 
-def _distribute(crew: Crew, frame: Any, vertices: Any) -> tuple[_Survey, list[int]]:
-    client, partitions = crew.workers.client, frame.to_delayed()
+def _distribute(actors: ShardActors, frame: Any, vertices: Any) -> tuple[_Survey, list[int]]:
+    client, partitions = actors.workers.client, frame.to_delayed()
     surveys = [dask.delayed(_survey)(part, number) for number, part in enumerate(partitions)]
     while len(surveys) > 1:
         pairs = zip(surveys[::2], surveys[1::2], strict=False)
         surveys = [dask.delayed(_combine)(a, b) for a, b in pairs] + surveys[len(surveys) // 2 * 2 :]
-    future = crew.workers.keep(client.compute(surveys[0]))
+    future = actors.workers.keep(client.compute(surveys[0]))
     if vertices is not None:
-        more = crew.workers.keep(client.scatter(_Survey(_as_column(vertices), [], 0, 0), hash=False))
-        future = crew.workers.keep(client.submit(_combine, future, more, pure=False))
-    (survey,) = crew.workers.results([future])
-    bounds = _balanced_bounds(survey, crew.size)
+        more = actors.workers.keep(client.scatter(_Survey(_as_column(vertices), [], 0, 0), hash=False))
+        future = actors.workers.keep(client.submit(_combine, future, more, pure=False))
+    (survey,) = actors.workers.results([future])
+    bounds = _balanced_bounds(survey, actors.size)
 
     splits = client.compute([dask.delayed(_split)(part, i, future, bounds) for i, part in enumerate(partitions)])
     receipts = []
     for number in reversed(range(len(splits))):
         split = splits.pop()  # Dask frees a result once no future names it
-        for rank in range(crew.size):
+        for rank in range(actors.size):
             piece = client.submit(operator.getitem, split, rank, pure=False, priority=1)
-            receipts.append(crew.task(rank, Shard.receive, number, piece))
+            receipts.append(actors.task(rank, Shard.receive, number, piece))
     del split, piece
-    crew.workers.results(receipts[::-1])
-    crew.workers.release([future])
+    actors.workers.results(receipts[::-1])
+    actors.workers.release([future])
     return survey, bounds
 
 
-def load(crew: Crew, given: DistributedEdges, device: str) -> Loaded:
+def load(actors: ShardActors, given: DistributedEdges, device: str) -> Loaded:
     frame, notes = _choose_columns(given)
-    survey, bounds = _distribute(crew, frame, given.vertices)
-    ids, weighted = tables.host_ids(survey.ids), len(frame.columns) > 2
+    survey, bounds = _distribute(actors, frame, given.vertices)
+    ids, weighted = frames.host_ids(survey.ids), len(frame.columns) > 2
 
-    mirrored = all(crew.all(Shard.merge_repeats, weighted, given.duplicates))
-    ranges = [found for found in crew.all(Shard.weight_range, mirrored and given.duplicates == "auto") if found]
+    mirrored = all(actors.all(Shard.merge_repeats, weighted, given.duplicates))
+    ranges = [found for found in actors.all(Shard.weight_range, mirrored and given.duplicates == "auto") if found]
     lightest, heaviest = min((low for low, _ in ranges), default=1.0), max((high for _, high in ranges), default=1.0)
-    counts = crew.each(Shard.build, [(len(ids), owned, lightest, heaviest) for owned in pairwise(bounds)])
+    counts = actors.each(Shard.build, [(len(ids), owned, lightest, heaviest) for owned in pairwise(bounds)])
     entries, loops = map(sum, zip(*counts, strict=True))
 
-    parts, scales = zip(*crew.all(Shard.place, entries, device if entries else "cpu"), strict=True)
+    parts, scales = zip(*actors.all(Shard.place, entries, device if entries else "cpu"), strict=True)
     volumes = np.concatenate(parts)
-    crew.all(Shard.open_first_level, volumes)
+    actors.all(Shard.open_first_level, volumes)
     summed = weighted or given.duplicates == "sum"
     notes += edges.describe(survey.rows, survey.nonzero_rows, entries // 2 + loops, summed, mirrored, given.duplicates)
-    return Loaded(ids, ClusterLevel(crew, crew.size, 0, volumes, entries), scales[0], loops, notes)
+    return Loaded(ids, ClusterLevel(actors, actors.size, 0, volumes, entries), scales[0], loops, notes)

@@ -15,16 +15,16 @@ from typing import Any
 import numpy as np
 import pyarrow
 
-from gpucomm._arrays import beside, move_csr, to_host
-from gpucomm._backend import backend_of, chooses_gpu, integer_weights
-from gpucomm._cpu import backend as cpu
-from gpucomm._cuda import runtime
-from gpucomm._fixed_point import Scale, report_scale
+from gpucomm._backends.cpu import primitives as cpu
+from gpucomm._backends.cuda.runtime import gpu
+from gpucomm._backends.dispatch import backend_of, chooses_gpu
+from gpucomm._backends.weights import integer_sums, integer_weights
+from gpucomm._core.arrays import move_csr, to_host, to_memory_of
+from gpucomm._core.fixed_point import Scale, report_scale
+from gpucomm._core.schedule import Rule, Sweep
+from gpucomm._core.subgraphs import offsets_of
+from gpucomm._core.types import Array, Csr
 from gpucomm._graph import edges
-from gpucomm._schedule import Rule, Sweep
-from gpucomm._subgraph import offsets_of
-from gpucomm._types import Array, Csr
-from gpucomm._weighing import integer_sums
 
 Range = tuple[int, int]
 Rows = tuple[Array, Array, Array]  # offsets, indices and integer weights of consecutive rows
@@ -52,7 +52,7 @@ class Shard:
         self.pieces: dict[int, tuple[Array, Array | None]] = {}
         self.levels: list[Any] = []
         self.incoming: tuple[list[Array], list[Array], list[Array]] = [], [], []
-        self.mover: Any = None
+        self.moves: Any = None
         self.on_gpu = False
         self.coarse_rows: Callable[[int, int], Rows] | None = None
 
@@ -80,7 +80,7 @@ class Shard:
         pairs, weights = self.merged.pairs, None if lightest == heaviest == 1 else self.merged.weights
         del self.merged
         loops = edges.loop_weights(n, pairs, weights)
-        self.csr = Csr._make((*cpu.mirror(n, pairs, weights, owned), loops, lightest, heaviest, 0))
+        self.csr = Csr._make((*cpu.symmetrise(n, pairs, weights, owned), loops, lightest, heaviest, 0))
         self.owned = owned
         return len(self.csr.indices), 0 if loops is None else int(np.count_nonzero(loops))
 
@@ -89,7 +89,7 @@ class Shard:
         self.csr = self.csr._replace(remote_entries=entries - len(self.csr.indices))
         self.on_gpu = chooses_gpu(device, self.csr)
         if self.on_gpu:
-            self.csr = move_csr(self.csr, runtime.require().asarray)
+            self.csr = move_csr(self.csr, gpu.require().asarray)
         self.weights, volumes = integer_weights(self.csr)
         return to_host(volumes[slice(*self.owned)]).copy(), report_scale(self.csr)
 
@@ -98,49 +98,50 @@ class Shard:
 
     def _add_level(self, indptr: Array, indices: Array, weights: Array | None, volumes: Array, owned: Range) -> None:
         home = self.csr.indptr
-        arrays = (None if array is None else beside(array, home) for array in (indptr, indices, weights, volumes))
-        self.levels.append(backend_of(home).make_level(*arrays, owned))
+        indptr, indices, volumes = (to_memory_of(array, home) for array in (indptr, indices, volumes))
+        weights = None if weights is None else to_memory_of(weights, home)
+        self.levels.append(backend_of(home).make_level(indptr, indices, weights, volumes, owned))
 
     # Local moves.
 
     def start_moves(self, depth: int, labels: Array | None) -> None:
         del self.levels[depth + 1 :]  # the descent has passed them
-        self.mover = None
-        self.mover = self.levels[depth].mover(None if labels is None else self.levels[depth].adopt(labels))
+        self.moves = None
+        self.moves = self.levels[depth].start_moves(None if labels is None else self.levels[depth].localise(labels))
 
-    def deal(self, rule: Rule, woken: Array) -> Array:
-        self.mover.wake(np.unpackbits(woken, count=self.mover.level.n).view(bool))
-        return self.mover.deal(rule)
+    def assign_batches(self, rule: Rule, active: Array) -> Array:
+        self.moves.activate(np.unpackbits(active, count=self.moves.level.n).view(bool))
+        return self.moves.assign_batches(rule)
 
     def apply_and_decide(self, movers: Array, targets: Array, batch: int) -> tuple[Array, Array, int]:
-        self.mover.apply(movers, targets)
-        return self.mover.decide(batch)
+        self.moves.apply(movers, targets)
+        return self.moves.decide(batch)
 
-    def apply_and_list_woken(self, movers: Array, targets: Array) -> Array:
-        self.mover.apply(movers, targets)
-        return np.packbits(self.mover.woken())
+    def apply_and_list_active(self, movers: Array, targets: Array) -> Array:
+        self.moves.apply(movers, targets)
+        return np.packbits(self.moves.active())
 
-    def sweep(self, rule: Rule, wake_all: bool) -> Sweep:
+    def sweep(self, rule: Rule, activate_all: bool) -> Sweep:
         """A whole sweep, for a level that no other shard has a part of."""
-        if wake_all:
-            self.mover.wake()
-        return self.mover.sweep(rule)
+        if activate_all:
+            self.moves.activate()
+        return self.moves.sweep(rule)
 
     def labels(self) -> Array:
-        return to_host(self.mover.labels)
+        return to_host(self.moves.labels)
 
     # Aggregation.
 
     def aggregate_alone(self, depth: int, groups: Array, count: int) -> int:
-        self.mover = None
+        self.moves = None
         level = self.levels[depth]
-        self.levels[depth + 1 :] = [level.aggregate(level.adopt(groups), count)]
+        self.levels[depth + 1 :] = [level.aggregate(level.localise(groups), count)]
         return self.levels[-1].entries
 
     def start_aggregation(self, depth: int, groups: Array, count: int) -> None:
-        self.mover = None
+        self.moves = None
         del self.levels[depth + 1 :]
-        self.coarse_rows = self.levels[depth].coarse_rows(self.levels[depth].adopt(groups), count)
+        self.coarse_rows = self.levels[depth].coarse_rows(self.levels[depth].localise(groups), count)
 
     def partial_rows(self, first: int, last: int) -> Rows:
         assert self.coarse_rows is not None
@@ -176,8 +177,8 @@ class Shard:
     # Results.
 
     def components(self, labels: Array) -> Array:
-        self.mover = None
-        return to_host(backend_of(self.csr.indptr).components(self.csr, beside(labels, self.csr.indptr)))
+        self.moves = None
+        return to_host(backend_of(self.csr.indptr).components(self.csr, to_memory_of(labels, self.csr.indptr)))
 
     def weigh(self, labels: Array, count: int) -> Array:
-        return integer_sums(self.csr, beside(labels, self.csr.indptr), count)
+        return integer_sums(self.csr, to_memory_of(labels, self.csr.indptr), count)

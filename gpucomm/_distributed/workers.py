@@ -11,7 +11,7 @@ from typing import Any
 
 import distributed
 
-from gpucomm._errors import ClusterError
+from gpucomm._core.errors import ClusterError
 
 _POLL_SECONDS = 0.25
 _NOTICE_SECONDS = 2.0  # a connection can break a moment before the scheduler knows why

@@ -5,21 +5,18 @@ Written once for NumPy and CuPy, so that a device table never visits the host.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from gpucomm._arrays import namespace, on_device, slices, starts_of_runs
-from gpucomm._backend import backend_of
-from gpucomm._cpu import packing
-from gpucomm._errors import InputError
-from gpucomm._types import Array, Csr
+from gpucomm._backends.dispatch import backend_of
+from gpucomm._backends.packing import is_loop
+from gpucomm._core.arrays import is_sorted, namespace, starts_of_runs
+from gpucomm._core.errors import InputError
+from gpucomm._core.types import Array, Csr, Place
 
 DUPLICATES = ("auto", "sum", "max", "min", "mean")
 LOW_BITS = 0xFFFFFFFF
-
-Place = Callable[[int], str]  # names a row in an error: "row 7", "line 12"
 
 
 class Merged(NamedTuple):
@@ -40,33 +37,13 @@ def check_weights(weights: Array, place: Place) -> None:
         raise InputError(f"{place(row)}: the weight {value:g} is {kind}; weights must be finite and not negative")
 
 
-def pack(sources: Array, targets: Array) -> Array:
-    """One int64 a row: the smaller end, the larger end, and a bit for the direction."""
-    xp = namespace(sources)
-    keys = xp.empty(len(sources), np.int64)
-    for rows in slices(keys):
-        u, v, part = sources[rows], targets[rows], keys[rows]
-        part[...] = xp.minimum(u, v)
-        part <<= 32
-        part |= xp.maximum(u, v)
-        part <<= 1
-        part |= u > v
-    return keys
-
-
 def merge(keys: Array, weights: Array | None, duplicates: str) -> Merged:
     """Merge the rows of each pair. Sorts ``keys`` in place.
 
     With ``"auto"``, both directions are still added up: see ``halve_mirrored``.
     """
     if weights is None and duplicates != "sum":
-        if _is_long_on_host(keys):
-            return Merged(packing.distinct_pairs(keys), None, False)
-        if not _is_sorted(keys):
-            keys.sort()
-        keys >>= 1
-        fresh = starts_of_runs(keys)
-        return Merged(keys if bool(fresh.all()) else keys[fresh], None, False)
+        return Merged(backend_of(keys).distinct_pairs(keys), None, False)
 
     xp = namespace(keys)
     if weights is None:
@@ -75,19 +52,11 @@ def merge(keys: Array, weights: Array | None, duplicates: str) -> Merged:
     else:
         if len(keys) and float(weights.min()) == 0:
             keys, weights = keys[weights > 0], weights[weights > 0]
-        if not _is_sorted(keys):
+        if not is_sorted(keys):
             order = xp.argsort(keys)
             keys, weights = keys[order], weights[order]
     keys, weights, counts = _merge_same_direction(keys, weights, duplicates)
     return _merge_directions(keys, weights, counts, duplicates)
-
-
-def _is_long_on_host(array: Array) -> bool:
-    return not on_device(array) and len(array) >= packing.WORTHWHILE_ROWS
-
-
-def _is_sorted(keys: Array) -> bool:
-    return bool((keys[1:] >= keys[:-1]).all())
 
 
 def _merge_same_direction(keys: Array, weights: Array, duplicates: str) -> tuple[Array, Array, Array | None]:
@@ -119,7 +88,7 @@ def _merge_directions(keys: Array, weights: Array, counts: Array | None, duplica
     fresh = starts_of_runs(pairs)
     back = xp.flatnonzero(~fresh)
     there, here = weights[back - 1], weights[back]
-    loops = int(xp.count_nonzero(_is_loop(pairs)))
+    loops = int(xp.count_nonzero(is_loop(pairs)))
     mirrored = 2 * len(back) + loops == len(keys) and bool((there == here).all())
 
     weights = weights.copy()
@@ -136,7 +105,7 @@ def halve_mirrored(merged: Merged) -> None:
     """Count each edge of a mirrored list once. Self-loops stood only once already."""
     if merged.weights is not None:
         xp = namespace(merged.pairs)
-        merged.weights[...] *= xp.where(_is_loop(merged.pairs), 1.0, 0.5)
+        merged.weights[...] *= xp.where(is_loop(merged.pairs), 1.0, 0.5)
 
 
 def describe(rows: int, nonzero: int, pairs: int, weighted: bool, mirrored: bool, duplicates: str) -> list[str]:
@@ -163,7 +132,7 @@ def weight_range(weights: Array | None) -> tuple[float, float]:
 def loop_weights(n: int, pairs: Array, weights: Array | None) -> Array | None:
     """Each vertex's self-loop weight, if there are any."""
     xp = namespace(pairs)
-    rows = packing.loop_rows(n, pairs) if _is_long_on_host(pairs) else xp.flatnonzero(_is_loop(pairs))
+    rows = backend_of(pairs).loop_rows(n, pairs)
     if not len(rows):
         return None
     loops = xp.zeros(n)
@@ -171,13 +140,8 @@ def loop_weights(n: int, pairs: Array, weights: Array | None) -> Array | None:
     return loops
 
 
-def _is_loop(pairs: Array) -> Array:
-    halves = pairs.view(np.int32)
-    return halves[::2] == halves[1::2]
-
-
 def to_csr(n: int, pairs: Array, weights: Array | None) -> Csr:
     lightest, heaviest = weight_range(weights)
     weights = None if lightest == heaviest == 1 else weights
     loops = loop_weights(n, pairs, weights)
-    return Csr._make((*backend_of(pairs).mirror(n, pairs, weights), loops, lightest, heaviest, 0))
+    return Csr._make((*backend_of(pairs).symmetrise(n, pairs, weights), loops, lightest, heaviest, 0))

@@ -3,76 +3,171 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpucomm._arrays import beside, home_of, is_instance, make_frame, move_csr, namespace, on_device, read_only, to_host
-from gpucomm._cpu import packing
-from gpucomm._cuda import runtime
-from gpucomm._errors import check_choice
-from gpucomm._graph import edges, objects, tables
-from gpucomm._graph.columns import AUTO
-from gpucomm._graph.ids import number_ids
-from gpucomm._graph.tables import EdgeRows
-from gpucomm._subgraph import edge_arrays
-from gpucomm._types import Array, Csr
+from gpucomm._backends.cuda.runtime import gpu
+from gpucomm._backends.dispatch import backend_of
+from gpucomm._core.arrays import (
+    device_of,
+    is_instance,
+    is_sorted,
+    make_frame,
+    move_csr,
+    namespace,
+    on_device,
+    read_only,
+    to_host,
+    to_memory_of,
+)
+from gpucomm._core.errors import InputError, check_choice
+from gpucomm._core.pickling import State, Versioned
+from gpucomm._core.subgraphs import edge_arrays
+from gpucomm._core.types import Array, Csr, EdgeTable, ForeignGraph, Shaped, Table
+from gpucomm._graph import edges, objects
+from gpucomm._graph.ids import number_and_pack, number_ids
+from gpucomm._io.tables import frames
+from gpucomm._io.tables.columns import AUTO
+from gpucomm._io.tables.rows import EdgeRows, row_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from scipy.sparse import csr_array
 
 
-class Graph:
+class Graph(Versioned):
     """An undirected graph whose vertices are ordered by id. It never changes once built.
 
-    Make one with ``from_edgelist``, ``from_adjacency``, ``from_object`` or ``read_graph``.
+    Make one with `from_edgelist`, `from_adjacency`, `from_object` or `read_graph`. A graph on a GPU
+    gives CuPy arrays and cuDF frames wherever NumPy and pandas are named.
+
+    Examples
+    --------
+    >>> graph = gc.Graph.from_edgelist([("bo", "cy"), ("ann", "bo")])
+    >>> graph.n_vertices, graph.n_edges, graph.vertices.tolist()
+    (3, 2, ['ann', 'bo', 'cy'])
     """
 
-    __module__ = "gpucomm"
-
-    def __init__(self, _csr: Csr, _ids: Any, _notes: Iterable[str] = ()) -> None:
+    def __init__(
+        self, _csr: Csr, _ids: Any, _notes: Iterable[str] = (), _remote: tuple[int, int] | None = None
+    ) -> None:
         if not isinstance(_csr, Csr):
             raise TypeError("use Graph.from_edgelist, Graph.from_adjacency or read_graph")
         self._csr, self._ids, self._notes = _csr, _ids, tuple(_notes)
+        self._remote = _remote  # for a graph whose edges stayed on a cluster: their number, and the self-loops'
         self._host_copy: Graph | None = None
+
+    def _to_state(self) -> State:
+        host = self.to_device("cpu")
+        return {
+            "csr": host._csr._asdict(),
+            "ids": host._ids,
+            "notes": self._notes,
+            "remote": self._remote,
+            "device": self.device,
+        }
+
+    def _from_state(self, state: State) -> None:
+        graph = Graph(Csr(**state["csr"]), state["ids"], state["notes"], state["remote"])
+        if state["device"] == "cuda" and gpu.problem() is None:  # or it opens on the CPU
+            graph = graph.to_device("cuda")
+        self.__dict__ = graph.__dict__
 
     @classmethod
     def from_edgelist(
         cls,
-        edges: Any,
+        edges: EdgeTable,
         *,
-        source: Any = None,
-        target: Any = None,
-        weight: Any = AUTO,
-        vertices: Any = None,
+        source: Hashable = None,
+        target: Hashable = None,
+        weight: Hashable = AUTO,
+        vertices: Iterable[Hashable] | None = None,
         duplicates: str = "auto",
     ) -> Graph:
         """Build a graph from a table with one row an edge.
 
         Parameters
         ----------
-        edges
-            A pandas, cuDF, Polars or Arrow table, a dict of columns, a list of tuples or a 2-D
-            array. Device data gives a device graph.
-        source, target
-            The columns of the two ends. By default they are found by name, or are the first two.
-        weight
+        edges : dataframe, dict of columns, list of tuples or 2-D array
+            A pandas, cuDF, Polars or Arrow table will do. Device data gives a device graph.
+        source, target : column name or position, optional
+            The columns of the two ends. By default they are found by name and content.
+        weight : column name or position, default "auto"
             The column of weights. ``"auto"`` finds it by name, and ``None`` uses none.
-        vertices
+        vertices : iterable of ids, optional
             More ids to include, for vertices without edges.
-        duplicates
-            What repeated pairs become: ``"sum"``, ``"max"``, ``"min"`` or ``"mean"``. With
-            ``"auto"`` they are one edge if unweighted and add up if weighted, except that a list
-            in which every edge is mirrored with equal weight states each edge once.
+        duplicates : {"auto", "sum", "max", "min", "mean"}, default "auto"
+            What repeated pairs become. With ``"auto"`` they are one edge if unweighted and add up if
+            weighted, except that a list in which every edge is mirrored with equal weight states each edge
+            once.
+
+        Returns
+        -------
+        Graph
+            Its ``notes`` say what was understood.
+
+        Raises
+        ------
+        InputError
+            If the input cannot be used. The message names the place and the cause.
+
+        Examples
+        --------
+        >>> gc.Graph.from_edgelist({"from": [1, 2], "to": [2, 3], "minutes": [5, 9]}, weight="minutes")
+        <Graph: 3 vertices, 2 edges, weighted, on cpu>
         """
-        return from_rows(tables.table_rows(edges, source, target, weight, vertices), duplicates)
+        return from_rows(frames.table_rows(edges, source, target, weight, vertices), duplicates)
 
     @classmethod
-    def from_adjacency(cls, matrix: Any, *, duplicates: str = "auto") -> Graph:
-        """Build a graph with vertices 0 to n - 1 from a square SciPy or CuPy matrix."""
+    def from_adjacency(cls, matrix: Shaped, *, duplicates: str = "auto") -> Graph:
+        """Build a graph from a square matrix of weights.
+
+        Parameters
+        ----------
+        matrix : sparse matrix or 2-D array
+            From SciPy, NumPy or CuPy. It may be symmetric, or hold just one triangle.
+        duplicates : {"auto", "sum", "max", "min", "mean"}, default "auto"
+            What repeated pairs become, as in `Graph.from_edgelist`.
+
+        Returns
+        -------
+        Graph
+            With the vertices 0 to n - 1.
+
+        Examples
+        --------
+        >>> gc.Graph.from_adjacency(np.array([[0, 2], [2, 0]]))
+        <Graph: 2 vertices, 1 edges, weighted, on cpu>
+        """
         return from_rows(objects.matrix_rows(matrix), duplicates)
 
     @classmethod
-    def from_object(cls, graph: Any, *, weight: str | None = "weight", duplicates: str = "auto") -> Graph:
-        """Convert a NetworkX, igraph or cuGraph graph. An edge that lacks ``weight`` weighs 1."""
+    def from_object(cls, graph: ForeignGraph, *, weight: str | None = "weight", duplicates: str = "auto") -> Graph:
+        """Convert another library's graph.
+
+        Parameters
+        ----------
+        graph : NetworkX, igraph or cuGraph graph
+            It is not modified.
+        weight : str or None, default "weight"
+            The edge attribute that holds weights; an edge that lacks it weighs 1. ``None`` uses none.
+        duplicates : {"auto", "sum", "max", "min", "mean"}, default "auto"
+            What repeated pairs become, as in `Graph.from_edgelist`.
+
+        Returns
+        -------
+        Graph
+            With the same vertex ids; for igraph, the names if they are unique.
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> gc.Graph.from_object(nx.karate_club_graph(), weight=None)
+        <Graph: 34 vertices, 78 edges, unweighted, on cpu>
+        """
         if not objects.is_foreign_graph(graph):
             raise TypeError(f"expected a NetworkX, igraph or cuGraph graph, not {type(graph).__name__}")
         rows, listed_once = objects.foreign_rows(graph, weight)
@@ -82,25 +177,30 @@ class Graph:
 
     @property
     def n_vertices(self) -> int:
+        """The number of vertices, isolated ones included."""
         return self._csr.n
 
     @property
     def n_edges(self) -> int:
         """The number of distinct pairs, self-loops included."""
-        return len(self._csr.indices) // 2 + self.n_self_loops
+        return self._remote[0] if self._remote else len(self._csr.indices) // 2 + self.n_self_loops
 
     @property
     def n_self_loops(self) -> int:
+        """The number of vertices with an edge to themselves."""
+        if self._remote:
+            return self._remote[1]
         loops = self._csr.loops
         return 0 if loops is None else int(namespace(loops).count_nonzero(loops))
 
     @property
-    def vertices(self) -> Array:
+    def vertices(self) -> NDArray[Any]:
         """The ids in order. Every result is aligned with them."""
         return read_only(self._ids)
 
     @property
     def is_weighted(self) -> bool:
+        """Whether any edge has a weight other than 1."""
         return self._csr.weights is not None
 
     @property
@@ -114,12 +214,33 @@ class Graph:
         return self._notes
 
     def to_device(self, device: str) -> Graph:
-        """This graph in ``"cuda"`` or ``"cpu"`` memory."""
+        """Copy the graph to a GPU or to the host, once for several calls.
+
+        Parameters
+        ----------
+        device : {"cpu", "cuda"}
+            The memory to hold it.
+
+        Returns
+        -------
+        Graph
+            This one, if it is there already.
+
+        Raises
+        ------
+        DeviceError
+            If no GPU can be used.
+
+        Examples
+        --------
+        >>> gc.Graph.from_edgelist([(0, 1)]).to_device("cpu").device
+        'cpu'
+        """
         if check_choice("device", device, ("cpu", "cuda")) == self.device:
             return self
         if device == "cpu":
             return Graph(move_csr(self._csr, to_host), to_host(self._ids), self._notes)
-        upload = runtime.require().asarray
+        upload = gpu.require().asarray
         ids = upload(self._ids) if self._ids.dtype.kind in "iu" else self._ids
         return Graph(move_csr(self._csr, upload), ids, self._notes)
 
@@ -134,25 +255,57 @@ class Graph:
         return self._host_copy
 
     def _require_edges(self) -> None:
-        """A result from a cluster has only the vertices, and refuses here."""
+        if self._remote:
+            raise InputError("this needs the edges, which stayed on the cluster; join to_frame() to them there")
 
-    def to_frame(self) -> Any:
-        """Each edge once, in the columns ``source``, ``target`` and, if weighted, ``weight``."""
-        with home_of(self._csr.indptr):
-            return make_frame(self._columns(), device=on_device(self._csr.indptr))
+    def to_frame(self) -> pd.DataFrame:
+        """List each edge once.
+
+        Returns
+        -------
+        pandas.DataFrame or cudf.DataFrame
+            The columns ``source``, ``target`` and, if the graph is weighted, ``weight``.
+
+        Examples
+        --------
+        >>> gc.Graph.from_edgelist([(2, 1), (1, 2)]).to_frame()
+           source  target
+        0       1       2
+        """
+        with device_of(self._csr.indptr):
+            return self._frame(self._columns())
 
     def _columns(self) -> dict[str, Array]:
         sources, targets, weights = edge_arrays(self._csr)
         columns = {"source": self._ids_at(sources), "target": self._ids_at(targets)}
         return columns if weights is None else columns | {"weight": weights}
 
+    def _frame(self, columns: dict[str, Any]) -> Any:
+        """A table of results, in the library that suits this graph's memory."""
+        with device_of(self._csr.indptr):
+            return make_frame(columns, device=on_device(self._csr.indptr))
+
+    def _result(self, array: Array) -> Array:
+        return read_only(to_memory_of(array, self._csr.indptr))
+
     def _ids_at(self, positions: Array) -> Any:
         return self._ids.take(
-            to_host(positions) if isinstance(self._ids, np.ndarray) else beside(positions, self._csr.indptr)
+            to_host(positions) if isinstance(self._ids, np.ndarray) else to_memory_of(positions, self._csr.indptr)
         )
 
-    def to_scipy(self) -> Any:
-        """The symmetric adjacency matrix on the host, with each self-loop once on the diagonal."""
+    def to_scipy(self) -> csr_array:
+        """Give the adjacency matrix, on the host.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            Symmetric, in the order of `vertices`, with each self-loop once on the diagonal.
+
+        Examples
+        --------
+        >>> gc.Graph.from_edgelist([("a", "b")]).to_scipy().toarray().tolist()
+        [[0.0, 1.0], [1.0, 0.0]]
+        """
         from scipy import sparse
 
         csr = move_csr(self._csr, to_host)
@@ -165,12 +318,15 @@ class Graph:
         return f"<Graph: {self.n_vertices:,} vertices, {self.n_edges:,} edges, {kind}, on {self.device}>"
 
 
+GraphLike: TypeAlias = Graph | Table | Shaped | ForeignGraph | Sequence[Sequence[Any]]
+
+
 def from_rows(rows: EdgeRows, duplicates: str) -> Graph:
     """Apply the graph rules to rows, which are used up."""
     check_choice("duplicates", duplicates, edges.DUPLICATES)
     if rows.weights is not None:
         edges.check_weights(rows.weights, rows.place)
-    rows.place = tables.row_number  # lets go of a file's text
+    rows.place = row_number  # lets go of a file's text
     ids, keys = _number_and_pack(rows)
     given = len(keys)
     nonzero = given if rows.weights is None else int(namespace(keys).count_nonzero(rows.weights))
@@ -183,20 +339,12 @@ def from_rows(rows: EdgeRows, duplicates: str) -> Graph:
 
 
 def _number_and_pack(rows: EdgeRows) -> tuple[Any, Array]:
-    plain = all(isinstance(end, np.ndarray) and end.dtype in (np.int32, np.int64) for end in rows.ends)
-    if plain and rows.vertices is None and len(rows.ends[0]) >= packing.WORTHWHILE_ROWS:
-        packed = packing.number_and_pack(*rows.ends)
-        if packed is not None:
-            rows.ends = []
-            return packed
-    if rows.numbered:
-        ids, (position,) = number_ids([rows.vertices])
-        in_order = bool((position[1:] > position[:-1]).all())
-        codes = [end if in_order else position[end] for end in rows.ends]
-    else:
-        ids, codes = number_ids(rows.ends + ([] if rows.vertices is None else [rows.vertices]))
-    rows.ends = []
-    return ids, edges.pack(codes[0], codes[1])
+    ends, rows.ends = rows.ends, []
+    if not rows.numbered:
+        return number_and_pack(ends, rows.vertices)
+    ids, (position,) = number_ids([rows.vertices])
+    table = None if is_sorted(position) else position.astype(np.int32)
+    return ids, backend_of(position).pack(ends[0], ends[1], 0, table)
 
 
 def as_graph(data: Any) -> Graph:
@@ -207,7 +355,7 @@ def as_graph(data: Any) -> Graph:
         return Graph.from_adjacency(data)
     if objects.is_foreign_graph(data):
         return Graph.from_object(data)
-    if tables.is_table(data) or isinstance(data, list):
+    if frames.is_table(data) or isinstance(data, list):
         return Graph.from_edgelist(data)
     advice = "give a Graph, a dataframe of edges, a sparse matrix, or a NetworkX, igraph or cuGraph graph"
     if isinstance(data, str | os.PathLike):

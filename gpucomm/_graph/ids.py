@@ -5,17 +5,61 @@ from __future__ import annotations
 import bisect
 import numbers
 import sys
-from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucomm._arrays import is_instance, namespace, on_device, slices, starts_of_runs
-from gpucomm._backend import backend_of
-from gpucomm._errors import InputError
-from gpucomm._types import Array
+from gpucomm._backends.dispatch import backend_of
+from gpucomm._core.arrays import id_array, is_instance, namespace, on_device, slices, starts_of_runs
+from gpucomm._core.errors import InputError
+from gpucomm._core.types import MAX_VERTICES, Array
 
-MAX_VERTICES = 1 << 30  # labels are int32 and run to 2n
+# Integer ids are numbered through a table, not by sorting, if it needs at most this many cells a value.
+_TABLE_CELLS, _FREE_TABLE_CELLS = 2, 1000
+
+
+class _IdTable(NamedTuple):
+    """Integer ids that lie close together. Id i is vertex ``table[i - low]``, or ``i - low`` without a table."""
+
+    ids: Array
+    low: int
+    table: Array | None
+
+    def positions(self, column: Array) -> Array:
+        if self.table is None and self.low == 0 and column.dtype.kind == "i":
+            return column
+        codes = namespace(column).empty(len(column), np.int32)
+        for rows in slices(column):
+            offsets = column[rows].astype(np.int64, copy=False) - self.low
+            codes[rows] = offsets if self.table is None else self.table.take(offsets)
+        return codes
+
+
+def _id_table(columns: list[Array]) -> _IdTable | None:
+    """None if the ids are not integers, or lie too far apart."""
+    columns = [column for column in columns if len(column)]
+    if not columns or not all(map(_is_integer, columns)):
+        return None
+    xp, backend = namespace(columns[0]), backend_of(columns[0])
+    low, high = backend.id_range(columns)
+    if high >= 1 << 63 or high - low >= min(MAX_VERTICES, _TABLE_CELLS * sum(map(len, columns)) + _FREE_TABLE_CELLS):
+        return None
+    present = backend.mark_ids(columns, low, high - low + 1)
+    ids = xp.flatnonzero(present) + low
+    return _IdTable(ids, low, None if len(ids) == len(present) else xp.cumsum(present, dtype=np.int32) - 1)
+
+
+def number_and_pack(ends: list[Any], vertices: Any = None) -> tuple[Array, Array]:
+    """``number_ids`` and ``Backend.pack``, without the positions between them where a table serves.
+
+    ``ends`` is emptied, so that its memory can be freed.
+    """
+    columns = ends if vertices is None else [*ends, vertices]
+    table = _id_table(columns) if len(ends[0]) else None
+    ids, codes = number_ids(columns) if table is None else (table.ids, ends[:])
+    del columns
+    ends.clear()
+    return ids, backend_of(codes[0]).pack(codes[0], codes[1], *(table or ())[1:])
 
 
 def number_ids(columns: list[Any]) -> tuple[Array, list[Array]]:
@@ -48,40 +92,22 @@ def _is_integer(column: Any) -> bool:
 
 
 def _number_integers(columns: list[Array]) -> tuple[Array, list[Array]]:
-    xp = namespace(columns[0])
-    low, high = min(int(c.min()) for c in columns), max(int(c.max()) for c in columns)
-    if high >= 1 << 63:
-        if low < 0:
+    table = _id_table(columns)
+    if table is not None:
+        return table.ids, [table.positions(column) for column in columns]
+    if any(column.dtype == np.uint64 and int(column.max()) >= 1 << 63 for column in columns):
+        if any(int(column.min()) < 0 for column in columns):
             return _number_objects(columns)
         # Flipping the top bit maps uint64 to int64 and keeps the order.
         top = np.uint64(1 << 63)
         ids, codes = _number_integers([(c.astype(np.uint64) ^ top).view(np.int64) for c in columns])
         return ids.view(np.uint64) ^ top, codes
-
-    if high - low > 2 * sum(map(len, columns)) + 1000:
-        columns = [column.astype(np.int64, copy=False) for column in columns]
-        ids = distinct(xp.concatenate([distinct(column) for column in columns]))
-        return ids, backend_of(ids).positions(ids, columns)
-
-    def offsets(part: Array) -> Array:
-        return part.astype(np.int64, copy=False) - low
-
-    present = xp.zeros(high - low + 1, bool)
-    for column in columns:
-        for rows in slices(column):
-            present[offsets(column[rows])] = True
-    ids = xp.flatnonzero(present) + low
-    if low == 0 and len(ids) == len(present):
-        return ids, [column if column.dtype.kind == "i" else column.astype(np.int32) for column in columns]
-    position = xp.cumsum(present, dtype=np.int32) - 1
-    codes = [xp.empty(len(column), np.int32) for column in columns]
-    for column, numbered in zip(columns, codes, strict=True):
-        for rows in slices(column):
-            numbered[rows] = position.take(offsets(column[rows]))
-    return ids, codes
+    columns = [column.astype(np.int64, copy=False) for column in columns]
+    ids = _distinct(namespace(columns[0]).concatenate([_distinct(column) for column in columns]))
+    return ids, backend_of(ids).positions(ids, columns)
 
 
-def distinct(values: Array) -> Array:
+def _distinct(values: Array) -> Array:
     ordered = namespace(values).sort(values)
     return ordered[starts_of_runs(ordered)]
 
@@ -135,19 +161,13 @@ def _sort_key(vertex: Any) -> tuple[Any, ...]:
     return 4, type(vertex).__name__, repr(vertex)
 
 
-def id_array(ids: Iterable[Any]) -> Array:
-    """Python ids as an int64 array if they all fit one, and as objects otherwise."""
-    ids = list(ids)
-    if all(issubclass(kind, int | np.signedinteger) and kind is not bool for kind in set(map(type, ids))):
-        try:
-            return np.array(ids, np.int64)
-        except OverflowError:
-            pass
-    return np.fromiter(ids, object, len(ids))
-
-
 def locate(ids: Array, wanted: Array) -> Array:
-    """The position of each wanted id among a graph's host ``ids``, or -1."""
+    """The position of each wanted id among sorted host ``ids``, or -1. Those may be Arrow strings."""
+    if not isinstance(ids, np.ndarray):
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        return pc.index_in(pa.array(wanted.tolist(), ids.type), ids).fill_null(-1).to_numpy()
     if len(ids) and ids.dtype == wanted.dtype and ids.dtype.kind in "iu":
         found = np.minimum(ids.searchsorted(wanted), len(ids) - 1)
         return np.where(ids[found] == wanted, found, -1)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gpucomm._arrays import is_instance, namespace, on_device
-from gpucomm._errors import InputError
-from gpucomm._graph.ids import id_array
-from gpucomm._graph.tables import EdgeRows, table_rows, weight_column
+from gpucomm._core.arrays import id_array, is_instance, namespace, on_device
+from gpucomm._core.errors import InputError
+from gpucomm._io.tables.frames import table_rows, weight_column
+from gpucomm._io.tables.rows import EdgeRows
 
 
 def is_sparse(data: Any) -> bool:

@@ -11,8 +11,8 @@ import networkx as nx
 import numpy as np
 
 from gpucomm._algorithms.cnm import cnm
-from gpucomm._algorithms.louvain import louvain
-from gpucomm._errors import InputError
+from gpucomm._algorithms.louvain.methods import louvain
+from gpucomm._core.errors import InputError
 from gpucomm._graph.graph import Graph
 from gpucomm._metrics.modularity import modularity
 from gpucomm._results.partition import Partition
@@ -116,7 +116,7 @@ class Backend:
         tree = cnm(graph, resolution=resolution, progress=False).dendrogram
         assert tree is not None
         # NetworkX also makes the joins that gain exactly nothing.
-        natural = n - int(np.append(tree._all.gains < 0, True).argmax())
+        natural = n - int(np.append(tree._tree.all.gains < 0, True).argmax())
         components = n - len(tree)
         found = list(map(frozenset, tree.cut(max(min(natural, most), cutoff, components)).communities()))
         surplus = len(found) - most  # then the largest components are joined

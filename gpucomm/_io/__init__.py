@@ -1,1 +1,1 @@
-"""Reading graphs and results from files, and writing results."""
+"""Files and tables to rows of edges, and tables to files. Nothing here knows of graphs."""

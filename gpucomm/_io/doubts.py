@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import unicodedata
 
-from gpucomm._types import Array
+from gpucomm._core.types import Array
 
 _MOST_COMPARED = 200_000
 
 
-def _likeness(text: str) -> str:
+def _folded(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
@@ -18,10 +18,10 @@ def about_ids(ids: Array) -> list[str]:
     if ids.dtype != object:
         return []
     texts = [vertex for vertex in ids[:_MOST_COMPARED].tolist() if isinstance(vertex, str)]
-    notes, first_of = [], {_likeness(text): text for text in reversed(texts)}
+    notes, first_of = [], {_folded(text): text for text in reversed(texts)}
     if len(first_of) < len(texts):
-        twin = next(text for text in texts if first_of[_likeness(text)] != text)
-        pair = f"{first_of[_likeness(twin)]!a} and {twin!a}"
+        twin = next(text for text in texts if first_of[_folded(text)] != text)
+        pair = f"{first_of[_folded(twin)]!a} and {twin!a}"
         notes.append(f"ids that differ only in case, spacing or Unicode form stay apart, such as {pair}")
     words = [text for text in texts if not (text.isascii() and text.removeprefix("-").isdigit())]
     if 0 < 2 * len(words) <= len(texts):

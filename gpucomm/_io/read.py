@@ -1,4 +1,4 @@
-"""``read_graph``: recognise a file by its content, and hand it to its reader."""
+"""Recognise a file by its content, and hand it to its reader."""
 
 from __future__ import annotations
 
@@ -8,14 +8,12 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from gpucomm._errors import InputError, check_choice
-from gpucomm._graph.columns import AUTO
-from gpucomm._graph.edges import DUPLICATES
-from gpucomm._graph.graph import Graph, from_rows
-from gpucomm._graph.tables import EdgeRows, LazyTable, table_rows
-from gpucomm._io import doubts, edge_list, gml, graphml, matrix_market, metis, pajek, tabular
-from gpucomm._io.edge_list import Options
-from gpucomm._io.source import Bytes, is_workbook, load, name_of, to_utf8
+from gpucomm._core.errors import InputError
+from gpucomm._io.formats import edge_list, gml, graphml, matrix_market, metis, pajek, tabular
+from gpucomm._io.formats.options import Options
+from gpucomm._io.tables.frames import LazyTable, table_rows
+from gpucomm._io.tables.rows import EdgeRows
+from gpucomm._io.text.source import Bytes, is_workbook, load, name_of, to_utf8
 
 _TEXT_READERS = {
     "edgelist": edge_list.read,
@@ -33,53 +31,6 @@ _ALIASES = dict.fromkeys(("csv", "tsv", "txt", "snap", "konect", "gephi", "strin
     "net": "pajek"
 }
 FORMATS = ("auto", *_TITLES, *_ALIASES)
-
-
-def read_graph(
-    path: Any,
-    *,
-    format: str | None = "auto",
-    source: Any = None,
-    target: Any = None,
-    weight: Any = AUTO,
-    duplicates: str = "auto",
-    delimiter: str | None = None,
-    header: bool | None = None,
-    comments: bool | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    progress: bool | None = None,
-) -> Graph:
-    """Read a graph from a file. ``Graph.notes`` says what was understood.
-
-    Every option is worked out from the content unless it is given.
-
-    Parameters
-    ----------
-    path
-        A path, ``"-"`` for standard input, an open file, or a folder of Parquet files.
-    format
-        ``"edgelist"``, ``"parquet"``, ``"arrow"``, ``"xlsx"``, ``"mtx"``, ``"metis"``, ``"pajek"``,
-        ``"gml"`` or ``"graphml"``.
-    source, target, weight
-        Columns, by name or by position from 0. ``weight=None`` uses no weights.
-    duplicates
-        As in ``Graph.from_edgelist``.
-    delimiter, header, comments, decimal, encoding
-        For text: the mark between fields, whether the first row names the columns, whether lines
-        that start with ``#`` or ``%`` are skipped, the weights' decimal mark, and the code page.
-    sheet
-        The sheet of a workbook.
-    """
-    kind = check_choice("format", format or "auto", FORMATS)
-    check_choice("duplicates", duplicates, DUPLICATES)
-    if decimal is not None:
-        check_choice("decimal", decimal, (".", ","))
-    options = Options(source, target, weight, delimiter, header, comments, decimal, progress)
-    with naming(path):
-        graph = from_rows(_read_rows(path, _ALIASES.get(kind, kind), options, encoding, sheet), duplicates)
-    return Graph(graph._csr, graph._ids, [*graph.notes, *doubts.about_ids(graph._ids)])
 
 
 @contextlib.contextmanager
@@ -132,9 +83,11 @@ def _is_parquet_on_disk(path: Any) -> bool:
         return _is_parquet(file.read(64))
 
 
-def _read_rows(path: Any, kind: str, options: Options, encoding: str | None, sheet: str | None) -> EdgeRows:
+def read_rows(path: Any, kind: str, options: Options, encoding: str | None, sheet: str | None) -> EdgeRows:
     notes: list[str] = []
-    kind, content = open_file(path, kind, notes, encoding=encoding, sheet=sheet, progress=options.progress)
+    kind, content = open_file(
+        path, _ALIASES.get(kind, kind), notes, encoding=encoding, sheet=sheet, progress=options.progress
+    )
     if isinstance(content, LazyTable):
         rows = table_rows(content, options.source, options.target, options.weight)
     elif kind == "xlsx":

@@ -15,8 +15,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from gpucomm._errors import InputError
-from gpucomm._types import Array
+from gpucomm._core.errors import InputError
+from gpucomm._core.types import Array
 
 FORMATS = ("csv", "tsv", "parquet", "json", "graphml")
 _SUFFIXES = {f".{name}": name for name in FORMATS} | {".pq": "parquet", ".tab": "tsv", ".txt": "csv", "": "csv"}

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gpucomm._errors import check_count
+from gpucomm._core.errors import check_count
+from gpucomm._core.types import Array
 from gpucomm._graph.ids import number_ids
 from gpucomm._results import memberships
-from gpucomm._results.memberships import Memberships
-from gpucomm._types import Array
+from gpucomm._results.cover import Cover, incidence
+from gpucomm._results.memberships import Memberships, PartitionLike
 
 
 def _common_ids(first: Memberships, second: Memberships) -> Array:
@@ -24,10 +25,23 @@ def _information(share: Array) -> Array:
     return -share * np.log(np.where(share > 0, share, 1.0))
 
 
-def nmi(a: Any, b: Any) -> float:
-    """Normalised mutual information ``2 I(a; b) / (H(a) + H(b))`` of two partitions, from 0 to 1.
+def nmi(a: PartitionLike, b: PartitionLike) -> float:
+    """Compare two partitions by their normalised mutual information.
 
-    Each is a ``Partition``, labels, a frame, a dict or a list of sets, over the same vertices.
+    Parameters
+    ----------
+    a, b : Partition, labels, dataframe, dict or list of sets
+        Partitions of the same vertices.
+
+    Returns
+    -------
+    float
+        ``2 I(a; b) / (H(a) + H(b))``: 1 if they are equal, and 0 if they are independent.
+
+    Examples
+    --------
+    >>> gc.nmi([0, 0, 1, 1], ["x", "x", "y", "y"])
+    1.0
     """
     first, second = memberships.read(a), memberships.read(b)
     ids = _common_ids(first, second)
@@ -40,26 +54,30 @@ def nmi(a: Any, b: Any) -> float:
     return float(np.clip(2 * (h_x + h_y - h_joint) / (h_x + h_y), 0, 1))
 
 
-def overlapping_nmi(a: Any, b: Any, *, n_vertices: int | None = None) -> float:
-    """The normalised mutual information of two covers, from Appendix B of the LFK paper.
+def overlapping_nmi(a: Cover | PartitionLike, b: Cover | PartitionLike, *, n_vertices: int | None = None) -> float:
+    """Compare two covers by the normalised mutual information of the LFK paper's Appendix B.
 
-    Each is a ``Cover`` or anything that ``nmi`` takes, and need not hold every vertex. There are as
-    many vertices as the two name together, unless ``n_vertices`` says more.
+    Parameters
+    ----------
+    a, b : Cover, or anything that `nmi` takes
+        Communities, which may overlap and need not hold every vertex.
+    n_vertices : int, optional
+        The number of vertices, if there are more than the two name together.
+
+    Returns
+    -------
+    float
+        From 0 to 1, which means equal.
+
+    Examples
+    --------
+    >>> gc.overlapping_nmi([{0, 1, 2}, {2, 3, 4}], [{2, 3, 4}, {0, 1, 2}])
+    1.0
     """
     sides = memberships.read(a), memberships.read(b)
     ids = _common_ids(*sides)
     n = len(ids) if n_vertices is None else check_count("n_vertices", n_vertices, len(ids))
     return cover_nmi(*(incidence(side.communities, memberships.positions(side, ids), n) for side in sides))
-
-
-def incidence(communities: Array, vertices: Array, n: int) -> Any:
-    """A sparse 0-1 matrix with a row for each community."""
-    from scipy import sparse
-
-    shape = (int(communities.max(initial=-1)) + 1, n)
-    matrix = sparse.csr_array((np.ones(len(vertices), np.int32), (communities, vertices)), shape)
-    matrix.data.fill(1)  # a repeated row is one membership
-    return matrix
 
 
 def cover_nmi(x: Any, y: Any) -> float:

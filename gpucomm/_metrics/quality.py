@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import Any, TypedDict
+from typing import TypedDict
 
 import numpy as np
 
-from gpucomm._arrays import home_of, to_host
-from gpucomm._graph.graph import as_graph
-from gpucomm._results.memberships import as_labels
-from gpucomm._weighing import count_edges, densities, weigh
+from gpucomm._backends.weights import count_edges, densities, weigh
+from gpucomm._core.arrays import device_of, to_host
+from gpucomm._graph.graph import GraphLike, as_graph
+from gpucomm._results.memberships import PartitionLike, as_labels
 
 
 class Quality(TypedDict):
@@ -22,23 +22,40 @@ class Quality(TypedDict):
     modularity: float
 
 
-def quality(graph: Any, partition: Any) -> Quality:
-    """Judge a partition, in time linear in the edges. Returns a dict:
+def quality(graph: GraphLike, partition: PartitionLike) -> Quality:
+    """Judge a partition by several criteria, in time linear in the edges.
 
-    ``n_communities``
-    ``average_density``
-        The mean share of a community's pairs that are edges; 0 for a single vertex.
-    ``edge_ratio``
-        Edges inside communities for each edge between them; infinite if none is between.
-    ``coverage``
-        The share of edges that are inside communities.
-    ``performance``
-        The share of vertex pairs that are an edge inside a community or no edge between two.
-    ``modularity``
-        The only one that uses weights and self-loops.
+    Parameters
+    ----------
+    graph : Graph, dataframe, sparse matrix or another library's graph
+        Anything but a `Graph` is converted with the default options.
+    partition : Partition, labels, dataframe, dict or list of sets
+        One community for each vertex. Bare labels follow the order of `Graph.vertices`.
+
+    Returns
+    -------
+    dict
+        ``n_communities``
+            Their number.
+        ``average_density``
+            The mean share of a community's pairs that are edges; 0 for a single vertex.
+        ``edge_ratio``
+            Edges inside communities for each edge between them; infinite if none is between.
+        ``coverage``
+            The share of edges that are inside communities.
+        ``performance``
+            The share of vertex pairs that are an edge inside a community or no edge between two.
+        ``modularity``
+            The only one that uses weights and self-loops.
+
+    Examples
+    --------
+    >>> edges = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 5), (5, 3)]
+    >>> gc.quality(edges, [0, 0, 0, 1, 1, 1])["edge_ratio"]
+    6.0
     """
     graph = as_graph(graph)
-    with home_of(graph._csr.indptr):
+    with device_of(graph._csr.indptr):
         labels, count = as_labels(graph, partition)
         inner, ends = count_edges(graph._csr, labels, count)
         modularity = weigh(graph._csr, labels, count).modularity(1.0)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 
-from gpucomm._arrays import to_host
+from gpucomm._core.arrays import to_host
 from gpucomm._plots import canvas
-from gpucomm._results.dendrogram import Dendrogram
+from gpucomm._results.partition import Dendrogram
 from gpucomm._results.scan import Scan
 
 _BLUE, _RED = "#0072B2", "#D55E00"
@@ -51,7 +51,7 @@ def modularity_curve(tree: Dendrogram, ax: Any) -> Any:
 
 def dendrogram(tree: Dendrogram, leaves: int, ax: Any) -> Any:
     """Draw the joins whose smaller side is largest, since most joins only pick up crumbs."""
-    n, linkage, ids = tree._graph.n_vertices, tree._linkage, tree._graph._on_host._ids
+    n, linkage, ids = tree._graph.n_vertices, tree._tree.linkage, tree._graph._on_host._ids
     children, sizes = linkage[:, :2].astype(np.int64), np.append(np.ones(n), linkage[:, 3]).astype(np.int64)
     chosen = set((n + np.argsort(sizes[children].min(axis=1), kind="stable")[::-1][: leaves - 1]).tolist())
 

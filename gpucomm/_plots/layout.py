@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpucomm._types import Array
+from gpucomm._core.types import Array
 
 _AROUND = np.exp(2j * np.pi * np.arange(24) / 24)
 

@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib import cm, colors, lines, patches
 from matplotlib.collections import LineCollection
 
-from gpucomm._arrays import to_host
+from gpucomm._core.arrays import to_host
+from gpucomm._core.subgraphs import edge_arrays
+from gpucomm._core.types import Array
 from gpucomm._plots import canvas, layout
 from gpucomm._results import attributes, overview, summary
 from gpucomm._results.overview import COLOURS, GREY, LINKS_EACH
-from gpucomm._subgraph import edge_arrays
-from gpucomm._types import Array
 
 _MARKERS = "osD^vPX"
 _SEQUENTIAL = colors.LinearSegmentedColormap.from_list("conductance", ["#3D8FCB", "#F4F0D8"])

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from gpucomm._arrays import starts_of_runs, to_host
+from gpucomm._core.arrays import starts_of_runs, to_host
+from gpucomm._core.subgraphs import degrees, edge_arrays
+from gpucomm._core.types import Array
 from gpucomm._results import overview, summary
 from gpucomm._results.attributes import Attribute
 from gpucomm._results.partition import Partition
-from gpucomm._subgraph import degrees, edge_arrays
-from gpucomm._types import Array
 
 TOP_ROWS = 1000
 LOWER_ROWS = 8000  # in all the lower levels together

@@ -6,14 +6,14 @@ import base64
 import hashlib
 import html
 import json
-import os
 import re
 from importlib import resources
 from typing import Any
 
 import numpy as np
 
-from gpucomm._arrays import to_host
+from gpucomm._core.arrays import to_host
+from gpucomm._core.types import FilePath, VertexValues
 from gpucomm._io.write import replacing
 from gpucomm._report.content import CIRCLES, Content
 from gpucomm._results import attributes
@@ -26,12 +26,36 @@ _SCRIPTS = ("dom.js", "map.js", "table.js", "search.js", "main.js")
 
 
 def write_report(
-    result: Partition | Cover | Scan, path: str | os.PathLike[str], *, attribute: Any = None, title: str = "Communities"
+    result: Partition | Cover | Scan,
+    path: FilePath,
+    *,
+    attribute: VertexValues | None = None,
+    title: str = "Communities",
 ) -> None:
     """Write a page that works offline: figures, a map, a sortable table, search, and zoom by level.
 
-    ``attribute`` colours the map, and is given as for ``summary``. A scan shows its most stable
-    cover. For a large graph the page holds the largest communities, and says what it left out.
+    For a large graph the page holds the largest communities, and says what it left out.
+
+    Parameters
+    ----------
+    result : Partition, Cover or Scan
+        A scan shows its most stable cover.
+    path : path
+        The HTML file to write.
+    attribute : dict, Series, dataframe or array, optional
+        A value for each vertex: by id, or in the order of the vertices.
+    title : str, default "Communities"
+        The heading.
+
+    Returns
+    -------
+    None
+        The page is in the file.
+
+    Examples
+    --------
+    >>> edges = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 5), (5, 3)]
+    >>> gc.write_report(gc.louvain(edges), "report.html", title="Two triangles")
     """
     if isinstance(result, Scan):
         result = result._best()

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucomm._arrays import is_instance, starts_of_runs, to_host
-from gpucomm._errors import InputError
-from gpucomm._graph import tables
-from gpucomm._graph.columns import VERTEX_NAMES
+from gpucomm._core.arrays import id_array, is_instance, starts_of_runs, to_host
+from gpucomm._core.errors import InputError
+from gpucomm._core.types import Array
 from gpucomm._graph.graph import Graph
-from gpucomm._graph.ids import id_array, locate, number_ids
-from gpucomm._types import Array
+from gpucomm._graph.ids import locate, number_ids
+from gpucomm._io.tables import frames
+from gpucomm._io.tables.columns import VERTEX_NAMES
 
 
 class Attribute(NamedTuple):
@@ -36,12 +36,12 @@ def read(graph: Graph, given: Any) -> Attribute:
     if isinstance(given, Attribute):
         return given
     name, keys = getattr(given, "name", None), None
-    if tables.is_table(given):
-        names, column, place = tables.open_table(given)
+    if frames.is_table(given):
+        names, column, place = frames.open_table(given)
         if len(names) != 2:
             raise InputError(f"an attribute frame needs two columns, vertex and value, not {len(names)}")
         vertex = int(str(names[1]).casefold() in VERTEX_NAMES and str(names[0]).casefold() not in VERTEX_NAMES)
-        keys = tables.host_ids(tables.id_column(column(vertex), place, repr(names[vertex])))
+        keys = frames.host_ids(frames.id_column(column(vertex), place, repr(names[vertex])))
         name, given = names[1 - vertex], column(1 - vertex)
     elif isinstance(given, Mapping):
         keys, given = id_array(given), list(given.values())

@@ -4,32 +4,42 @@ from __future__ import annotations
 
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpucomm._arrays import beside, home_of, make_frame, on_device, read_only, to_host
-from gpucomm._backend import integer_weights
-from gpucomm._cpu.links import cover_links
-from gpucomm._cpu.natural import Found
-from gpucomm._fixed_point import search_scale
+from gpucomm._backends.cpu.graph.links import cover_links
+from gpucomm._backends.cpu.lfk.natural import CoverArrays
+from gpucomm._backends.weights import integer_weights
+from gpucomm._core.arrays import device_of, to_host
+from gpucomm._core.fixed_point import search_scale
+from gpucomm._core.pickling import State, Versioned
+from gpucomm._core.subgraphs import offsets_of
+from gpucomm._core.types import Array, VertexValues
 from gpucomm._graph.graph import Graph
-from gpucomm._metrics.information import incidence
 from gpucomm._results import notebook
-from gpucomm._results.partition import describe_sizes, group_ids
+from gpucomm._results.labels import describe_sizes, group_ids
 from gpucomm._results.summary import Members, summary_frame
-from gpucomm._subgraph import offsets_of
-from gpucomm._types import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-class Cover:
-    """Communities that hold every vertex at least once. Community 0 is the largest; equal sizes go
-    by smallest member.
+class Cover(Versioned):
+    """Communities that may overlap, and that hold every vertex at least once.
+
+    Community 0 is the largest; equal sizes go by smallest member.
+
+    Examples
+    --------
+    >>> bow_tie = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 2)]
+    >>> cover = gc.lfk(bow_tie, alpha=1.5)
+    >>> cover.sizes.tolist(), cover.shared_vertices.tolist()
+    ([3, 3], [2])
     """
 
-    __module__ = "gpucomm"
-
-    def __init__(self, _graph: Graph, _found: Found, _alpha: float) -> None:
+    def __init__(self, _graph: Graph, _found: CoverArrays, _alpha: float) -> None:
         self._graph, self._alpha = _graph, _alpha
         sizes, members = _found.sizes, _found.members
         smallest = np.minimum.reduceat(members, offsets_of(sizes)[:-1]) if len(sizes) else sizes
@@ -37,28 +47,33 @@ class Cover:
         rank = np.empty(len(order), np.int64)
         rank[order] = np.arange(len(order))
         rows = np.argsort(np.repeat(rank, sizes) << 32 | members)
-        self._found = Found(*(array[order] for array in _found[:3]), *(array[rows] for array in _found[3:]))
+        self._found = CoverArrays(*(array[order] for array in _found[:3]), *(array[rows] for array in _found[3:]))
 
-    def _result(self, array: Array) -> Array:
-        return read_only(beside(array, self._graph._csr.indptr))
+    def _to_state(self) -> State:
+        return {"graph": self._graph, "alpha": self._alpha, "communities": self._found._asdict()}
+
+    def _from_state(self, state: State) -> None:
+        self._graph, self._alpha, self._found = state["graph"], state["alpha"], CoverArrays(**state["communities"])
 
     @property
-    def vertices(self) -> Array:
+    def vertices(self) -> NDArray[Any]:
         """The graph's vertex ids, in order."""
         return self._graph.vertices
 
     @property
     def alpha(self) -> float:
+        """The α at which the communities were grown."""
         return self._alpha
 
     @property
     def n_communities(self) -> int:
+        """The number of communities."""
         return len(self._found.sizes)
 
     @property
-    def sizes(self) -> Array:
+    def sizes(self) -> NDArray[np.int64]:
         """The number of members of each community."""
-        return self._result(self._found.sizes)
+        return self._graph._result(self._found.sizes)
 
     @cached_property
     def mean_fitness(self) -> float:
@@ -67,9 +82,9 @@ class Cover:
         return float(shares.mean()) if len(shares) else 0.0
 
     @property
-    def shared_vertices(self) -> Array:
+    def shared_vertices(self) -> NDArray[Any]:
         """The ids of the vertices that are in more than one community."""
-        with home_of(self._graph._csr.indptr):
+        with device_of(self._graph._csr.indptr):
             return self._graph._ids_at(np.flatnonzero(self._counts > 1))
 
     @property
@@ -91,23 +106,65 @@ class Cover:
         return incidence(self._owners, self._found.members, self._graph.n_vertices)
 
     def communities(self) -> list[set[Any]]:
-        """A set of vertex ids for each community."""
+        """List each community's members.
+
+        Returns
+        -------
+        list of set
+            The vertex ids, largest community first.
+
+        Examples
+        --------
+        >>> bow_tie = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 2)]
+        >>> cover = gc.lfk(bow_tie, alpha=1.5)
+        >>> cover.communities()
+        [{0, 1, 2}, {2, 3, 4}]
+        """
         return group_ids(self._graph._ids, self._found.members, self._found.sizes)
 
     def is_above(self, other: Cover) -> bool:
-        """The paper's hierarchy: whether each of the other's communities lies within one of these."""
+        """Tell whether this cover is higher than another in the paper's hierarchy.
+
+        Parameters
+        ----------
+        other : Cover
+            A cover of the same vertices.
+
+        Returns
+        -------
+        bool
+            Whether each of the other's communities lies within one of these.
+
+        Examples
+        --------
+        >>> bow_tie = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 2)]
+        >>> cover = gc.lfk(bow_tie, alpha=1.5)
+        >>> gc.lfk(bow_tie, alpha=0.5).is_above(cover)
+        True
+        """
         if not np.array_equal(to_host(self._graph._ids), to_host(other._graph._ids)):
             raise ValueError("the two covers are of different vertices")
         shared = (other._incidence @ self._incidence.T).tocoo()
         return len(np.unique(shared.row[shared.data == other._found.sizes[shared.row]])) == other.n_communities
 
-    def to_frame(self) -> Any:
-        """A row a membership, in order of vertex: ``vertex``, ``community`` and ``fitness``.
+    def to_frame(self) -> pd.DataFrame:
+        """Give a row for each membership, in order of vertex.
 
-        A vertex's fitness is what the community's would lose without it.
+        Returns
+        -------
+        pandas.DataFrame or cudf.DataFrame
+            The columns ``vertex``, ``community`` and ``fitness``, which is what the community's fitness would
+            lose without the vertex.
+
+        Examples
+        --------
+        >>> bow_tie = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 2)]
+        >>> cover = gc.lfk(bow_tie, alpha=1.5)
+        >>> cover.to_frame()["vertex"].tolist()
+        [0, 1, 2, 2, 3, 4]
         """
-        with home_of(self._graph._csr.indptr):
-            return make_frame(self._columns(), device=on_device(self._graph._csr.indptr))
+        with device_of(self._graph._csr.indptr):
+            return self._graph._frame(self._columns())
 
     def _columns(self) -> dict[str, Array]:
         csr, found, owners = self._graph._on_host._csr, self._found, self._owners
@@ -125,8 +182,28 @@ class Cover:
         rows = np.argsort(found.members, kind="stable")
         return {"vertex": self._graph._ids_at(found.members[rows]), "community": owners[rows], "fitness": lost[rows]}
 
-    def summary(self, attribute: Any = None, *, members: int = 3) -> Any:
-        """As ``Partition.summary``. A shared vertex counts in each of its communities."""
+    def summary(self, attribute: VertexValues | None = None, *, members: int = 3) -> pd.DataFrame:
+        """Describe each community. A shared vertex counts in each of its communities.
+
+        Parameters
+        ----------
+        attribute : dict, Series, dataframe or array, optional
+            A value for each vertex: by id, or in the order of the vertices.
+        members : int, default 3
+            How many ids to list in ``top_members``.
+
+        Returns
+        -------
+        pandas.DataFrame or cudf.DataFrame
+            A row a community, with the columns of `Partition.summary`.
+
+        Examples
+        --------
+        >>> bow_tie = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 2)]
+        >>> cover = gc.lfk(bow_tie, alpha=1.5)
+        >>> cover.summary()["density"].tolist()
+        [1.0, 1.0]
+        """
         return summary_frame(self, attribute, members)
 
     def _members(self) -> Members:
@@ -162,3 +239,13 @@ class Cover:
 
     def __repr__(self) -> str:
         return f"<Cover: {self._headline()}, sizes {describe_sizes(self._found.sizes)}>"
+
+
+def incidence(communities: Array, vertices: Array, n: int) -> Any:
+    """A sparse 0-1 matrix with a row for each community."""
+    from scipy import sparse
+
+    shape = (int(communities.max(initial=-1)) + 1, n)
+    matrix = sparse.csr_array((np.ones(len(vertices), np.int32), (communities, vertices)), shape)
+    matrix.data.fill(1)  # a repeated row is one membership
+    return matrix

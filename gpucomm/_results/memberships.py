@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Set
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gpucomm._arrays import beside, is_instance, namespace, on_device, to_host
-from gpucomm._errors import InputError
-from gpucomm._graph import tables
-from gpucomm._graph.columns import VERTEX_NAMES, listing
-from gpucomm._graph.edges import Place
+from gpucomm._core.arrays import id_array, is_instance, on_device, to_host, to_memory_of
+from gpucomm._core.errors import InputError
+from gpucomm._core.types import Array, Place, VertexValues
 from gpucomm._graph.graph import Graph
-from gpucomm._graph.ids import id_array, locate, number_ids
+from gpucomm._graph.ids import locate, number_ids
+from gpucomm._io.tables import frames
+from gpucomm._io.tables.columns import VERTEX_NAMES, listing
+from gpucomm._io.tables.rows import row_number
 from gpucomm._results.partition import Partition
-from gpucomm._types import Array
 
 LABEL_NAMES = ("partition", "community", "cluster", "label", "group", "class")
+
+PartitionLike: TypeAlias = Partition | VertexValues
 
 
 class Memberships(NamedTuple):
@@ -28,15 +30,15 @@ class Memberships(NamedTuple):
     positional: bool = False  # the ids are only a default index, and may mean positions
 
 
-def number_labels(labels: Any, place: Place = tables.row_number) -> Array:
-    column = to_host(tables.id_column(labels, place, "the labels"))
+def number_labels(labels: Any, place: Place = row_number) -> Array:
+    column = to_host(frames.id_column(labels, place, "the labels"))
     if getattr(column, "ndim", 1) != 1:
         raise InputError(f"labels must have one dimension, not the shape {column.shape}")
     return number_ids([column])[1][0].astype(np.int32)
 
 
 def _ids(column: Any) -> Array:
-    return tables.host_ids(tables.id_column(column, tables.row_number, "the vertex column"))
+    return frames.host_ids(frames.id_column(column, row_number, "the vertex column"))
 
 
 def label_columns(names: list[Any]) -> tuple[int, int]:
@@ -59,8 +61,8 @@ def read(data: Any) -> Memberships:
         return Memberships(to_host(data._graph._ids), to_host(data._labels))
     if hasattr(data, "_memberships"):
         return Memberships(*data._memberships())
-    if tables.is_table(data):
-        names, column, _ = tables.open_table(data)
+    if frames.is_table(data):
+        names, column, _ = frames.open_table(data)
         vertex, label = label_columns(names)
         return Memberships(_ids(column(vertex)), number_labels(column(label)))
     if isinstance(data, Mapping):
@@ -111,9 +113,10 @@ def as_labels(graph: Graph, data: Any) -> tuple[Array, int]:
     """Labels from 0 in the graph's order and memory, and how many there are."""
     home = graph._csr.indptr
     if isinstance(data, Partition) and data._graph._ids is graph._ids:
-        return beside(data._labels, home), data.n_communities
+        return to_memory_of(data._labels, home), data.n_communities
     if on_device(data) and data.dtype.kind in "iu" and data.shape == (graph.n_vertices,):
-        distinct, labels = namespace(data).unique(data, return_inverse=True)
-        return beside(labels.astype(np.int32), home), len(distinct)
+        with data.device:
+            distinct, (labels,) = number_ids([data])
+        return to_memory_of(labels, home).astype(np.int32), len(distinct)
     labels = align(read(data), to_host(graph._ids))
-    return beside(labels, home), int(labels.max(initial=-1)) + 1
+    return to_memory_of(labels, home), int(labels.max(initial=-1)) + 1

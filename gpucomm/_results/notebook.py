@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucomm._types import Array
+from gpucomm._core.types import Array
 
 ROWS = 8
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpucomm._subgraph import edge_arrays
-from gpucomm._types import Array
+from gpucomm._core.subgraphs import edge_arrays
+from gpucomm._core.types import Array
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#CC79A7")

@@ -1,4 +1,4 @@
-"""``Partition``: one community for each vertex."""
+"""``Partition``, and the ``Dendrogram`` whose cuts are partitions and which they lead back to."""
 
 from __future__ import annotations
 
@@ -7,56 +7,40 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpucomm._arrays import beside, home_of, make_frame, namespace, on_device, read_only, to_host
-from gpucomm._cpu.links import partition_links
-from gpucomm._errors import check_count
+from gpucomm._backends.cpu.cnm.greedy import Joins
+from gpucomm._backends.cpu.graph.links import partition_links
+from gpucomm._backends.weights import weigh
+from gpucomm._core.arrays import device_of, namespace, read_only, to_host, to_memory_of
+from gpucomm._core.errors import check_count
+from gpucomm._core.pickling import State, Versioned
+from gpucomm._core.subgraphs import edge_arrays, induced
+from gpucomm._core.types import Array, VertexValues
 from gpucomm._graph.graph import Graph, from_rows
-from gpucomm._graph.tables import EdgeRows
+from gpucomm._io.tables.rows import EdgeRows
 from gpucomm._results import notebook
+from gpucomm._results.joins import JoinTree
+from gpucomm._results.labels import describe_sizes, group_ids, rank_by_size, roots_of
 from gpucomm._results.summary import Members, summary_frame
-from gpucomm._subgraph import edge_arrays, induced
-from gpucomm._types import Array
-from gpucomm._weighing import weigh
 
 if TYPE_CHECKING:
-    from gpucomm._results.dendrogram import Dendrogram
+    import pandas as pd
 
 
-def rank_by_size(roots: Array) -> tuple[Array, Array]:
-    """Labels with 0 for the largest community, and the sizes, from each vertex's smallest fellow."""
-    xp = namespace(roots)
-    if not len(roots):
-        return roots, xp.zeros(0, np.int64)
-    sizes = xp.bincount(roots)
-    present = xp.flatnonzero(sizes)
-    present = present[xp.argsort(-sizes[present], kind="stable")]
-    rank = xp.empty(len(sizes), np.int32)
-    rank[present] = xp.arange(len(present), dtype=np.int32)
-    return rank.take(roots), sizes[present]
+class Partition(Versioned):
+    """Communities that do not overlap, as the methods return them.
 
+    Label 0 is the largest; equal sizes go by smallest member. The result of a graph on a GPU gives
+    CuPy arrays and cuDF frames wherever NumPy and pandas are named.
 
-def roots_of(labels: Array) -> Array:
-    """For each vertex, the smallest vertex with the same label."""
-    _, first, inverse = namespace(labels).unique(labels, return_index=True, return_inverse=True)
-    return first[inverse].astype(np.int32)
-
-
-def group_ids(ids: Array, members: Array, sizes: Array) -> list[set[Any]]:
-    """Sets of ids, from vertex positions listed community by community."""
-    listed = to_host(ids)[members].tolist()
-    ends = np.cumsum(sizes).tolist()
-    return [set(listed[start:end]) for start, end in zip([0, *ends], ends, strict=False)]
-
-
-def describe_sizes(sizes: Array) -> str:
-    return "[" + ", ".join(map(str, to_host(sizes[:5]).tolist())) + (", ...]" if len(sizes) > 5 else "]")
-
-
-class Partition:
-    """Communities that do not overlap. Label 0 is the largest; equal sizes go by smallest member."""
-
-    __module__ = "gpucomm"
+    Examples
+    --------
+    >>> edges = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 5), (5, 3)]
+    >>> result = gc.louvain(edges)
+    >>> result.labels.tolist(), result.sizes.tolist(), round(result.modularity, 3)
+    ([0, 0, 0, 1, 1, 1], [3, 3], 0.357)
+    """
 
     def __init__(
         self,
@@ -70,32 +54,53 @@ class Partition:
     ) -> None:
         self._central, self._dendrogram = _central, _dendrogram
         self._graph, self._resolution, self._other_roots = _graph, _resolution, _other_roots
-        with home_of(_graph._csr.indptr):
-            self._labels, self._sizes = rank_by_size(beside(_roots, _graph._csr.indptr))
+        with device_of(_graph._csr.indptr):
+            self._labels, self._sizes = rank_by_size(to_memory_of(_roots, _graph._csr.indptr))
+
+    def _to_state(self) -> State:
+        return {
+            "graph": self._graph,
+            "resolution": self._resolution,
+            "labels": to_host(self._labels),
+            "modularity": self.__dict__.get("modularity"),  # a cluster's result cannot work it out again
+            "levels": self._other_levels,
+            "central": to_host(self._central),
+            "dendrogram": self._dendrogram,
+        }
+
+    def _from_state(self, state: State) -> None:
+        self._graph, self._resolution, self._dendrogram = state["graph"], state["resolution"], state["dendrogram"]
+        self._other_roots, self._other_levels = None, state["levels"]
+        home, labels, central = self._graph._csr.indptr, state["labels"], state["central"]
+        self._labels, self._sizes = to_memory_of(labels, home), to_memory_of(np.bincount(labels), home)
+        self._central = None if central is None else to_memory_of(central, home)
+        if state["modularity"] is not None:
+            self.modularity = state["modularity"]
 
     @property
-    def vertices(self) -> Array:
+    def vertices(self) -> NDArray[Any]:
         """The graph's vertex ids, in order."""
         return self._graph.vertices
 
     @property
-    def labels(self) -> Array:
+    def labels(self) -> NDArray[np.int32]:
         """Each vertex's community, aligned with ``vertices``."""
         return read_only(self._labels)
 
     @property
-    def sizes(self) -> Array:
+    def sizes(self) -> NDArray[np.int64]:
         """The number of members of each community."""
         return read_only(self._sizes)
 
     @property
     def n_communities(self) -> int:
+        """The number of communities."""
         return len(self._sizes)
 
     @cached_property
     def modularity(self) -> float:
         """Modularity at the resolution that the method was given, from the original weights."""
-        with home_of(self._labels):
+        with device_of(self._labels):
             return weigh(self._graph._csr, self._labels, self.n_communities).modularity(self._resolution)
 
     @property
@@ -105,18 +110,18 @@ class Partition:
 
     @cached_property
     def _other_levels(self) -> list[Partition]:
-        with home_of(self._labels):
+        with device_of(self._labels):
             found = [Partition(self._graph, roots, self._resolution) for roots in (self._other_roots or list)()]
         self._other_roots = None
         # Nested levels with equal counts are equal.
         by_count = {level.n_communities: level for level in found if level.n_communities != self.n_communities}
         levels = list(by_count.values())
         for depth, level in enumerate(levels):
-            level.__dict__["_other_levels"] = levels[:depth]
+            level._other_levels = levels[:depth]
         return levels
 
     @property
-    def central(self) -> Array | None:
+    def central(self) -> NDArray[np.bool_] | None:
         """From ``centrality_clustering``: True for each vertex that was central."""
         return read_only(self._central)
 
@@ -125,10 +130,23 @@ class Partition:
         """From ``cnm``: every join. Those past this partition are worked out when first needed."""
         return self._dendrogram
 
-    def to_frame(self) -> Any:
-        """Columns ``vertex`` and ``partition``: a cuDF frame for a device graph, else a pandas one."""
-        columns = {name: column.copy() for name, column in self._columns().items()}
-        return make_frame(columns, device=on_device(self._labels))
+    def to_frame(self) -> pd.DataFrame:
+        """Give a row for each vertex.
+
+        Returns
+        -------
+        pandas.DataFrame or cudf.DataFrame
+            The columns ``vertex`` and ``partition``, as in cuGraph.
+
+        Examples
+        --------
+        >>> gc.louvain([("ann", "bo")]).to_frame()
+          vertex  partition
+        0    ann          0
+        1     bo          0
+        """
+        with device_of(self._labels):
+            return self._graph._frame({name: column.copy() for name, column in self._columns().items()})
 
     def _columns(self) -> dict[str, Array]:
         return {"vertex": self._graph._ids, "partition": self._labels}
@@ -137,50 +155,105 @@ class Partition:
         return {"community": to_host(self._labels)}
 
     def communities(self) -> list[set[Any]]:
-        """A set of vertex ids for each community, in order of label."""
+        """List each community's members.
+
+        Returns
+        -------
+        list of set
+            The vertex ids, in order of label.
+
+        Examples
+        --------
+        >>> gc.louvain([(0, 1), (2, 3)]).communities()
+        [{0, 1}, {2, 3}]
+        """
         members = np.argsort(to_host(self._labels), kind="stable")
         return group_ids(self._graph._ids, members, to_host(self._sizes))
 
-    def summary(self, attribute: Any = None, *, members: int = 3) -> Any:
-        """A frame with a row a community, worked out on the host.
+    def summary(self, attribute: VertexValues | None = None, *, members: int = 3) -> pd.DataFrame:
+        """Describe each community. It is worked out on the host.
 
-        ``community``, ``size``
-        ``inside_weight``, ``outside_weight``
-            Of the edges with both ends in it, self-loops included, and with one.
-        ``density``
-            The share of its pairs that are edges.
-        ``conductance``
-            The outside weight over its volume, or over the rest's if that is less.
-        ``top_members``
-            The ids of the ``members`` with most weight inside it.
-        ``dominant``, ``homogeneity``
-            With an ``attribute`` (a dict, a Series, a frame of vertex and value, or values in the
-            order of the vertices): its commonest value, and that value's share of the known ones.
+        Parameters
+        ----------
+        attribute : dict, Series, dataframe or array, optional
+            A value for each vertex: by id, or in the order of the vertices.
+        members : int, default 3
+            How many ids to list in ``top_members``.
+
+        Returns
+        -------
+        pandas.DataFrame or cudf.DataFrame
+            ``community``, ``size``
+                Its label, and its number of members.
+            ``inside_weight``, ``outside_weight``
+                Of the edges with both ends in it, self-loops included, and with one.
+            ``density``
+                The share of its pairs that are edges.
+            ``conductance``
+                The outside weight over its volume, or over the rest's if that is less.
+            ``top_members``
+                The ids with most weight inside it.
+            ``dominant``, ``homogeneity``
+                With an ``attribute``: its commonest value, and that value's share of the known ones.
+
+        Examples
+        --------
+        >>> edges = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 5), (5, 3)]
+        >>> gc.louvain(edges).summary(list("aabccc"))["dominant"].tolist()
+        ['a', 'c']
         """
         return summary_frame(self, attribute, members)
 
     def community_graph(self) -> Graph:
-        """The graph whose vertices are the labels. A self-loop holds the weight inside a community."""
+        """Merge each community into one vertex.
+
+        Returns
+        -------
+        Graph
+            Its vertices are the labels. A self-loop holds the weight inside a community.
+
+        Examples
+        --------
+        >>> edges = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 5), (5, 3)]
+        >>> gc.louvain(edges).community_graph().to_frame().to_numpy().tolist()
+        [[0.0, 1.0, 1.0], [0.0, 0.0, 3.0], [1.0, 1.0, 3.0]]
+        """
         self._graph._require_edges()
-        with home_of(self._labels):
+        with device_of(self._labels):
             sources, targets, weights = edge_arrays(self._graph._csr)
             vertices = namespace(sources).arange(self.n_communities, dtype=np.int64)
             ends = [self._labels.take(sources), self._labels.take(targets)]
             return from_rows(EdgeRows(ends, weights, vertices, numbered=True), "sum")
 
     def subcommunities(self, community: int) -> Partition:
-        """How the level below divides one community, as a partition of that community's subgraph.
+        """Show how the level below divides one community.
 
-        Below a result of ``cnm`` lies the last join inside the community.
+        Below a result of `cnm` lies the last join inside the community.
+
+        Parameters
+        ----------
+        community : int
+            Its label.
+
+        Returns
+        -------
+        Partition
+            Of that community's subgraph.
+
+        Examples
+        --------
+        >>> gc.generators.two_level().truth.subcommunities(0).sizes.tolist()
+        [32, 32, 32, 32]
         """
         if check_count("community", community, 0) >= self.n_communities:
             raise ValueError(f"there is no community {community}; the labels run from 0 to {self.n_communities - 1}")
         self._graph._require_edges()
-        with home_of(self._labels):
+        with device_of(self._labels):
             members = namespace(self._labels).flatnonzero(self._labels == community)
             subgraph = Graph(induced(self._graph._csr, members), self._graph._ids_at(members))
             if self._dendrogram is not None:
-                finer = [self._dendrogram._before_last_join(to_host(members), self.n_communities)]
+                joins = self._dendrogram._tree.last_inside(to_host(members), len(self._labels) - self.n_communities)
+                finer = [self._dendrogram._after(joins)]
             else:
                 finer = [level for level in self.levels if level.n_communities > self.n_communities]
             parts = [roots_of(level._labels[members]) for level in finer or [self]]
@@ -209,3 +282,118 @@ class Partition:
 
     def __repr__(self) -> str:
         return f"<Partition: {self._headline()}, sizes {describe_sizes(self._sizes)}>"
+
+
+class Dendrogram(Versioned):
+    """CNM's joins, from single vertices to connected components.
+
+    Nodes are numbered as in SciPy: vertices by position from 0, and the result of join t as
+    ``n_vertices + t``.
+
+    Examples
+    --------
+    >>> tree = gc.cnm([(0, 1), (1, 2)]).dendrogram
+    >>> tree.joins.tolist()
+    [[0, 1], [2, 3]]
+    """
+
+    def __init__(self, _graph: Graph, _resolution: float, _tree: JoinTree) -> None:
+        self._graph, self._resolution, self._tree = _graph, _resolution, _tree
+
+    def _to_state(self) -> State:
+        return {"graph": self._graph, "resolution": self._resolution, "joins": self._tree.all._asdict()}
+
+    def _from_state(self, state: State) -> None:
+        self._graph, self._resolution = state["graph"], state["resolution"]
+        self._tree = JoinTree(self._graph.n_vertices, Joins(**state["joins"]))
+
+    def __len__(self) -> int:
+        return len(self._tree.all.gains)
+
+    @property
+    def joins(self) -> NDArray[np.int64]:
+        """The two nodes of each join, a row each."""
+        return self._graph._result(self._tree.linkage[: len(self), :2].astype(np.int64))
+
+    @property
+    def modularity(self) -> NDArray[np.float64]:
+        """The modularity after each join."""
+        return self._graph._result(self._curve[1:])
+
+    @cached_property
+    def _curve(self) -> Array:
+        start = self._after(0).modularity
+        return np.append(start, start + np.cumsum(self._tree.all.gains))
+
+    def cut(self, n_communities: int) -> Partition:
+        """Give the partition at the moment when some number of communities was left.
+
+        Parameters
+        ----------
+        n_communities : int
+            From the number of connected components to the number of vertices.
+
+        Returns
+        -------
+        Partition
+            With exactly that many communities.
+
+        Examples
+        --------
+        >>> gc.cnm([(0, 1), (1, 2)]).dendrogram.cut(2).communities()
+        [{0, 1}, {2}]
+        """
+        n = self._graph.n_vertices
+        joins = n - check_count("n_communities", n_communities, min(n, 1))
+        if joins < 0:
+            raise ValueError(f"cannot cut {n:,} vertices into {n_communities:,} communities")
+        if len(self._tree.first(joins).gains) < joins:
+            raise ValueError(
+                f"cannot cut at {n_communities:,}: the graph has {n - len(self):,} connected components, and "
+                f"CNM joins only communities that share an edge; cut at {n - len(self):,} to {n:,}"
+            )
+        return self._after(joins)
+
+    def _after(self, joins: int) -> Partition:
+        return Partition(self._graph, self._tree.roots_after(joins), self._resolution, _dendrogram=self)
+
+    def to_linkage(self) -> NDArray[np.float64]:
+        """Give the tree in SciPy's form, on the host.
+
+        SciPy needs a single tree, so components are joined last, although they share no edge.
+
+        Returns
+        -------
+        numpy.ndarray
+            A linkage matrix. A join's height is its number, from 1.
+
+        Examples
+        --------
+        >>> gc.cnm([(0, 1), (1, 2)]).dendrogram.to_linkage().tolist()
+        [[0.0, 1.0, 1.0, 2.0], [2.0, 3.0, 2.0, 3.0]]
+        """
+        return self._tree.linkage.copy()
+
+    def to_frame(self) -> pd.DataFrame:
+        """Give a row for each join.
+
+        Returns
+        -------
+        pandas.DataFrame or cudf.DataFrame
+            The columns ``left``, ``right`` and ``size``, and ``n_communities`` and ``modularity`` after the
+            join.
+
+        Examples
+        --------
+        >>> gc.cnm([(0, 1), (1, 2)]).dendrogram.to_frame()["size"].tolist()
+        [2, 3]
+        """
+        return self._graph._frame(self._columns())
+
+    def _columns(self) -> dict[str, Array]:
+        left, right, number, size = self._tree.linkage[: len(self)].astype(np.int64).T
+        joined = {"left": left, "right": right, "size": size}
+        return joined | {"n_communities": self._graph.n_vertices - number, "modularity": self._curve[1:].copy()}
+
+    def __repr__(self) -> str:
+        return f"<Dendrogram of {self._graph.n_vertices:,} vertices>"

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpucomm._arrays import make_frame, on_device
-from gpucomm._errors import InputError, check_count
+from gpucomm._core.errors import InputError, check_count
+from gpucomm._core.pickling import State, Versioned
+from gpucomm._core.types import Array
 from gpucomm._graph.graph import Graph
 from gpucomm._results import notebook
 from gpucomm._results.cover import Cover
-from gpucomm._types import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Peak(NamedTuple):
@@ -24,20 +28,29 @@ class Peak(NamedTuple):
     runs: int
 
 
-class Scan:
-    """What ``lfk_scan`` found.
+class Scan(Versioned):
+    """What `lfk_scan` found: covers, ranked by how often they came back.
 
     Two kinds of cover come back on any graph, and are not ranked: those in which one community holds
     80% of the vertices, and, unless there are no others, those of tiny and unfit communities.
-    """
 
-    __module__ = "gpucomm"
+    Examples
+    --------
+    >>> scan = gc.lfk_scan(gc.generators.ring_of_cliques(4, 5).graph, alphas=[0.8, 1.0], runs=2)
+    >>> scan.stability, scan.alpha_ranges
+    ([1.0], [(0.8, 1.0)])
+    """
 
     def __init__(self, _graph: Graph, _peaks: list[Peak], _runs: dict[str, Array], _skipped: list[float]) -> None:
         self._graph, self._peaks, self._runs, self._skipped = _graph, _peaks, _runs, _skipped
 
-    def _frame(self, columns: dict[str, Array]) -> Any:
-        return make_frame(columns, device=on_device(self._graph._csr.indptr))
+    def _to_state(self) -> State:
+        peaks = [peak._asdict() for peak in self._peaks]
+        return {"graph": self._graph, "peaks": peaks, "runs": self._runs, "skipped": self._skipped}
+
+    def _from_state(self, state: State) -> None:
+        self._graph, self._runs, self._skipped = state["graph"], state["runs"], state["skipped"]
+        self._peaks = [Peak(**peak) for peak in state["peaks"]]
 
     @property
     def covers(self) -> list[Cover]:
@@ -64,9 +77,22 @@ class Scan:
             raise InputError("every run gave one community of nearly all vertices; try larger values of alpha")
         return self._peaks[0].cover
 
-    def to_frame(self) -> Any:
-        """A row a cover, most stable first."""
-        return self._frame(self._table())
+    def to_frame(self) -> pd.DataFrame:
+        """Give a row for each cover, most stable first.
+
+        Returns
+        -------
+        pandas.DataFrame or cudf.DataFrame
+            The columns ``rank``, ``stability``, ``alpha_min``, ``alpha_max``, ``runs``, ``n_communities``,
+            ``mean_fitness`` and ``overlap``.
+
+        Examples
+        --------
+        >>> scan = gc.lfk_scan(gc.generators.ring_of_cliques(4, 5).graph, alphas=[0.8, 1.0], runs=2)
+        >>> scan.to_frame()["n_communities"].tolist()
+        [4]
+        """
+        return self._graph._frame(self._table())
 
     def _table(self) -> dict[str, Array]:
         columns = {"rank": np.arange(len(self._peaks))}
@@ -74,28 +100,84 @@ class Scan:
         names = ("n_communities", "mean_fitness", "overlap")
         return columns | {name: np.array([getattr(cover, name) for cover in self.covers]) for name in names}
 
-    def runs(self) -> Any:
-        """A row a run: its α, its cover's figures, that cover's ``rank`` or -1, and its ``weight``.
+    def runs(self) -> pd.DataFrame:
+        """Give a row for each run.
 
-        Weights add up to 1 and are equal for each α, so that extra runs do not favour a peak.
+        Returns
+        -------
+        pandas.DataFrame or cudf.DataFrame
+            Its ``alpha``, its cover's figures, that cover's ``rank`` or -1, and its ``weight``. Weights add
+            up to 1 and are equal for each α, so that extra runs do not favour a peak.
+
+        Examples
+        --------
+        >>> scan = gc.lfk_scan(gc.generators.ring_of_cliques(4, 5).graph, alphas=[0.8, 1.0], runs=2)
+        >>> float(scan.runs()["weight"].sum())
+        1.0
         """
-        return self._frame({name: column.copy() for name, column in self._runs.items()})
+        return self._graph._frame({name: column.copy() for name, column in self._runs.items()})
 
-    def histogram(self, bins: int = 100) -> tuple[Array, Array]:
-        """The paper's fitness histogram: the share of runs by mean fitness, and the bins' edges."""
+    def histogram(self, bins: int = 100) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Count the runs by their cover's mean fitness, as in the paper.
+
+        Parameters
+        ----------
+        bins : int, default 100
+            The number of equal bins from 0 to 1.
+
+        Returns
+        -------
+        tuple of numpy.ndarray
+            The share of runs in each bin, and the bins' edges.
+
+        Examples
+        --------
+        >>> scan = gc.lfk_scan(gc.generators.ring_of_cliques(4, 5).graph, alphas=[0.8, 1.0], runs=2)
+        >>> scan.histogram(2)[0].tolist()
+        [0.0, 1.0]
+        """
         bins = check_count("bins", bins)
         return np.histogram(self._runs["mean_fitness"], bins, (0, 1), weights=self._runs["weight"])
 
-    def overlap_by_alpha(self) -> Any:
-        """A row an α: the mean fraction of vertices that are shared."""
-        return self._frame(self._overlaps())
+    def overlap_by_alpha(self) -> pd.DataFrame:
+        """Give a row for each α.
+
+        Returns
+        -------
+        pandas.DataFrame or cudf.DataFrame
+            The columns ``alpha`` and ``overlap``, the mean fraction of vertices that are shared.
+
+        Examples
+        --------
+        >>> scan = gc.lfk_scan(gc.generators.ring_of_cliques(4, 5).graph, alphas=[0.8, 1.0], runs=2)
+        >>> scan.overlap_by_alpha()["overlap"].tolist()
+        [0.0, 0.0]
+        """
+        return self._graph._frame(self._overlaps())
 
     def _overlaps(self) -> dict[str, Array]:
         alphas, which, counts = np.unique(self._runs["alpha"], return_inverse=True, return_counts=True)
         return {"alpha": alphas, "overlap": np.bincount(which, self._runs["overlap"]) / counts}
 
     def hierarchy(self, top: int = 10) -> list[tuple[int, int]]:
-        """The pairs of ranks (higher, lower) among the top covers that ``Cover.is_above`` orders."""
+        """Find which covers lie above which, by `Cover.is_above`.
+
+        Parameters
+        ----------
+        top : int, default 10
+            How many of the most stable covers to compare.
+
+        Returns
+        -------
+        list of tuple
+            Pairs of ranks, the higher cover first.
+
+        Examples
+        --------
+        >>> scan = gc.lfk_scan(gc.generators.ring_of_cliques(4, 5).graph, alphas=[0.8, 1.0], runs=2)
+        >>> scan.hierarchy()
+        []
+        """
         covers = list(enumerate(self.covers[: check_count("top", top)]))
         return [(i, j) for i, higher in covers for j, lower in covers if i != j and higher.is_above(lower)]
 

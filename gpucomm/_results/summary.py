@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucomm._arrays import make_frame, on_device
-from gpucomm._cpu.links import best_members
-from gpucomm._errors import check_count
+from gpucomm._backends.cpu.graph.links import best_members
+from gpucomm._backends.weights import densities
+from gpucomm._core.errors import check_count
+from gpucomm._core.types import Array
 from gpucomm._results import attributes
 from gpucomm._results.attributes import Attribute
-from gpucomm._types import Array
-from gpucomm._weighing import densities
 
 
 class Members(NamedTuple):
@@ -66,4 +65,4 @@ def summary_frame(result: Any, given: Any, top: int) -> Any:
     if attribute is not None:
         values = [*attribute.values.tolist(), None]
         columns["dominant"] = [values[code] for code in columns["dominant"].tolist()]
-    return make_frame(columns, device=on_device(graph._csr.indptr))
+    return graph._frame(columns)

@@ -6,7 +6,7 @@ The package knows nothing of this. See docs/gpu-checks.md.
 import contextlib
 import sys
 
-from gpucomm._cuda import runtime
+from gpucomm._backends.cuda.runtime import gpu
 
 from .machine import EmulationError, machine
 from .standins import cudf, cupy, sparse
@@ -20,7 +20,7 @@ def install(seed=0):
     """Put the stand-ins in place of CuPy and cuDF for the rest of this process."""
     machine.reset(seed)
     sys.modules.update(_MODULES)
-    runtime.forget()
+    gpu.forget()
 
 
 @contextlib.contextmanager
@@ -33,4 +33,4 @@ def installed(seed=0):
         for name in _MODULES:
             del sys.modules[name]
         sys.modules.update(before)
-        runtime.forget()
+        gpu.forget()

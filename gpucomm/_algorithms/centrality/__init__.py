@@ -1,0 +1,1 @@
+"""Centrality clustering, and its three centralities."""

@@ -1,0 +1,1 @@
+"""Overlapping communities by local fitness, and the scan over α."""

@@ -1,0 +1,1 @@
+"""Louvain and Leiden, which share one multilevel driver."""

@@ -1,0 +1,61 @@
+"""Louvain on a cluster: the same search as on one machine, over levels that the workers hold."""
+
+from __future__ import annotations
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, nested_levels
+from gpucomm._algorithms.louvain.search import search
+from gpucomm._backends.dispatch import DEVICES
+from gpucomm._core.arrays import to_host
+from gpucomm._core.errors import DeviceError, check_choice
+from gpucomm._core.progress import Progress
+from gpucomm._distributed.actors import GpuFullError, start_actors
+from gpucomm._distributed.edges import DistributedEdges, is_distributed
+from gpucomm._distributed.graph import ShardedGraph, spread_out, without_edges
+from gpucomm._distributed.loading import load
+from gpucomm._distributed.workers import Workers
+from gpucomm._graph.graph import as_graph
+from gpucomm._results.memberships import as_labels
+from gpucomm._results.partition import Partition
+
+
+def on_cluster(
+    client: Any, data: Any, initial: Any, settings: Settings, seed: int, device: str, progress: Progress
+) -> Partition:
+    check_choice("device", device, DEVICES)
+    workers = Workers(client)
+    local = None if is_distributed(data) else as_graph(data)
+    if local is not None:
+        edges = spread_out(local, len(workers))
+    else:
+        edges = data if isinstance(data, DistributedEdges) else DistributedEdges(data)
+
+    def run(where: str) -> Partition:
+        with start_actors(workers) as actors, progress:
+            loaded = load(actors, edges, where)
+            graph, sharded = local or without_edges(loaded), ShardedGraph(actors, loaded)
+            labels = None if initial is None else to_host(as_labels(graph, initial)[0])
+            roots, groups = Hierarchy(np.arange(graph.n_vertices, dtype=np.int32), [])
+            if loaded.level.entries:
+                roots, groups = search(sharded, labels, settings, seed, progress)
+            # Nothing can be left for later, since the workers are about to forget the graph.
+            result = Partition(
+                graph, roots, settings.resolution, partial(nested_levels, groups, roots, sharded.components)
+            )
+            for level in result.levels:
+                level.modularity = sharded.modularity(to_host(level._labels), settings.resolution)
+            return result
+
+    try:
+        return run(device)
+    except GpuFullError as error:
+        cause = str(error)
+        if device == "cuda":
+            raise DeviceError(f"{cause}; add workers, or use device='auto' or 'cpu'") from error
+    warnings.warn(f"{cause}; starting again on the CPUs", RuntimeWarning, stacklevel=3)
+    return run("cpu")

@@ -1,0 +1,171 @@
+"""Louvain and Leiden: the public functions."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, nested_levels
+from gpucomm._algorithms.louvain.search import LocalGraph, search
+from gpucomm._backends.dispatch import backend_of, run_on
+from gpucomm._core.arrays import namespace, to_memory_of
+from gpucomm._core.errors import check_count, check_number, check_seed
+from gpucomm._core.progress import Progress
+from gpucomm._core.types import Csr
+from gpucomm._distributed.edges import DistributedEdges, is_distributed
+from gpucomm._graph.graph import Graph, GraphLike, as_graph
+from gpucomm._results.memberships import PartitionLike, as_labels
+from gpucomm._results.partition import Partition
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def _partition(
+    graph: Graph, initial: Any, settings: Settings, seed: int, device: str, progress: Progress, *rounds: int
+) -> Partition:
+    labels = None if initial is None else as_labels(graph, initial)[0]
+
+    def work(csr: Csr) -> Hierarchy:
+        if not len(csr.indices):
+            return Hierarchy(namespace(csr.indptr).arange(csr.n, dtype=np.int32), [])
+        return search(LocalGraph(csr), labels, settings, seed, progress, *rounds)
+
+    with progress:
+        roots, groups = run_on(device, graph._csr, work)
+    home = graph._csr.indptr
+    roots, groups = to_memory_of(roots, home), [to_memory_of(numbers, home) for numbers in groups]
+    components = partial(backend_of(home).components, graph._csr)
+    return Partition(graph, roots, settings.resolution, partial(nested_levels, groups, roots, components))
+
+
+def louvain(
+    graph: GraphLike | DistributedEdges,
+    *,
+    resolution: float = 1.0,
+    seed: int = 0,
+    refine: bool = True,
+    initial: PartitionLike | None = None,
+    threshold: float | None = None,
+    max_level: int | None = None,
+    device: str = "auto",
+    client: Client | None = None,
+    progress: bool | None = None,
+) -> Partition:
+    """Find communities of high modularity by the Louvain method.
+
+    Parameters
+    ----------
+    graph : Graph, dataframe, sparse matrix or another library's graph
+        Anything but a `Graph` is converted with the default options. For a cluster, a Dask dataframe or
+        `DistributedEdges`.
+    resolution : float, default 1.0
+        Above 1 favours smaller communities, and below 1 larger ones.
+    seed : int, default 0
+        The same graph and seed give the same result on any device and number of threads.
+    refine : bool, default True
+        Build the first levels at a raised resolution, and repeat the local moves on the way back down.
+        ``False`` is the paper's two-phase method.
+    initial : Partition, labels, dataframe, dict or list of sets, optional
+        Communities to start from. The result's modularity is at least as high.
+    threshold : float, optional
+        End a level when a sweep over all vertices gains less modularity than this, and stop when a whole
+        level does. By default, sweeps end when they gain little beside the earlier ones.
+    max_level : int, optional
+        The most levels to build.
+    device : {"auto", "cpu", "cuda"}, default "auto"
+        Where to run. ``"auto"`` uses a GPU if the graph is there, or is large.
+    client : distributed.Client, optional
+        A Dask client, whose workers then share the edges. The labels are the same.
+    progress : bool, optional
+        Show progress on standard error. By default, only on a terminal and for long work.
+
+    Returns
+    -------
+    Partition
+        Connected communities, with the hierarchy in ``levels``.
+
+    References
+    ----------
+    Blondel, Guillaume, Lambiotte and Lefebvre, "Fast unfolding of communities in large networks",
+    J. Stat. Mech. P10008 (2008).
+
+    Examples
+    --------
+    >>> edges = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 5), (5, 3)]
+    >>> gc.louvain(edges).communities()
+    [{0, 1, 2}, {3, 4, 5}]
+    """
+    settings = Settings(
+        check_number("resolution", resolution),
+        None if threshold is None else check_number("threshold", threshold),
+        None if max_level is None else check_count("max_level", max_level),
+        bool(refine),
+    )
+    seed = check_seed(seed)
+    bar = Progress(progress, "louvain", " sweeps")
+    if client is None and not is_distributed(graph):
+        return _partition(as_graph(graph), initial, settings, seed, device, bar)
+    from gpucomm._algorithms.louvain.cluster import on_cluster
+
+    return on_cluster(client, graph, initial, settings, seed, device, bar)
+
+
+def leiden(
+    graph: GraphLike,
+    *,
+    resolution: float = 1.0,
+    seed: int = 0,
+    iterations: int = 2,
+    restarts: int = 1,
+    initial: PartitionLike | None = None,
+    device: str = "auto",
+    progress: bool | None = None,
+) -> Partition:
+    """Find communities by the Leiden method: slower than `louvain`, with higher modularity.
+
+    Parameters
+    ----------
+    graph : Graph, dataframe, sparse matrix or another library's graph
+        Anything but a `Graph` is converted with the default options.
+    resolution : float, default 1.0
+        Above 1 favours smaller communities, and below 1 larger ones.
+    seed : int, default 0
+        The same graph and seed give the same result on any device and number of threads.
+    iterations : int, default 2
+        Each starts from the result of the one before; -1 goes on until one gains nothing.
+    restarts : int, default 1
+        Repeat the whole search this many times, and keep the best.
+    initial : Partition, labels, dataframe, dict or list of sets, optional
+        Communities to start from. The result's modularity is at least as high.
+    device : {"auto", "cpu", "cuda"}, default "auto"
+        Where to run. ``"auto"`` uses a GPU if the graph is there, or is large.
+    progress : bool, optional
+        Show progress on standard error. By default, only on a terminal and for long work.
+
+    Returns
+    -------
+    Partition
+        Connected communities, with the hierarchy in ``levels``.
+
+    References
+    ----------
+    Traag, Waltman and van Eck, "From Louvain to Leiden: guaranteeing well-connected communities",
+    Sci. Rep. 9, 5233 (2019).
+
+    Examples
+    --------
+    >>> edges = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 5), (5, 3)]
+    >>> gc.leiden(edges, iterations=-1).labels.tolist()
+    [0, 0, 0, 1, 1, 1]
+    """
+    settings = Settings(check_number("resolution", resolution), subdivide=True)
+    if check_count("iterations", iterations, -1) == 0:
+        raise ValueError("iterations must be at least 1, or -1 to go on until nothing improves")
+    rounds = (int(iterations), check_count("restarts", restarts))
+    seed = check_seed(seed)
+    return _partition(
+        as_graph(graph), initial, settings, seed, device, Progress(progress, "leiden", " sweeps"), *rounds
+    )

@@ -1,0 +1,1 @@
+"""The power iteration, betweenness, triangles, and attaching central vertices."""

@@ -1,0 +1,1 @@
+"""CNM's greedy joins."""

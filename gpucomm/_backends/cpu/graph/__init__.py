@@ -1,0 +1,1 @@
+"""Building a graph, and the sums and components that every method needs."""

@@ -1,0 +1,154 @@
+"""The steps of building a graph that NumPy cannot do in one pass."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpucomm._backends.cpu.runtime import pool
+from gpucomm._backends.cpu.runtime.intrinsics import bit_length, prefetch, raw
+from gpucomm._backends.cpu.runtime.jit import helper, kernel
+from gpucomm._backends.cpu.runtime.pool import claim, share
+from gpucomm._core.arrays import NO_WEIGHTS, read_only
+from gpucomm._core.types import Array
+
+_LOW = 0xFFFFFFFF
+
+
+@kernel
+def _sum_runs(values: Array, bounds: Array, sums: Array) -> None:
+    """Sum each run from left to right, which NumPy's pairwise ``reduceat`` does not."""
+    for run in range(len(sums)):
+        total = 0.0
+        for i in range(bounds[run], bounds[run + 1]):
+            total += values[i]
+        sums[run] = total
+
+
+@kernel
+def _count_ends(pairs: Array, below: Array, above: Array) -> None:
+    """For pairs ``low << 32 | high``, count each vertex's smaller and larger neighbours."""
+    last = len(pairs) - 1
+    for i in range(len(pairs)):
+        prefetch(raw(below), pairs[min(i + 16, last)] & _LOW)
+        low, high = pairs[i] >> 32, pairs[i] & _LOW
+        raw(above)[low] += low != high
+        raw(below)[high] += low != high
+
+
+@kernel
+def _fill_rows(
+    team: Array,
+    _worker: int,
+    chunks: Array,
+    pairs: Array,
+    weights: Array,
+    cursors: tuple[Array, Array],
+    out: tuple[Array, Array],
+) -> None:
+    """Write sorted pairs into both their rows, which then are sorted too.
+
+    Each task reads the pairs and writes its own range of rows alone, so no atomics are needed.
+    The cursors start at the first task's first row.
+    """
+    below, above = raw(cursors[0]), raw(cursors[1])
+    indices, values = raw(out[0]), raw(out[1])
+    end, base = len(pairs) - 1, chunks[0]
+    while True:
+        chunk = claim(team)
+        if chunk >= len(chunks) - 1:
+            return
+        first, last = chunks[chunk], chunks[chunk + 1]
+        for i in range(len(pairs) if first < last else 0):
+            low, high = pairs[i] >> 32, pairs[i] & _LOW
+            if low >= last:
+                break
+            if low == high:
+                continue
+            prefetch(below, max(first, min(pairs[min(i + 32, end)] & _LOW, last - 1)) - base)
+            prefetch(indices, below[max(first, min(pairs[min(i + 16, end)] & _LOW, last - 1)) - base])
+            if low >= first:
+                indices[above[low - base]] = high
+                if len(weights):
+                    values[above[low - base]] = weights[i]
+                above[low - base] += 1
+            if first <= high < last:
+                indices[below[high - base]] = low
+                if len(weights):
+                    values[below[high - base]] = weights[i]
+                below[high - base] += 1
+
+
+@helper
+def _home(value: int, slots: int) -> int:
+    mixed = np.uint64(value ^ (value >> 32)) * np.uint64(0x9E3779B97F4A7C15)
+    return np.int64(mixed >> np.uint64(65 - bit_length(slots)))
+
+
+@kernel
+def _index_ids(ids: Array, table: Array) -> None:
+    """Fill a zeroed hash table with rows of id and position + 1."""
+    for position in range(len(ids)):
+        slot = _home(ids[position], len(table))
+        while table[slot, 1]:
+            slot = (slot + 1) & (len(table) - 1)
+        table[slot, 0], table[slot, 1] = ids[position], position + 1
+
+
+@kernel
+def _look_up(team: Array, _worker: int, tasks: int, table: Array, values: Array, codes: Array) -> None:
+    """The position of each value, which must be in the table."""
+    while True:
+        task = claim(team)
+        if task >= tasks:
+            return
+        first, last = share(len(values), task, tasks)
+        for i in range(first, last):
+            prefetch(raw(table), 2 * _home(values[min(i + 16, last - 1)], len(table)))
+            slot = _home(values[i], len(table))
+            while table[slot, 0] != values[i]:
+                slot = (slot + 1) & (len(table) - 1)
+            codes[i] = table[slot, 1] - 1
+
+
+def sum_runs(values: Array, bounds: Array) -> Array:
+    sums = np.empty(len(bounds) - 1)
+    _sum_runs(values, bounds, sums)
+    return sums
+
+
+def positions(ids: Array, columns: list[Array]) -> list[Array]:
+    table = np.zeros((2 << len(ids).bit_length(), 2), np.int64)
+    _index_ids(ids, table)
+    found = [np.empty(len(column), np.int32) for column in columns]
+    for column, codes in zip(columns, found, strict=True):
+        threads = pool.threads_for(len(column))
+        tasks = pool.tasks_for(len(column), threads)
+        values = read_only(np.ascontiguousarray(column))  # frames hand out both kinds, and each would be compiled
+        pool.run(_look_up, tasks, table, values, codes, threads=threads, work=len(column))
+    return found
+
+
+def symmetrise(
+    n: int, pairs: Array, weights: Array | None, owned: tuple[int, int] | None = None
+) -> tuple[Array, Array, Array | None]:
+    """For a shard, the rows outside its ``owned`` range stay empty."""
+    first, last = owned or (0, n)
+    below, above = np.zeros((2, n), np.int32)
+    _count_ends(pairs, below, above)
+    above += below
+    indptr = np.zeros(n + 1, np.int64)
+    np.cumsum(above[first:last], out=indptr[first + 1 : last + 1])
+    indptr[last:] = indptr[last]
+    cursors = indptr[first:last].copy(), indptr[first:last] + below[first:last]
+    del below, above
+    indices = np.empty(indptr[-1], np.int32)
+    values = None if weights is None else np.empty(len(indices))
+    threads = min(pool.threads_for(len(pairs)), 8)  # every thread reads all the pairs
+    pool.run(
+        _fill_rows,
+        *(pool.cut_evenly(indptr[1:], threads).clip(first, last), pairs, NO_WEIGHTS if weights is None else weights),
+        *(cursors, (indices, NO_WEIGHTS if values is None else values)),
+        threads=threads,
+        work=len(pairs),
+    )
+    return indptr, indices, values

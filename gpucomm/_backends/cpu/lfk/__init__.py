@@ -1,0 +1,1 @@
+"""LFK's natural communities, and the similarity of covers."""

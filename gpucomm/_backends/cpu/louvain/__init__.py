@@ -1,0 +1,1 @@
+"""Local moves and aggregation, for Louvain and Leiden."""

@@ -1,0 +1,108 @@
+"""Aggregation: number the communities, then build the graph that has them as vertices."""
+
+from __future__ import annotations
+
+from gpucomm._backends.cpu.louvain.rows import (
+    STAGED_LINKS,
+    Rows,
+    Scratch,
+    copy_foreign,
+    find_slot,
+    look_ahead,
+    scratch_of,
+    table_shift,
+)
+from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, raw, select
+from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.pool import claim
+from gpucomm._core.types import Array
+
+# Threads reserve output in blocks of this many entries, and longer rows one by one.
+BLOCK = 4096
+
+
+@kernel
+def renumber(labels: Array, numbers: Array, renumbered: Array) -> int:
+    """Number the labels in use from 0, in their own order. ``numbers`` starts as zeros."""
+    old, new, number = raw(labels), raw(renumbered), raw(numbers)
+    for v in range(len(labels)):
+        number[old[v]] = 1
+    count = 0
+    for label in range(len(numbers)):
+        present = number[label]
+        number[label] = count
+        count += present
+    for v in range(len(labels)):
+        new[v] = number[old[v]]
+    return count
+
+
+@kernel
+def list_members(rows: Rows, labels: Array, offsets: Array, members: Array, work: Array) -> None:
+    """Counting-sort vertices by label, and count each label's entries. Outputs start as zeros."""
+    label, cursor, entries = raw(labels), raw(offsets[1:]), raw(work)
+    for v in range(len(labels)):
+        cursor[label[v]] += 1
+        entries[label[v]] += rows.ends[v] - rows.starts[v]
+    position = 0
+    for c in range(len(work)):
+        position, cursor[c] = position + cursor[c], position
+    for v in range(len(labels)):
+        raw(members)[cursor[label[v]]] = v
+        cursor[label[v]] += 1
+
+
+@kernel
+def merge_rows(
+    team: Array,
+    worker: int,
+    fine: Rows,
+    groups: Array,
+    membership: tuple[Array, Array, Array],
+    chunks: Array,
+    scratches: Scratch,
+    all_slots: Array,
+    coarse: Rows,
+    reserved: Array,
+) -> None:
+    """Sum each group's rows by neighbouring group. Edges inside a group live on in its volume."""
+    offsets, members, work = raw(membership[0]), raw(membership[1]), raw(membership[2])
+    group_of, indices, weights = raw(groups), raw(coarse.indices), raw(coarse.weights)
+    scratch = scratch_of(scratches, worker)
+    links, table, slots = scratch.links, scratch.table, raw(all_slots[worker])
+    cursor = limit = 0
+    while True:
+        chunk = claim(team)
+        if chunk >= len(chunks) - 1:
+            return
+        for group in range(chunks[chunk], chunks[chunk + 1]):
+            shift = table_shift(min(work[group], len(coarse.starts)))
+            i, last = offsets[group], offsets[group + 1]
+            count = volume = 0
+            while i < last:
+                end = 0
+                while (i < last) & (end < STAGED_LINKS):
+                    look_ahead(fine, group_of, members, i, len(groups) - 1)
+                    end = copy_foreign(fine, group_of, None, scratch, end, members[i])[0]
+                    volume += raw(fine.volumes)[members[i]]
+                    i += 1
+                for j in range(end):
+                    keep_rolled()
+                    slot, found = find_slot(table, shift, group, links[2 * j])
+                    table[slot + 1] = select(found, table[slot + 1], 0) + links[2 * j + 1]
+                    slots[count] = slot
+                    count += not found
+
+            if count > BLOCK // 16:
+                start = atomic_add(raw(reserved), 0, count)
+            else:
+                if cursor + count > limit:
+                    cursor = atomic_add(raw(reserved), 0, BLOCK)
+                    limit = cursor + BLOCK
+                start = cursor
+                cursor += count
+            for k in range(count):
+                keep_rolled()
+                indices[start + k], weights[start + k] = table[slots[k]], table[slots[k] + 1]
+            coarse.starts[group], coarse.ends[group] = start, start + count
+            coarse.volumes[group] = volume

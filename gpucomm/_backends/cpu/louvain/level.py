@@ -1,0 +1,157 @@
+"""A level of the hierarchy in host memory: the CPU's side of ``protocol.Level``."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gpucomm._backends.cpu.graph.weights import sum_by_label
+from gpucomm._backends.cpu.louvain import aggregate, moves
+from gpucomm._backends.cpu.louvain.moves import Plan, State
+from gpucomm._backends.cpu.louvain.rows import Rows, new_scratch
+from gpucomm._backends.cpu.runtime import pool
+from gpucomm._core.arrays import to_host, weights_and_mask
+from gpucomm._core.schedule import Rule, Sweep, batch_count
+from gpucomm._core.subgraphs import row_entries
+from gpucomm._core.types import Array
+
+_ACTIVE_WORK_EXPONENT = 0.75  # hubs are active most often, so a few active vertices can still be much work
+_VERTEX_WORK = 8  # a vertex costs about as much as this many entries
+
+
+def renumber(labels: Array) -> tuple[Array, int]:
+    renumbered = np.empty_like(labels)
+    return renumbered, aggregate.renumber(labels, np.zeros(2 * len(labels), np.int32), renumbered)
+
+
+class CpuLevel:
+    def __init__(self, rows: Rows, volume: int, owned: tuple[int, int] | None = None) -> None:
+        self.rows, self.volume = rows, volume
+        self.n = len(rows.starts)
+        self.owned = owned or (0, self.n)
+        degrees = rows.ends - rows.starts
+        self.max_degree, self.entries = int(degrees.max(initial=0)), int(degrees.sum())
+        self.work = self.entries + _VERTEX_WORK * self.n
+        self.threads = pool.threads_for(self.work)
+        degrees += _VERTEX_WORK
+        tasks = pool.tasks_for(self.work, self.threads)
+        self.chunks = pool.cut_evenly(np.cumsum(degrees, out=degrees), tasks)
+
+    @classmethod
+    def from_csr(
+        cls, indptr: Array, indices: Array, weights: Array | None, volumes: Array, owned: tuple[int, int] | None = None
+    ) -> CpuLevel:
+        """``weights`` are int64, or None if all are 1."""
+        weights, mask = weights_and_mask(weights, indices, np.int64)
+        return cls(Rows(indptr[:-1], indptr[1:], indices, weights, mask, volumes), int(volumes.sum()), owned)
+
+    def localise(self, labels: Array) -> Array:
+        return to_host(labels)
+
+    def start_moves(self, labels: Array | None, parents: Array | None = None) -> CpuMoves:
+        return CpuMoves(self, labels, parents)
+
+    def renumber(self, labels: Array) -> tuple[Array, int]:
+        return renumber(labels)
+
+    def aggregate(self, groups: Array, count: int) -> CpuLevel:
+        return CpuLevel(self._merge_rows(groups, self._membership(groups, count), 0, count), self.volume)
+
+    def coarse_rows(self, groups: Array, count: int) -> Callable[[int, int], tuple[Array, Array, Array]]:
+        """For a shard: gives its part of a range of the next level's rows, as CSR arrays."""
+        membership = self._membership(groups, count)
+
+        def rows(first: int, last: int) -> tuple[Array, Array, Array]:
+            coarse = self._merge_rows(groups, membership, first, last)
+            indptr, entries = row_entries(coarse.starts[first:last], coarse.ends[first:last])
+            return indptr, coarse.indices[entries], coarse.weights[entries]
+
+        return rows
+
+    def _membership(self, groups: Array, count: int) -> tuple[Array, Array, Array]:
+        offsets, work = np.zeros(count + 1, np.int64), np.zeros(count, np.int64)
+        members = np.empty(self.n, np.int32)
+        aggregate.list_members(self.rows, groups, offsets, members, work)
+        return offsets, members, work
+
+    def _merge_rows(self, groups: Array, membership: tuple[Array, Array, Array], first: int, last: int) -> Rows:
+        offsets, _, work = membership
+        count, entries = len(work), np.cumsum(work[first:last])
+        costs = entries + _VERTEX_WORK * (offsets[first + 1 : last + 1] - offsets[first])
+        chunks = first + pool.cut_evenly(costs, 4 * len(self.chunks))
+        most_keys = min(int(work[first:last].max(initial=0)), count)
+        scratch = new_scratch(self.threads, self.max_degree, most_keys)
+        slots = np.empty((self.threads, most_keys + 16), np.int64)
+        # An upper bound, with room for the unused ends of blocks. Untouched pages cost nothing.
+        room = min(int(entries[-1:].sum()), count * count) * 16 // 15 + (self.threads + 1) * aggregate.BLOCK
+        starts, ends, volumes = np.empty((3, count), np.int64)
+        coarse = Rows(starts, ends, np.empty(room, np.int32), np.empty(room, np.int64), -1, volumes)
+        pool.run(
+            aggregate.merge_rows,
+            *(self.rows, groups, membership, chunks, scratch, slots, coarse),
+            np.zeros(1, np.int64),
+            threads=self.threads,
+            work=self.work,
+        )
+        return coarse
+
+
+class CpuMoves:
+    """The state of local moves on one level, between sweeps."""
+
+    def __init__(self, level: CpuLevel, labels: Array | None, parents: Array | None) -> None:
+        self.level, n = level, level.n
+        self.labels = np.arange(n, dtype=np.int32) if labels is None else labels.copy()
+        totals = sum_by_label(self.labels, level.rows.volumes, 2 * n)
+        turns = np.full(n + moves.CACHE_LINE * (level.threads + 1), moves.ACTIVE, np.uint8)
+        self.state = State(self.labels, totals, self.labels if parents is None else parents, turns)
+        self.turns = turns[:n]
+        self.queue, self.targets = np.empty((2, n), np.int32)
+
+    def sweep(self, rule: Rule) -> Sweep:
+        self._plan(rule)
+        self._run(0, 2 * batch_count(self.level.n) + 1)
+        return Sweep(int(self.plan.movers.sum()), int(self.plan.gains.sum()))
+
+    def activate(self, vertices: Array | None = None) -> None:
+        self.turns[slice(None) if vertices is None else vertices] = moves.ACTIVE
+
+    def active(self) -> Array:
+        return self.turns == moves.ACTIVE
+
+    def assign_batches(self, rule: Rule) -> Array:
+        """The first step of a sweep, for shards. Returns how many owned vertices each batch has."""
+        self._plan(rule)
+        self._run(0, 1)
+        return np.diff(self.plan.offsets).sum(axis=0)
+
+    def decide(self, batch: int) -> tuple[Array, Array, int]:
+        self._run(2 * batch + 1, 2 * batch + 2)
+        segments = zip(self.plan.offsets[:, batch], self.plan.movers[:, batch], strict=True)
+        places = np.concatenate([np.arange(first, first + count) for first, count in segments])
+        return self.queue[places], self.targets[places], int(self.plan.gains[:, batch].sum())
+
+    def apply(self, movers: Array, targets: Array) -> None:
+        moves.apply_moves(self.level.rows.volumes, self.state, movers, targets)
+
+    def _plan(self, rule: Rule) -> None:
+        level, batches = self.level, batch_count(self.level.n)
+        self.work = int(level.work * (np.count_nonzero(self.active()) / level.n) ** _ACTIVE_WORK_EXPONENT)
+        self.threads = min(level.threads, pool.threads_for(self.work * 8 // batches))  # each batch has two barriers
+        chunks = level.chunks
+        stride = max(1, (len(chunks) - 1) // pool.tasks_for(self.work, self.threads, batches))
+        chunks = np.append(chunks[:-1:stride], level.n)
+        movers, gains = np.zeros((2, len(chunks) - 1, batches), np.int64)
+        offsets = np.empty((len(chunks) - 1, batches + 1), np.int64)
+        self.plan = Plan(chunks, offsets, self.queue, self.targets, movers, gains, *level.owned)
+        self.rule = rule
+        self.scratch = new_scratch(self.threads, level.max_degree, level.max_degree)
+
+    def _run(self, first_phase: int, last_phase: int) -> None:
+        pool.run(
+            moves.run_phases,
+            *(self.level.rows, self.state, self.plan, self.rule, self.scratch, first_phase, last_phase),
+            threads=self.threads,
+            work=self.work,
+        )

@@ -1,0 +1,274 @@
+"""Local moves: one sweep deals the active vertices into batches, then decides and applies each.
+
+A vertex v scores community c as ``2m * w(v, c) - resolution * volume(v) * total(c)``, with v taken
+out of its own community first. It moves to the best score above that of staying; equal scores go
+to the least ``c ^ salt``. ``moves.cu`` computes the same expression.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpucomm._backends.cpu.louvain.rows import (
+    STAGED_LINKS,
+    Rows,
+    Scratch,
+    copy_foreign,
+    find_slot,
+    look_ahead,
+    scratch_of,
+    table_shift,
+)
+from gpucomm._backends.cpu.runtime.intrinsics import (
+    atomic_add,
+    bits_float,
+    float_bits,
+    keep_rolled,
+    prefetch,
+    raw,
+    select,
+)
+from gpucomm._backends.cpu.runtime.jit import helper, kernel, subroutine
+from gpucomm._backends.cpu.runtime.pool import claim, finish, wait_for
+from gpucomm._core.schedule import GAIN_UNIT, Mode, Rule
+from gpucomm._core.types import Array
+
+# A vertex's turn is its batch in this sweep, from 1; 0 if it has none; or ACTIVE for the next sweep.
+ACTIVE = 255
+CACHE_LINE = 64
+_MOVE, _FIRST, _SUBDIVIDE = map(int, Mode)
+
+
+class State(NamedTuple):
+    labels: Array
+    totals: Array  # volume of each community
+    parents: Array  # for Mode.SUBDIVIDE, the communities that confine the groups
+    turns: Array  # followed by a spare cache line for each worker, and one between
+
+
+class Plan(NamedTuple):
+    """A sweep's vertices, by chunk of consecutive vertices and then by batch."""
+
+    chunks: Array  # first vertex of each chunk
+    offsets: Array  # [chunk, batch]: where that segment starts in `queue`
+    queue: Array  # deciding leaves each segment's movers at its front
+    targets: Array  # beside `queue`
+    movers: Array  # [chunk, batch]: how many moved
+    gains: Array  # [chunk, batch]
+    first_owned: int  # a shard decides for this range of vertices alone
+    last_owned: int
+
+
+@helper
+def _batch_of(vertex: int, salt: int, batches: int) -> int:
+    mixed = ((vertex ^ salt) * 0x9E3779B1) & 0xFFFFFFFF
+    mixed = ((mixed ^ (mixed >> 15)) * 0x85EBCA6B) & 0xFFFFFFFF
+    mixed = ((mixed ^ (mixed >> 13)) * 0xC2B2AE35) & 0xFFFFFFFF
+    return (mixed * batches) >> 32
+
+
+@subroutine
+def _assign_batches(rows: Rows, state: State, plan: Plan, rule: Rule, chunk: int) -> None:
+    """Give a chunk's active vertices their turns, and counting-sort the owned ones by batch."""
+    turns, queue, active = raw(state.turns), raw(plan.queue), raw(plan.targets)
+    offsets, cursors = raw(plan.offsets[chunk]), raw(plan.movers[chunk])
+    batches = plan.movers.shape[1]
+    first = last = owned = plan.chunks[chunk]
+    for v in range(first, plan.chunks[chunk + 1]):
+        active[last] = v
+        last += turns[v] == ACTIVE
+        turns[v] = 0
+    for batch in range(batches):
+        cursors[batch] = 0
+    for i in range(first, last):
+        v = active[i]
+        batch = _batch_of(v, rule.salt, batches)
+        if rule.mode == _FIRST:
+            degree = raw(rows.ends)[v] - raw(rows.starts)[v]
+            batch = (batch + np.int64(2.0 * batches * degree / (degree + rule.mean_degree))) // 3
+        turns[v] = batch + 1
+        if plan.first_owned <= v < plan.last_owned:
+            active[owned] = v
+            owned += 1
+            cursors[batch] += 1
+    offsets[0] = first
+    for batch in range(batches):
+        offsets[batch + 1] = offsets[batch] + cursors[batch]
+        cursors[batch] = offsets[batch]
+    for i in range(first, owned):
+        batch = turns[active[i]] - 1
+        queue[cursors[batch]] = active[i]
+        cursors[batch] += 1
+
+
+@helper
+def _stage(
+    rows: Rows, state: State, rule: Rule, scratch: Scratch, queue: Array, i: int, last: int, turn: int
+) -> tuple[int, int]:
+    """Copy out the foreign links of some vertices from ``queue[i]`` on, fetching their totals.
+
+    Returns the next ``i`` and how many of those vertices might gain by moving.
+    """
+    volumes, labels, totals = raw(rows.volumes), raw(state.labels), raw(state.totals)
+    staged = links = 0
+    while (i < last) & (links < STAGED_LINKS):
+        look_ahead(rows, labels, queue, i, last - 1)
+        prefetch(totals, labels[queue[min(i + 4, last - 1)]])
+        v = queue[i]
+        i += 1
+        rest = totals[labels[v]] - volumes[v]
+        if rule.mode == _SUBDIVIDE:
+            if rest != 0:
+                continue
+            end, inside, outside = _copy_within_parent(rows, state, scratch, links, v, turn)
+        else:
+            end, inside, outside = copy_foreign(rows, labels, totals, scratch, links, v)
+        stay = rule.volume * inside - rule.resolution * volumes[v] * rest
+        # Most settled vertices could not gain even if all their foreign links agreed.
+        can_gain = rule.volume * outside > stay
+        record = scratch.staged
+        record[3 * staged], record[3 * staged + 1], record[3 * staged + 2] = v, end, float_bits(stay)
+        staged += can_gain
+        links = select(can_gain, end, links)
+        if staged == STAGED_LINKS:
+            break
+    return i, staged
+
+
+@helper
+def _copy_within_parent(
+    rows: Rows, state: State, scratch: Scratch, end: int, v: int, turn: int
+) -> tuple[int, int, int]:
+    """As ``copy_foreign``, for the groups that v may join inside its parent community."""
+    indices, weights, mask = raw(rows.indices), raw(rows.weights), rows.weight_mask
+    labels, parents, turns = raw(state.labels), raw(state.parents), raw(state.turns)
+    parent, outside = parents[v], 0
+    for e in range(raw(rows.starts)[v], raw(rows.ends)[v]):
+        keep_rolled()
+        u = indices[e]
+        label, weight = labels[u], weights[e & mask]
+        prefetch(raw(state.totals), label)
+        scratch.links[2 * end], scratch.links[2 * end + 1] = label, weight
+        # Nobody joins a vertex that may be leaving, so groups stay connected.
+        joinable = (parents[u] == parent) & (turns[u] != turn)
+        end += joinable
+        outside += select(joinable, weight, 0)
+    return end, 0, outside
+
+
+@helper
+def _activate_neighbours(rows: Rows, state: State, v: int, target: int, turn: int, spare: int) -> None:
+    """Give another turn to the neighbours whose choice v's move may have affected.
+
+    Those with a later turn will see the move, and the target's members only gain by it unless they
+    decided at the same time. Racing threads write the same value.
+    """
+    indices, labels, turns = raw(rows.indices), raw(state.labels), raw(state.turns)
+    for e in range(raw(rows.starts)[v], raw(rows.ends)[v]):
+        keep_rolled()
+        u = indices[e]
+        affected = (turns[u] == turn) | ((turns[u] < turn) & (labels[u] != target))
+        turns[select(affected, np.int64(u), spare)] = ACTIVE
+
+
+@subroutine
+def _decide(
+    rows: Rows, state: State, plan: Plan, rule: Rule, scratch: Scratch, worker: int, chunk: int, batch: int
+) -> None:
+    """Choose a community for each vertex of one segment. Labels and totals are only read."""
+    volumes, totals = raw(rows.volumes), raw(state.totals)
+    queue, targets = raw(plan.queue), raw(plan.targets)
+    links, record, table = scratch.links, scratch.staged, scratch.table
+    first, last = plan.offsets[chunk, batch], plan.offsets[chunk, batch + 1]
+    n = len(state.labels)
+    i = moved = first
+    gains, gain_scale = 0, 2.0 / GAIN_UNIT / rule.volume / rule.volume
+    while i < last:
+        i, staged = _stage(rows, state, rule, scratch, queue, i, last, batch + 1)
+        start, fresh = 0, moved
+        for k in range(staged):
+            v, end, stay = record[3 * k], record[3 * k + 1], bits_float(record[3 * k + 2])
+            cost = rule.resolution * volumes[v]
+            best, rank = 0, -1
+            if stay < 0 and totals[n + v] == 0:  # label n + v is kept for v to go alone
+                best, rank = float_bits(-stay), (n + v) ^ rule.salt
+            shift = table_shift(end - start)
+            for j in range(start, end):
+                keep_rolled()
+                label = links[2 * j]
+                slot, found = find_slot(table, shift, v, label)
+                weight = select(found, table[slot + 1], 0) + links[2 * j + 1]
+                table[slot + 1] = weight
+                # A score only rises as links add up, so the best partial one is the best of all.
+                gain = float_bits(rule.volume * weight - cost * totals[label] - stay)
+                better = gain + (label ^ rule.salt < rank) > best
+                best, rank = select(better, gain, best), select(better, label ^ rule.salt, rank)
+            start = end
+            queue[moved], targets[moved] = v, rank ^ rule.salt
+            moved += rank >= 0
+            gains += np.int64(min(bits_float(best) * gain_scale, 1 / GAIN_UNIT))
+        if rule.mode == _MOVE:
+            for k in range(fresh, moved):
+                _activate_neighbours(rows, state, queue[k], targets[k], batch + 1, n + CACHE_LINE * (worker + 1))
+    plan.movers[chunk, batch] = moved - first
+    plan.gains[chunk, batch] = gains
+
+
+@helper
+def _apply(volumes: Array, state: State, movers: Array, targets: Array, first: int, last: int, shared: bool) -> None:
+    labels, totals = raw(state.labels), raw(state.totals)
+    for i in range(first, last):
+        ahead = min(i + 8, last - 1)
+        prefetch(totals, targets[ahead])
+        prefetch(totals, labels[movers[ahead]])
+        prefetch(volumes, movers[ahead])
+        prefetch(labels, movers[min(i + 16, last - 1)])
+        v, target = movers[i], targets[i]
+        if shared:
+            atomic_add(totals, labels[v], -volumes[v])
+            atomic_add(totals, target, volumes[v])
+        else:
+            totals[labels[v]] -= volumes[v]
+            totals[target] += volumes[v]
+        labels[v] = target
+
+
+@kernel
+def apply_moves(volumes: Array, state: State, movers: Array, targets: Array) -> None:
+    _apply(raw(volumes), state, raw(movers), raw(targets), 0, len(movers), False)
+
+
+@kernel
+def run_phases(
+    team: Array,
+    worker: int,
+    rows: Rows,
+    state: State,
+    plan: Plan,
+    rule: Rule,
+    scratches: Scratch,
+    first_phase: int,
+    last_phase: int,
+) -> None:
+    """Phase 0 deals; phase 2b + 1 decides batch b, and phase 2b + 2 applies it."""
+    chunks = len(plan.chunks) - 1
+    scratch = scratch_of(scratches, worker)
+    while True:
+        ticket = claim(team)
+        if ticket >= (last_phase - first_phase) * chunks:
+            return
+        phase, chunk = first_phase + ticket // chunks, ticket % chunks
+        if not wait_for(team, ticket - chunk):
+            return
+        batch = (phase - 1) // 2
+        if phase == 0:
+            _assign_batches(rows, state, plan, rule, chunk)
+        elif phase % 2:
+            _decide(rows, state, plan, rule, scratch, worker, chunk, batch)
+        else:
+            first = plan.offsets[chunk, batch]
+            last = first + plan.movers[chunk, batch]
+            _apply(raw(rows.volumes), state, raw(plan.queue), raw(plan.targets), first, last, chunks > 1)
+        finish(team, 1)

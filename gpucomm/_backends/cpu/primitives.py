@@ -1,0 +1,32 @@
+"""``protocol.Backend`` on host arrays."""
+
+from gpucomm._backends.cpu.centrality.multiply import CpuMultiplier
+from gpucomm._backends.cpu.centrality.neighbours import attach, count_triangles, highest_neighbour
+from gpucomm._backends.cpu.graph.build import positions, sum_runs, symmetrise
+from gpucomm._backends.cpu.graph.components import components
+from gpucomm._backends.cpu.graph.packing import distinct_pairs, id_range, loop_rows, mark_ids, pack
+from gpucomm._backends.cpu.graph.weights import quantise_rows, sum_by_label, weigh
+from gpucomm._backends.cpu.louvain.level import CpuLevel
+
+__all__ = [
+    "attach",
+    "components",
+    "count_triangles",
+    "distinct_pairs",
+    "highest_neighbour",
+    "id_range",
+    "loop_rows",
+    "make_level",
+    "make_multiplier",
+    "mark_ids",
+    "pack",
+    "positions",
+    "quantise_rows",
+    "sum_by_label",
+    "sum_runs",
+    "symmetrise",
+    "weigh",
+]
+
+make_level = CpuLevel.from_csr
+make_multiplier = CpuMultiplier

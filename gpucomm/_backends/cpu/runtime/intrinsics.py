@@ -1,0 +1,176 @@
+"""The machine operations that Numba does not offer."""
+
+from __future__ import annotations
+
+import ctypes
+import operator
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+Lowering = tuple[Any, Callable[..., Any]]
+
+
+class _RecordPointer(types.CPointer):
+    """Numba's own pointer type cannot index records, whose value is their address."""
+
+
+register_model(_RecordPointer)(models.PointerModel)
+
+
+@lower_builtin(operator.getitem, _RecordPointer, types.Integer)
+def record_at(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+    return builder.gep(args[0], [args[1]])
+
+
+@intrinsic
+def raw(_typing: Any, array: Any) -> Lowering:
+    """An array's data pointer. Indexing it skips Numba's test for negative indices."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.make_array(signature.args[0])(context, builder, args[0]).data
+
+    pointer = _RecordPointer if isinstance(array.dtype, types.Record) else types.CPointer
+    return pointer(array.dtype)(array), lower
+
+
+@intrinsic
+def prefetch(_typing: Any, pointer: Any, _index: Any) -> Lowering:
+    """Start loading ``pointer[index]``. An address out of range is harmless."""
+
+    def lower(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        address = builder.bitcast(builder.gep(args[0], [args[1]]), cgutils.voidptr_t)
+        int32 = ir.IntType(32)
+        prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
+        function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        builder.call(function, [address, int32(0), int32(3), int32(1)])
+        return context.get_dummy_value()
+
+    return types.void(pointer, types.int64), lower
+
+
+@intrinsic
+def select(_typing: Any, _condition: Any, if_true: Any, _if_false: Any) -> Lowering:
+    """A conditional expression without a branch, for conditions that no CPU can predict."""
+
+    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        chosen = builder.select(*args)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    value = types.unliteral(if_true)
+    return value(types.boolean, value, value), lower
+
+
+@intrinsic
+def keep_rolled(_typing: Any) -> Lowering:
+    """Stop LLVM from unrolling or vectorising the enclosing loop.
+
+    Most rows are short, and the extra entry and exit branches of an unrolled loop are mispredicted.
+    """
+
+    def lower(context: Any, builder: Any, _signature: Any, _args: Any) -> Any:
+        nothing = ir.InlineAsm(ir.FunctionType(ir.VoidType(), []), "", "", side_effect=True)
+        builder.call(nothing, [], attrs=("convergent",))
+        return context.get_dummy_value()
+
+    return types.void(), lower
+
+
+@intrinsic
+def float_bits(_typing: Any, _value: Any) -> Lowering:
+    """A float64's bits. Positive floats order as their bits do, and negative ones lie below zero."""
+
+    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], ir.IntType(64))
+
+    return types.int64(types.float64), lower
+
+
+@intrinsic
+def bits_float(_typing: Any, _bits: Any) -> Lowering:
+    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], ir.DoubleType())
+
+    return types.float64(types.int64), lower
+
+
+@intrinsic
+def atomic_add(_typing: Any, pointer: Any, _index: Any, _value: Any) -> Lowering:
+    """Add to an integer and return what it held."""
+
+    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.atomic_rmw("add", builder.gep(args[0], [args[1]]), args[2], "acq_rel")
+
+    return pointer.dtype(pointer, types.int64, pointer.dtype), lower
+
+
+@intrinsic
+def atomic_load(_typing: Any, pointer: Any, _index: Any) -> Lowering:
+    """Read an integer that another thread may be changing."""
+
+    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        address = builder.gep(args[0], [args[1]])
+        return builder.load_atomic(address, "acquire", pointer.dtype.bitwidth // 8)
+
+    return pointer.dtype(pointer, types.int64), lower
+
+
+@intrinsic
+def compare_and_swap(_typing: Any, pointer: Any, _index: Any, _old: Any, _new: Any) -> Lowering:
+    """Store ``new`` if ``old`` is still there, and say whether it was."""
+
+    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        address = builder.gep(args[0], [args[1]])
+        outcome = builder.cmpxchg(address, args[2], args[3], "acq_rel", "acquire")
+        return builder.extract_value(outcome, 1)
+
+    return types.boolean(pointer, types.int64, pointer.dtype, pointer.dtype), lower
+
+
+@intrinsic
+def load_word(_typing: Any, pointer: Any, _index: Any) -> Lowering:
+    """Eight bytes from any address, the first in the lowest bits."""
+
+    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        address = builder.bitcast(builder.gep(args[0], [args[1]]), ir.IntType(64).as_pointer())
+        word = builder.load(address, align=1)
+        return word if sys.byteorder == "little" else builder.bswap(word)
+
+    return types.int64(pointer, types.int64), lower
+
+
+@intrinsic
+def trailing_zeros(_typing: Any, _value: Any) -> Lowering:
+    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], cgutils.false_bit)
+
+    return types.int64(types.int64), lower
+
+
+@intrinsic
+def bit_length(_typing: Any, _value: Any) -> Lowering:
+    """``int.bit_length`` of a non-negative integer."""
+
+    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.sub(ir.IntType(64)(64), builder.ctlz(args[0], cgutils.false_bit))
+
+    return types.int64(types.int64), lower
+
+
+def _link_yield() -> Any:
+    # Linked by name, since Numba cannot cache code that holds a ctypes pointer.
+    if sys.platform == "win32":
+        function = ctypes.windll.kernel32.SwitchToThread
+    else:
+        function = ctypes.CDLL(None).sched_yield
+    llvmlite.binding.add_symbol("gpucomm_yield", ctypes.cast(function, ctypes.c_void_p).value)
+    return types.ExternalFunction("gpucomm_yield", types.int32())
+
+
+yield_processor = _link_yield()

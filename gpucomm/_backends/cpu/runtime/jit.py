@@ -1,0 +1,95 @@
+"""How kernels become machine code: from the cache, by compiling, or for a little work not at all.
+
+Compiling all that Louvain needs takes seconds, in which Python could cluster a small graph many
+times over. So a kernel without machine code is interpreted until that has cost about as much.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numba.core import types
+from numba.core.registry import CPUDispatcher
+
+from gpucomm._backends.cpu.runtime import interpreter
+from gpucomm._backends.cpu.runtime.cache import KernelCache
+
+# Kernels allocate nothing, so reference counting is off: it costs two atomics an array a call.
+# There is no fastmath, because the CUDA kernels must reproduce every rounding.
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+INTERPRETED_WORK = 15_000  # steps of one call, which then takes at most about a tenth of a second
+INTERPRETED_SECONDS = 1.0  # for each kernel in a process
+
+
+class _Dispatcher(CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Numba would compile a helper once more for each constant that it is called with.
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+
+    def compile(self, sig: Any) -> Any:
+        # The compiler makes millions of objects that all live on, and collecting takes a fifth of its time.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile(sig)
+        finally:
+            if collecting:
+                gc.enable()
+
+
+class Kernel:
+    """A function over plain arrays that runs without the GIL, and whose machine code is kept on disk."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.compiled = _Dispatcher(function, targetoptions=_OPTIONS)
+        self.compiled._cache = self._cache = KernelCache(self.compiled)
+        self._interpreted_seconds = 0.0
+
+    def __call__(self, *args: Any) -> Any:
+        return self.suited_to(max(array.size for array in args if isinstance(array, np.ndarray)))(*args)
+
+    def suited_to(self, work: int) -> Callable[..., Any]:
+        """The machine code, unless it would have to be compiled for so little work."""
+        if self.compiled.overloads or work > INTERPRETED_WORK or self._interpreted_seconds > INTERPRETED_SECONDS:
+            return self.compiled
+        return self.compiled if self._cache.has_code else self._interpret
+
+    def _interpret(self, *args: Any) -> Any:
+        if not interpreter.takes(args):
+            return self.compiled(*args)
+        start = time.perf_counter()
+        try:
+            return interpreter.call(self.compiled, args)
+        finally:
+            self._interpreted_seconds += time.perf_counter() - start
+
+
+def kernel(function: Callable[..., Any]) -> Kernel:
+    """A function that Python calls."""
+    return Kernel(function)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """A function that only kernels call; it is inlined into them and cached with them."""
+    return _Dispatcher(function, targetoptions=_OPTIONS | {"no_cpython_wrapper": True, "forceinline": True})
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """A helper that is too large to inline."""
+    return _Dispatcher(function, targetoptions=_OPTIONS | {"no_cpython_wrapper": True})
+
+
+@contextlib.contextmanager
+def never_interpreting() -> Iterator[None]:
+    global INTERPRETED_WORK
+    usual, INTERPRETED_WORK = INTERPRETED_WORK, -1
+    try:
+        yield
+    finally:
+        INTERPRETED_WORK = usual

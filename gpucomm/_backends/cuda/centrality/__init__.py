@@ -1,0 +1,1 @@
+"""The power iteration, triangles, and attaching central vertices."""

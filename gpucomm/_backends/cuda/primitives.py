@@ -1,0 +1,33 @@
+"""``protocol.Backend`` on device arrays."""
+
+from gpucomm._backends.cuda.centrality.attach import attach
+from gpucomm._backends.cuda.centrality.multiply import CudaMultiplier
+from gpucomm._backends.cuda.centrality.neighbours import count_triangles, highest_neighbour
+from gpucomm._backends.cuda.graph.build import positions, sum_runs, symmetrise
+from gpucomm._backends.cuda.graph.components import components
+from gpucomm._backends.cuda.graph.weights import quantise_rows, sum_by_label, weigh
+from gpucomm._backends.cuda.louvain.level import CudaLevel
+from gpucomm._backends.packing import distinct_pairs, id_range, loop_rows, mark_ids, pack
+
+__all__ = [
+    "attach",
+    "components",
+    "count_triangles",
+    "distinct_pairs",
+    "highest_neighbour",
+    "id_range",
+    "loop_rows",
+    "make_level",
+    "make_multiplier",
+    "mark_ids",
+    "pack",
+    "positions",
+    "quantise_rows",
+    "sum_by_label",
+    "sum_runs",
+    "symmetrise",
+    "weigh",
+]
+
+make_level = CudaLevel
+make_multiplier = CudaMultiplier

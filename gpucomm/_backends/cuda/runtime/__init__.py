@@ -1,0 +1,1 @@
+"""Finding a GPU, launching kernels, and the headers that they share."""

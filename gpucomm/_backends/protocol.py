@@ -1,0 +1,123 @@
+"""What a back end supplies.
+
+Each method's driver is written once against these primitives. ``cpu.primitives`` and
+``cuda.primitives`` both offer them, and give the same results to the bit.
+"""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from gpucomm._core.fixed_point import Scale
+from gpucomm._core.schedule import Rule, Sweep
+from gpucomm._core.types import Array, Csr
+
+
+class LocalMoves(Protocol):
+    """Local moves in progress. Labels lie below 2n, since vertex v may found community n + v."""
+
+    @property
+    def labels(self) -> Array: ...
+
+    def sweep(self, rule: Rule) -> Sweep:
+        """Give each active vertex one turn; at first, all are active."""
+
+    def activate(self) -> None:
+        """Give every vertex a turn in the next sweep."""
+
+
+class Level(Protocol):
+    """A graph with integer weights, whose vertices may stand for groups of a finer level."""
+
+    n: int
+    entries: int
+    volume: int
+
+    def localise(self, labels: Array) -> Array:
+        """Bring labels into this level's memory."""
+
+    def start_moves(self, labels: Array | None, parents: Array | None = None) -> LocalMoves:
+        """Start local moves from the labels, or from singletons."""
+
+    def renumber(self, labels: Array) -> tuple[Array, int]:
+        """Number the labels from 0, keeping their order, and count them."""
+
+    def aggregate(self, groups: Array, count: int) -> Level:
+        """The next level."""
+
+
+class Multiplier(Protocol):
+    """A sparse matrix that sums each row in one fixed order."""
+
+    def recur(self, x: Array, previous: Array, gains: Array, shifts: Array, carry: float, steps: int) -> Array:
+        """Repeat ``x, previous = gains * (A @ x) + shifts * x - carry * previous, x``, overwriting both.
+
+        A row whose gain is 0 keeps its value.
+        """
+
+
+class Backend(Protocol):
+    """A module of primitives over the arrays of one kind of memory."""
+
+    # Building a graph.
+
+    def id_range(self, columns: list[Array]) -> tuple[int, int]:
+        """The least and the greatest value of some integer columns, none of them empty."""
+
+    def mark_ids(self, columns: list[Array], low: int, size: int) -> Array:
+        """True at ``value - low`` for each value of the columns."""
+
+    def positions(self, ids: Array, columns: list[Array]) -> list[Array]:
+        """Where each value of each column stands in the sorted int64 ``ids``."""
+
+    def pack(self, sources: Array, targets: Array, low: int = 0, table: Array | None = None) -> Array:
+        """One int64 a row: the smaller end, the larger end, and a bit for the direction.
+
+        An end stands for ``table[end - low]``, or without a table for ``end - low``.
+        """
+
+    def distinct_pairs(self, keys: Array) -> Array:
+        """Sort packed rows, drop their direction and keep each pair once. ``keys`` is used up."""
+
+    def loop_rows(self, n: int, pairs: Array) -> Array:
+        """Where the self-loops stand among the distinct pairs of n vertices."""
+
+    def sum_runs(self, values: Array, bounds: Array) -> Array:
+        """The float sum of each run between two bounds, added from left to right."""
+
+    def symmetrise(self, n: int, pairs: Array, weights: Array | None) -> tuple[Array, Array, Array | None]:
+        """The symmetric CSR arrays of sorted, distinct pairs ``low << 32 | high``, without self-loops."""
+
+    # Sums and components.
+
+    def quantise_rows(self, csr: Csr, scale: Scale) -> tuple[Array, Array]:
+        """The weights in fixed point, and their sum in each row."""
+
+    def weigh(self, csr: Csr, scale: Scale, labels: Array, count: int) -> Array:
+        """For each community, its rows' weight inside it and in all, as ``fixed_point.split`` pairs."""
+
+    def sum_by_label(self, labels: Array, values: Array, count: int) -> Array:
+        """The sum of the int64 values of each label."""
+
+    def components(self, csr: Csr, labels: Array) -> Array:
+        """Each vertex's root: the smallest vertex that it reaches without leaving its label."""
+
+    # Louvain and Leiden.
+
+    def make_level(
+        self, indptr: Array, indices: Array, weights: Array | None, volumes: Array, owned: tuple[int, int] | None = None
+    ) -> Level:
+        """``weights`` are int64, or None if all are 1. A shard moves only its ``owned`` range of vertices."""
+
+    # Centrality clustering.
+
+    def make_multiplier(self, indptr: Array, indices: Array, weights: Array | None) -> Multiplier: ...
+
+    def count_triangles(self, upward: Csr) -> Array:
+        """The triangles at each vertex, from each edge in just one direction of an acyclic order."""
+
+    def highest_neighbour(self, csr: Csr, ranks: Array) -> Array:
+        """The highest of the neighbours' int32 ranks, or 0 without neighbours."""
+
+    def attach(self, csr: Csr, weights: Array | None, order: Array, labels: Array) -> None:
+        """One after another, give vertices the label that they have most integer weight to, or -1."""

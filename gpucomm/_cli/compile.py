@@ -1,0 +1,70 @@
+"""``gpucomm compile``: fill the cache of machine code, so that no later run waits for it."""
+
+from __future__ import annotations
+
+import io
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+import gpucomm
+from gpucomm._algorithms.centrality.clustering import CENTRALITIES
+from gpucomm._backends.cpu.graph.packing import KERNEL_ROWS
+from gpucomm._backends.cpu.runtime import jit
+from gpucomm._backends.cpu.runtime.cache import KernelCache
+from gpucomm._backends.weights import first_level
+from gpucomm._cli.output import say
+
+
+def _build_graphs() -> None:
+    """From text and from long columns, for each kind of id that has kernels of its own."""
+    gpucomm.read_graph(io.StringIO("source,target,weight\nann,bo,0.5\nann,bo,1\n"))
+    gpucomm.read_graph(io.StringIO("1000000 2000000\n" * KERNEL_ROWS))
+    ids = np.arange(KERNEL_ROWS)
+    for column in (ids, ids.astype(np.int32), ids << 20):
+        gpucomm.Graph.from_edgelist({"source": column, "target": column[::-1]})
+    gpucomm.Graph.from_edgelist({"source": ids, "target": ids + 1})
+
+
+def _steps(folder: str) -> dict[str, Callable[[], Any]]:
+    plain = gpucomm.generators.planted_partition(inside=8, outside=2).graph
+    edges = plain._columns()
+    graphs = [plain, gpucomm.Graph.from_edgelist(edges | {"weight": 1.0 + edges["source"] % 3})]
+
+    def on_each(*methods: Callable[[gpucomm.Graph], Any]) -> Callable[[], Any]:
+        return lambda: [method(graph) for graph in graphs for method in methods]
+
+    def reporting(method: Callable[..., Any], **options: Any) -> Callable[[gpucomm.Graph], None]:
+        return lambda graph: gpucomm.write_report(method(graph, progress=False, **options), Path(folder, "page"))
+
+    centralities = [reporting(gpucomm.centrality_clustering, centrality=name, mean_weight=0.5) for name in CENTRALITIES]
+    return {
+        "reading": _build_graphs,
+        "louvain, leiden": on_each(reporting(gpucomm.louvain), reporting(gpucomm.leiden), _move_as_a_shard),
+        "cnm": on_each(reporting(gpucomm.cnm), lambda graph: gpucomm.cnm(graph).dendrogram.to_linkage()),  # type: ignore[union-attr]
+        "cc": on_each(*centralities),
+        "lfk": on_each(reporting(gpucomm.lfk), reporting(gpucomm.lfk_scan, alphas=[1.0, 1.2], runs=4)),
+    }
+
+
+def _move_as_a_shard(graph: gpucomm.Graph) -> None:
+    moves: Any = first_level(graph._csr).start_moves(None)
+    moves.apply(np.empty(0, np.int32), np.empty(0, np.int32))
+
+
+@click.command("compile")
+def compile_all() -> None:
+    """Compile every method for this machine's processor, so that later runs start at once."""
+    with tempfile.TemporaryDirectory() as folder, jit.never_interpreting():
+        for name, step in _steps(folder).items():
+            step()
+            say(f"ready: {name}")
+    if KernelCache.failure is not None:
+        raise click.ClickException(
+            f"cannot keep the code in {KernelCache.failure}; set NUMBA_CACHE_DIR to a writable folder"
+        )
+    say(f"the code is in {' and '.join(sorted(map(str, KernelCache.used)))}")

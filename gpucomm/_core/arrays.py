@@ -1,0 +1,110 @@
+"""Telling host arrays from device arrays, and moving between them, without importing CuPy."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import sys
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from gpucomm._core.types import Array, Csr
+
+NO_WEIGHTS = np.empty(0)  # for the CPU's kernels, in place of weights that are all 1
+
+
+def is_instance(value: Any, module: str, *classes: str) -> bool:
+    """``isinstance`` for a library that may not be loaded, in which case it made nothing."""
+    library = sys.modules.get(module)
+    return any(isinstance(value, getattr(library, name, ())) for name in classes)
+
+
+def on_device(array: Any) -> bool:
+    return is_instance(array, "cupy", "ndarray")
+
+
+def namespace(array: Array) -> Any:
+    """NumPy or CuPy, whichever holds the array."""
+    return sys.modules["cupy"] if on_device(array) else np
+
+
+def to_host(array: Any) -> Array:
+    if is_instance(array, "cudf", "Series", "Index"):
+        return array.to_pandas().to_numpy()
+    return array.get() if on_device(array) else array
+
+
+def device_of(array: Array) -> Any:
+    """A context in which the array's GPU is the current one."""
+    return array.device if on_device(array) else contextlib.nullcontext()
+
+
+def to_memory_of(array: Array, other: Array) -> Array:
+    """The array, in the memory that holds ``other``."""
+    if not on_device(other):
+        return to_host(array)
+    with other.device:
+        return namespace(other).asarray(array)
+
+
+def move_csr(csr: Csr, move: Any) -> Csr:
+    arrays = (None if array is None else move(array) for array in csr[:4])
+    return Csr._make((*arrays, *csr[4:]))
+
+
+def read_only(array: Array) -> Array:
+    """A view that guards a result or a graph against accidental change, where NumPy allows it."""
+    if isinstance(array, np.ndarray):
+        array = array.view()
+        array.flags.writeable = False
+    return array
+
+
+def weights_and_mask(weights: Array | None, indices: Array, dtype: Any) -> tuple[Array, int]:
+    """Entry e weighs ``weights[e & mask]``, so that one kernel serves graphs with and without weights."""
+    return (namespace(indices).ones(1, dtype), 0) if weights is None else (weights, -1)
+
+
+def slices(array: Array) -> Iterator[slice]:
+    """Pieces whose temporaries fit the CPU's cache, or are small beside a GPU's memory."""
+    step = 1 << (24 if on_device(array) else 15)
+    return (slice(start, start + step) for start in range(0, len(array), step))
+
+
+def starts_of_runs(values: Array) -> Array:
+    """True where a sorted array takes a new value."""
+    fresh = namespace(values).ones(len(values), bool)
+    fresh[1:] = values[1:] != values[:-1]
+    return fresh
+
+
+def make_frame(columns: dict[str, Any], *, device: bool) -> Any:
+    """A cuDF frame for device results if cuDF is installed, and otherwise a pandas one."""
+    if device:
+        try:
+            cudf = importlib.import_module("cudf")
+        except ModuleNotFoundError as error:
+            if error.name != "cudf":
+                raise
+        else:
+            return cudf.DataFrame(columns)
+    import pandas as pd
+
+    return pd.DataFrame({name: to_host(column) for name, column in columns.items()})
+
+
+def is_sorted(keys: Array) -> bool:
+    return bool((keys[1:] >= keys[:-1]).all())
+
+
+def id_array(ids: Iterable[Any]) -> Array:
+    """Python ids as an int64 array if they all fit one, and as objects otherwise."""
+    ids = list(ids)
+    if all(issubclass(kind, int | np.signedinteger) and kind is not bool for kind in set(map(type, ids))):
+        try:
+            return np.array(ids, np.int64)
+        except OverflowError:
+            pass
+    return np.fromiter(ids, object, len(ids))

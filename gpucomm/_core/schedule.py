@@ -1,0 +1,71 @@
+"""The orders that every back end must follow to the bit: of local moves, of sums and of seeds.
+
+A sweep deals the active vertices into batches by a hash. All vertices of a batch decide from the
+same frozen state and then move together, so threads, GPU blocks and workers cannot change a result.
+"""
+
+from __future__ import annotations
+
+import enum
+from typing import NamedTuple
+
+import numpy as np
+
+from gpucomm._core.types import Array
+
+# A matrix row up to this long is summed by one lane; up to the second, by 32; and beyond, by 256.
+THREAD_ROW, WARP_ROW = 64, 4096
+# More batches mean fewer clashes between simultaneous moves, and each costs two barriers.
+FEW_BATCHES, MANY_BATCHES, SMALL_LEVEL = 16, 64, 4096
+_MASK = (1 << 64) - 1
+
+# A sweep's gain in modularity is summed in integer multiples of this.
+GAIN_UNIT = 2.0**-44
+
+
+class Mode(enum.IntEnum):
+    """What a vertex may do on its turn. The values are those of ``moves.cu``."""
+
+    MOVE = 0  # join the best neighbouring community, and activate the neighbours that it affects
+    FIRST = 1  # the first sweep from singletons: low degrees tend to go first, and all stay active
+    SUBDIVIDE = 2  # Leiden's refinement: if still alone, join a group inside the parent community
+
+
+class Rule(NamedTuple):
+    """All that a sweep's kernels need to know besides the arrays."""
+
+    mode: int
+    salt: int  # 31 bits that assign_batches the batches and break ties
+    volume: float  # 2m
+    resolution: float
+    mean_degree: int
+
+
+class Sweep(NamedTuple):
+    """What a sweep did."""
+
+    moves: int
+    gain: int  # in GAIN_UNIT, as each vertex foresaw it
+
+
+def derive(salt: int, *steps: int) -> int:
+    """A new 64-bit salt for a step of the run, by SplitMix64's mixing function."""
+    for step in steps:
+        salt = (salt + (step + 1) * 0x9E3779B97F4A7C15) & _MASK
+        salt = ((salt ^ (salt >> 30)) * 0xBF58476D1CE4E5B9) & _MASK
+        salt = ((salt ^ (salt >> 27)) * 0x94D049BB133111EB) & _MASK
+        salt ^= salt >> 31
+    return salt
+
+
+def batch_count(n: int) -> int:
+    """Small levels get more batches: their vertices are heavy, and clash when they move at once."""
+    return FEW_BATCHES if n > SMALL_LEVEL else MANY_BATCHES
+
+
+def shuffled(n: int, seed: int) -> Array:
+    """0 to n - 1 in a seeded order that, unlike NumPy's generators, no release will change."""
+    keys = np.arange(1, n + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(derive(seed, 0))
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        keys = (keys ^ (keys >> np.uint64(shift))) * np.uint64(factor)
+    return np.argsort(keys).astype(np.int32)

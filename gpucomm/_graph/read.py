@@ -1,0 +1,88 @@
+"""``read_graph``."""
+
+from __future__ import annotations
+
+from typing import IO
+
+from gpucomm._core.errors import check_choice
+from gpucomm._core.types import FilePath
+from gpucomm._graph.edges import DUPLICATES
+from gpucomm._graph.graph import Graph, from_rows
+from gpucomm._io import doubts
+from gpucomm._io.formats.options import Options
+from gpucomm._io.read import FORMATS, naming, read_rows
+from gpucomm._io.tables.columns import AUTO
+
+
+def read_graph(
+    path: FilePath | IO[bytes] | IO[str],
+    *,
+    format: str | None = "auto",
+    source: str | int | None = None,
+    target: str | int | None = None,
+    weight: str | int | None = AUTO,
+    duplicates: str = "auto",
+    delimiter: str | None = None,
+    header: bool | None = None,
+    comments: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    progress: bool | None = None,
+) -> Graph:
+    """Read a graph from a file.
+
+    Every option is worked out from the content unless it is given.
+
+    Parameters
+    ----------
+    path : path or open file
+        Also ``"-"`` for standard input, or a folder of Parquet files.
+    format : str, default "auto"
+        ``"edgelist"``, ``"parquet"``, ``"arrow"``, ``"xlsx"``, ``"mtx"``, ``"metis"``, ``"pajek"``,
+        ``"gml"`` or ``"graphml"``.
+    source, target : column name or position, optional
+        The columns of the two ends. By default they are found by name and content.
+    weight : column name or position, default "auto"
+        The column of weights. ``"auto"`` finds it by name, and ``None`` uses none.
+    duplicates : {"auto", "sum", "max", "min", "mean"}, default "auto"
+        What repeated pairs become, as in `Graph.from_edgelist`.
+    delimiter : str, optional
+        The mark between fields, or ``"tab"`` or ``"space"``.
+    header : bool, optional
+        Whether the first row names the columns.
+    comments : bool, optional
+        Whether lines that start with ``#`` or ``%`` are skipped.
+    decimal : {".", ","}, optional
+        The decimal mark of the weights.
+    encoding : str, optional
+        The code page of a text file.
+    sheet : str, optional
+        The sheet of a workbook.
+    progress : bool, optional
+        Show progress on standard error. By default, only on a terminal and for long work.
+
+    Returns
+    -------
+    Graph
+        Its ``notes`` say what was understood.
+
+    Raises
+    ------
+    InputError
+        If the input cannot be used. The message names the place and the cause.
+
+    Examples
+    --------
+    >>> import io
+    >>> gc.read_graph(io.StringIO("from;to;weight\\nann;bo;1,5\\nbo;cy;2\\n"))
+    <Graph: 3 vertices, 2 edges, weighted, on cpu>
+    """
+    kind = check_choice("format", format or "auto", FORMATS)
+    check_choice("duplicates", duplicates, DUPLICATES)
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    options = Options(source, target, weight, delimiter, header, comments, decimal, progress)
+    with naming(path):
+        graph = from_rows(read_rows(path, kind, options, encoding, sheet), duplicates)
+    return Graph(graph._csr, graph._ids, [*graph.notes, *doubts.about_ids(graph._ids)])

@@ -1,0 +1,29 @@
+"""What a caller may settle about a file."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from gpucomm._io.tables import columns
+
+
+class Options(NamedTuple):
+    """The options of ``read_graph`` that the readers use."""
+
+    source: Any = None
+    target: Any = None
+    weight: Any = columns.AUTO
+    delimiter: str | None = None
+    header: bool | None = None
+    comments: bool | None = None
+    decimal: str | None = None
+    progress: bool | None = False
+
+    @property
+    def wants_weights(self) -> bool:
+        return self.weight is not None and self.weight is not False
+
+    @property
+    def weight_name(self) -> str | None:
+        """The attribute that was asked for by name."""
+        return str(self.weight) if self.wants_weights and self.weight != columns.AUTO else None

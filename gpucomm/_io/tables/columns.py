@@ -1,0 +1,177 @@
+"""Which columns of a table hold the two ends and the weight, for frames and files alike."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+from gpucomm._core.errors import InputError
+from gpucomm._core.types import Array
+
+AUTO = "auto"
+ALWAYS_ONE = "is always 1"
+VERTEX_NAMES = ("vertex", "node", "id", "name")  # in tables with a row a vertex
+
+_END_PAIRS = [
+    pair.split("/")
+    for pair in """source/target src/dst src/dest src/tgt src/trg src/target source/dest
+    source/destination from/to origin/destination origin/dest head/tail start/end sender/receiver
+    sender/recipient caller/callee parent/child citing/cited follower/followee follower/followed
+    payer/payee quelle/ziel von/nach source/cible origen/destino subject/object
+    ego/alter row/col row/column u/v i/j""".split()
+]
+_NUMBERED_PAIRS = [("1", "2"), ("a", "b"), ("0", "1"), ("x", "y")]
+_VERTEX_WORDS = {"", "id", "node", "nodeid", "vertex", "vertexid", "name", "user", "userid"}
+# In order of preference.
+_WEIGHT_NAMES = """weight weights edgeweight w wt wgt wgts gewicht poids peso waga vikt combinedscore
+value strength score count counts frequency freq similarity connectivity calls interactions amount""".split()
+_ROW_ID_NAMES = {"", "id", "index", "edge", "edgeid", "unnamed0", "rowid", "key"}
+_TIME_WORDS = re.compile(r"time|date|year|^ts$")
+
+
+class Choice(NamedTuple):
+    """Positions of columns."""
+
+    source: int
+    target: int
+    weight: int | None
+
+
+def plain_name(name: Any) -> str:
+    return re.sub(r"[\W_]+", "", str(name).casefold())
+
+
+def named_ends(names: Sequence[Any]) -> tuple[int, int] | None:
+    """The columns named as an edge's ends: Source and Target, from_id and to_id, gene1 and gene2."""
+    plain = [plain_name(name) for name in names]
+    ranked = []
+    words = [(i, name) for i, name in enumerate(plain) if not name.isdigit()]
+    for rank, (first, second) in enumerate([*_END_PAIRS, *_NUMBERED_PAIRS]):
+        numbered = rank >= len(_END_PAIRS)
+        for i, name in words:
+            for stem, partner in (
+                (name.removeprefix(first), second + name.removeprefix(first)),
+                (name.removesuffix(first), name.removesuffix(first) + second),
+            ):
+                if stem == name or partner not in plain or _TIME_WORDS.search(stem):
+                    continue
+                if numbered and (not stem or not name.endswith(first)):
+                    continue
+                if len(first) == 1 and not numbered and stem not in _VERTEX_WORDS:
+                    continue
+                # start and end are as often times, so they yield to any other pair.
+                doubtful = stem not in _VERTEX_WORDS or first in ("start", "row")
+                ranked.append((doubtful, i if doubtful else rank, i, plain.index(partner)))
+    return min(ranked)[2:] if ranked else None
+
+
+def find(names: Sequence[Any], wanted: Any, option: str) -> int:
+    """The column that an option names: exactly, in another case, or by its position from 0."""
+    for matches in (
+        [i for i, name in enumerate(names) if name == wanted],
+        [i for i, name in enumerate(names) if str(name).casefold() == str(wanted).casefold()],
+    ):
+        if len(matches) > 1:
+            raise InputError(f"{option}: several columns are named {wanted!r}; give its position, from 0")
+        if matches:
+            return matches[0]
+    if re.fullmatch(r"[0-9]{1,6}", str(wanted)) and int(wanted) < len(names):
+        return int(wanted)
+    raise InputError(f"{option}: there is no column {wanted!r}; the columns are {listing(names)}")
+
+
+def listing(names: Sequence[Any]) -> str:
+    return ", ".join(repr(name)[:40] for name in names[:20]) + (", ..." if len(names) > 20 else "")
+
+
+def choose(names: Sequence[Any], source: Any, target: Any, weight: Any) -> Choice:
+    """Settle the three columns. Unnamed columns go by position; see ``doubt_about_weights``."""
+    if len(names) < 2:
+        raise InputError(f"an edge list needs two columns of vertex ids, but has {listing(names) or 'none'}")
+    plain = [plain_name(name) for name in names]
+    first = None if source is None else find(names, source, "source")
+    second = None if target is None else find(names, target, "target")
+    third = None if weight is None or weight is False or weight == AUTO else find(names, weight, "weight")
+
+    if first is None or second is None:
+        others = [i for i in range(len(names)) if i not in (first, second, third)]
+        likely = [
+            i
+            for i in others
+            if plain[i] not in _WEIGHT_NAMES and plain[i] not in _ROW_ID_NAMES and not _TIME_WORDS.search(plain[i])
+        ]
+        named = [i for i in named_ends(names) or () if i in others]
+        free = list(dict.fromkeys(named + likely))
+        if len(free) < (first is None) + (second is None):
+            # Beside a weight, a time or a row number is no end: a column is missing.
+            free = [] if any(is_surely_weight(names[i]) for i in others) else others
+        if len(free) < (first is None) + (second is None):
+            raise InputError(
+                f"cannot tell both ends among the columns {listing(names)}; set the source and target options"
+            )
+        first = free.pop(0) if first is None else first
+        second = free.pop(0) if second is None else second
+    if first == second or third in (first, second):
+        raise InputError("source, target and weight must be different columns")
+
+    if weight == AUTO:
+        rest = [i for i in range(len(names)) if i not in (first, second)]
+        if is_unnamed(names):
+            third = 2 if (first, second) == (0, 1) and rest else None
+        else:
+            third = named_weight(names, rest)
+    return Choice(first, second, third)
+
+
+def named_weight(names: Sequence[Any], among: Iterable[int]) -> int | None:
+    """The column whose name says most clearly that it holds weights."""
+    ranked = []
+    for i in among:
+        if plain_name(names[i]) in _WEIGHT_NAMES:
+            ranked.append((_WEIGHT_NAMES.index(plain_name(names[i])), i))
+        elif re.search(r"(^|[\W_])weight($|[\W_])", str(names[i]).lower()):
+            ranked.append((1, i))
+    return min(ranked)[1] if ranked else None
+
+
+def is_unnamed(names: Sequence[Any]) -> bool:
+    return list(names) == list(range(len(names)))
+
+
+def is_surely_weight(name: Any) -> bool:
+    """Whether a column is called a weight, so that text in it is an error and not a wrong guess."""
+    return "weight" in plain_name(name)
+
+
+def doubt_about_weights(values: Array) -> str | None:
+    """Why an unnamed third column is not a weight, if it is not."""
+    if not len(values):
+        return None
+    low, high = float(values.min()), float(values.max())
+    if low == high == 1:
+        return ALWAYS_ONE
+    # Seconds to nanoseconds since 1970, from 1980 to 2040; and dates such as 20240131.
+    is_epoch = any(3.2e8 * unit <= low and high <= 2.2e9 * unit for unit in (1, 1e3, 1e6, 1e9))
+    if (is_epoch and bool((values % 1e6 != 0).any())) or (low >= 19000101 and high <= 21001231 and _are_dates(values)):
+        return "looks like timestamps"
+    if len(values) >= 8 and high - low == len(values) - 1 and bool((values[1:] - values[:-1] == 1).all()):
+        return "counts the rows"
+    return None
+
+
+def _are_dates(values: Array) -> bool:
+    day, month = values % 100, values // 100 % 100
+    return bool(((day == day // 1) & (day >= 1) & (day <= 31) & (month >= 1) & (month <= 12)).all())
+
+
+def describe(names: Sequence[Any], choice: Choice) -> list[str]:
+    """What was understood, for the summary."""
+    show: Callable[[int], str] = (lambda i: f"column {i}") if is_unnamed(names) else lambda i: repr(names[i])
+    weights = "no weights" if choice.weight is None else f"weights from {show(choice.weight)}"
+    notes = [f"edges from {show(choice.source)} to {show(choice.target)}, {weights}"]
+    unused = [name for i, name in enumerate(names) if i not in choice]
+    if unused:
+        hint = "; the weight option picks one" if choice.weight is None else ""
+        notes.append(f"columns not used: {listing(unused)}{hint}")
+    return notes

@@ -1,0 +1,233 @@
+"""Taking id and weight columns out of pandas, cuDF, Polars and Arrow tables, and plain arrays."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpucomm._core.arrays import id_array, is_instance, namespace, on_device, to_host
+from gpucomm._core.errors import InputError
+from gpucomm._core.types import Array, Place
+from gpucomm._io.tables import columns
+from gpucomm._io.tables.rows import EdgeRows, row_number
+
+
+class LazyTable(NamedTuple):
+    """A table whose columns are read only when they are asked for."""
+
+    names: list[Any]
+    column: Callable[[int], Any]
+    place: Place
+
+
+def is_table(data: Any) -> bool:
+    return (
+        is_instance(data, "pandas", "DataFrame")
+        or is_instance(data, "cudf", "DataFrame")
+        or is_instance(data, "polars", "DataFrame", "LazyFrame")
+        or is_instance(data, "pyarrow", "Table", "RecordBatch")
+    )
+
+
+def open_table(table: Any) -> tuple[list[Any], Callable[[int], Any], Place]:
+    """A table's column names, a getter by position, and how to name its rows."""
+    if isinstance(table, LazyTable):
+        return table
+    if is_instance(table, "polars", "LazyFrame"):
+        table = table.collect()
+    if is_instance(table, "polars", "DataFrame"):
+        return table.columns, lambda i: table.to_series(i).to_arrow(), row_number
+    if is_instance(table, "pyarrow", "Table", "RecordBatch"):
+        return table.column_names, table.column, row_number
+    if is_instance(table, "cudf", "DataFrame"):
+        return list(table.columns), lambda i: table[table.columns[i]], row_number
+    if is_instance(table, "pandas", "DataFrame"):
+
+        def place(row: int) -> str:
+            label = table.index[row : row + 1].tolist()[0]
+            return f"row {row}" if label == row else f"row {row} (index {label!r})"
+
+        return list(table.columns), lambda i: table.iloc[:, i], place
+    if isinstance(table, Mapping):
+        if len({len(column) for column in table.values()}) > 1:
+            raise InputError("the columns have different lengths")
+        return list(table), list(table.values()).__getitem__, row_number
+    if (isinstance(table, np.ndarray) or on_device(table)) and table.ndim == 2:
+        return list(range(table.shape[1])), lambda i: table[:, i], row_number
+    if isinstance(table, list | tuple) and all(isinstance(row, list | tuple) for row in table):
+        width = len(table[0]) if table else 2
+        for row, values in enumerate(table):
+            if len(values) != width:
+                raise InputError(f"row {row} has {len(values)} values, but row 0 has {width}")
+        return list(range(width)), lambda i: [row[i] for row in table], row_number
+    raise TypeError(f"expected a table of edges, such as a dataframe, not {type(table).__name__}")
+
+
+def table_rows(table: Any, source: Any, target: Any, weight: Any, vertices: Any = None) -> EdgeRows:
+    names, column, place = open_table(table)
+    choice = columns.choose(names, source, target, weight)
+    ends = [id_column(column(i), place, repr(names[i])) for i in choice[:2]]
+    weights, notes = None, []
+    if choice.weight is not None:
+        values, name = column(choice.weight), names[choice.weight]
+        guessed = weight == columns.AUTO and not columns.is_surely_weight(name)
+        if guessed and not holds_numbers(values):
+            choice = choice._replace(weight=None)
+        else:
+            weights = weight_column(values, place, repr(name))
+            doubt = guessed and columns.is_unnamed(names) and columns.doubt_about_weights(weights)
+            if doubt and doubt != columns.ALWAYS_ONE:
+                weights, choice = None, choice._replace(weight=None)
+                notes.append(f"column {name} {doubt}, so it is not taken for weights")
+    if vertices is not None:
+        vertices = _to_memory_of_ends(id_column(vertices, row_number, "vertices"), ends[0])
+    return EdgeRows(ends, weights, vertices, place=place, notes=columns.describe(names, choice) + notes)
+
+
+def _to_memory_of_ends(vertices: Any, end: Any) -> Any:
+    if is_instance(end, "cudf", "Series"):
+        return sys.modules["cudf"].Series(vertices if is_instance(vertices, "cudf", "Series") else host_ids(vertices))
+    if on_device(end):
+        if not on_device(vertices) and host_ids(vertices).dtype.kind not in "iu":
+            raise InputError("the edges have integer ids, but vertices does not")
+        return namespace(end).asarray(vertices)
+    return to_host(vertices)
+
+
+def host_ids(column: Any) -> Array:
+    """An ``id_column`` as a NumPy array."""
+    if is_instance(column, "pyarrow", "Array", "ChunkedArray"):
+        return column.to_numpy(zero_copy_only=False)
+    return to_host(column)
+
+
+def holds_numbers(column: Any) -> bool:
+    if is_instance(column, "pyarrow", "Array", "ChunkedArray"):
+        types = sys.modules["pyarrow"].types
+        return bool(types.is_integer(column.type) or types.is_floating(column.type) or types.is_decimal(column.type))
+    kind = getattr(getattr(column, "dtype", None), "kind", "O")
+    if kind == "O" and not is_instance(column, "cudf", "Series"):
+        return not any(isinstance(value, str | bytes | dict) for value in column)
+    return kind in "iuf"
+
+
+def id_column(column: Any, place: Place, name: str) -> Any:
+    """A column in one of the forms that ``number_ids`` takes. A missing id is an error."""
+
+    def refuse_missing(missing: Array) -> None:
+        if bool(missing.any()):
+            raise InputError(f"{place(int(missing.argmax()))}: the id in {name} is missing")
+
+    if is_instance(column, "cudf", "Series", "Index"):
+        column = sys.modules["cudf"].Series(column)
+        if column.null_count:
+            refuse_missing(column.isna().to_cupy())
+        if column.dtype.name == "category":
+            column = column.astype(column.cat.categories.dtype)
+        if column.dtype.kind not in "iuf":
+            return column
+        column = column.to_cupy()
+    elif is_instance(column, "polars", "Series"):
+        column = column.to_arrow()
+    elif is_instance(column, "pandas", "Series", "Index"):
+        refuse_missing(np.asarray(column.isna()))
+        column = _from_pandas(column)
+    if is_instance(column, "pyarrow", "Array", "ChunkedArray"):
+        if column.null_count:
+            refuse_missing(column.is_null().to_numpy(zero_copy_only=False))
+        column = _from_arrow(column)
+        if not isinstance(column, np.ndarray):
+            return column
+    elif not isinstance(column, np.ndarray) and not on_device(column):
+        column = id_array(column)
+
+    if column.dtype.kind == "f":
+        refuse_missing(column != column)
+        return _whole_numbers(column, place, name)
+    if column.dtype.kind in "iu":
+        return column
+    values = column.tolist()
+    if set(map(type, values)) == {str}:
+        return _arrow_strings(values)
+    refuse_missing(np.array([v is None or (isinstance(v, float) and v != v) for v in values], bool))
+    return id_array(values)
+
+
+def _arrow_strings(values: list[str]) -> Any:
+    import pyarrow as pa
+
+    try:
+        return pa.array(values, pa.large_string())
+    except UnicodeEncodeError:  # lone surrogates
+        return id_array(values)
+
+
+def _from_pandas(column: Any) -> Any:
+    if column.dtype.name == "category":
+        return _from_pandas(column.array.categories.take(column.array.codes))
+    if hasattr(column.array, "__arrow_array__") and getattr(column.dtype, "storage", "") != "python":
+        return column.array.__arrow_array__()
+    return column.to_numpy(dtype=None if column.dtype.kind in "iuf" else object)
+
+
+def _from_arrow(column: Any) -> Any:
+    pa = sys.modules["pyarrow"]
+    if pa.types.is_dictionary(column.type):
+        if pa.types.is_string_view(column.type.value_type):
+            column = column.cast(pa.dictionary(column.type.index_type, pa.large_string()))
+        column = column.cast(column.type.value_type)
+    if column.type in (pa.string(), pa.large_string(), pa.string_view()):
+        return column
+    if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+        return column.to_numpy(zero_copy_only=False)
+    return id_array(column.to_pylist())
+
+
+def _whole_numbers(column: Array, place: Place, name: str) -> Array:
+    """Float ids are what integer ids become beside a float column or a NaN."""
+    xp = namespace(column)
+    exact = 2.0 ** (np.finfo(column.dtype).nmant + 1)
+    wrong = (column != xp.floor(column)) | (xp.abs(column) > exact)
+    if bool(wrong.any()):
+        row = int(wrong.argmax())
+        raise InputError(
+            f"{place(row)}: the id {float(column[row])!r} in {name} is not a whole number that "
+            f"{column.dtype} holds exactly; ids must be integers or strings"
+        )
+    return column.astype(np.int64)
+
+
+def weight_column(column: Any, place: Place, name: str) -> Array:
+    """A column as float64, with NaN for what is missing."""
+    if is_instance(column, "cudf", "Series"):
+        if column.dtype.kind not in "iufb":
+            raise InputError(f"the weights in {name} are {column.dtype}, not numbers")
+        return column.astype("float64").fillna(np.nan).to_cupy()
+    if on_device(column):
+        return column.astype(np.float64, copy=False)
+    if is_instance(column, "pyarrow", "Array", "ChunkedArray"):
+        column = column.to_numpy(zero_copy_only=False)
+    elif is_instance(column, "pandas", "Series") and not isinstance(column.dtype, np.dtype):
+        numeric = column.dtype.kind in "iufb"
+        column = (
+            column.to_numpy(dtype=float, na_value=np.nan)
+            if numeric
+            else column.astype(object).to_numpy(na_value=np.nan)
+        )
+    values = np.fromiter(column, object, len(column)) if isinstance(column, list | tuple) else np.asarray(column)
+    if values.dtype.kind in "cmM":
+        raise InputError(f"the weights in {name} are {values.dtype}, not real numbers")
+    try:
+        return np.ascontiguousarray(values, np.float64)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    weights = np.empty(len(values))
+    for row, value in enumerate(values.tolist()):
+        try:
+            weights[row] = np.nan if value is None else float(value)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"{place(row)}: the weight {value!r} in {name} is not a number") from None
+    return weights

@@ -1,0 +1,102 @@
+"""What the text of a cell means: an id, which must survive, or a weight."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+
+from gpucomm._core.arrays import id_array
+from gpucomm._core.errors import InputError
+from gpucomm._core.types import Array, Place
+
+_INTEGER = r"0|-?[1-9][0-9]{0,19}"
+# As pandas and NumPy write the integers of a float column.
+_WHOLE_FLOAT = r"-?(0|[1-9][0-9]{0,14})\.0+|-?[0-9]\.[0-9]{18}e\+(0[0-9]|1[0-4])"
+_FLOAT = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|inf|infinity|nan)", re.IGNORECASE)
+
+
+def all_match(strings: Any, pattern: str) -> bool:
+    import pyarrow.compute as pc
+
+    # The first cells settle most cases.
+    parts = (strings[:100], strings)
+    return all(pc.all(pc.match_substring_regex(part, f"^({pattern})$"), min_count=0).as_py() for part in parts)
+
+
+def as_integers(strings: Any) -> Array | None:
+    """Arrow strings as integers, if that keeps every id apart and exact."""
+    import pyarrow as pa
+
+    if all_match(strings, _INTEGER):
+        for kind in (pa.int64(), pa.uint64()):
+            try:
+                return strings.cast(kind).to_numpy()
+            except pa.ArrowInvalid:
+                continue
+    elif all_match(strings, _WHOLE_FLOAT):
+        values = strings.cast(pa.float64()).to_numpy()
+        if (values == np.floor(values)).all():
+            return values.astype(np.int64)
+    return None
+
+
+def names_as_ids(names: list[str]) -> Array:
+    """The vertex names of a structured file: integers if all are, and otherwise text."""
+    plain = re.compile(_INTEGER).fullmatch
+    return id_array(map(int, names) if all(map(plain, names)) else names)
+
+
+def parse_weight(text: str, place: str) -> float:
+    text = text.strip()
+    if not _FLOAT.fullmatch(text):
+        raise InputError(f"{place}: the weight {f'{text[:40]!r} is not a number' if text else 'is missing'}")
+    return float(text)
+
+
+def as_weights(strings: Any, place: Place, decimal: str | None = None) -> Array:
+    """Arrow strings as floats. ``decimal`` is the decimal mark, if it is known."""
+    import pyarrow as pa
+
+    if decimal != ",":
+        try:
+            return strings.cast(pa.float64()).to_numpy()
+        except pa.ArrowInvalid:
+            pass
+    encoded = strings.dictionary_encode()
+    texts, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+    def first_place(code: int) -> str:
+        return place(int((codes == code).argmax()))
+
+    decimal = decimal or _decimal_mark(texts, first_place)
+    group = "." if decimal == "," else ","
+    grouped = re.compile(rf"[-+]?[1-9][0-9]{{0,2}}([{group} '\u2019\u00a0\u202f][0-9]{{3}})+([{decimal}][0-9]*)?")
+    values = np.empty(len(texts))
+    for code, text in enumerate(texts):
+        plain = text.strip().replace("\u2212", "-")
+        if grouped.fullmatch(plain):
+            plain = re.sub(rf"[^-+0-9{decimal}]", "", plain)
+        if group in plain or not _FLOAT.fullmatch(plain.replace(",", ".")):
+            hint = f" with {decimal!r} as the decimal mark; see the decimal option" if group in plain else ""
+            problem = f"{text[:40]!r} is not a number{hint}" if plain else "is missing"
+            raise InputError(f"{first_place(code)}: the weight {problem}")
+        values[code] = float(plain.replace(",", "."))
+    return values[codes]
+
+
+def _decimal_mark(texts: list[str], first_place: Place) -> str:
+    doubtful = None
+    for code, text in enumerate(texts):
+        if re.fullmatch(r"\s*[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}\s*", text):
+            doubtful = code if doubtful is None and "," in text else doubtful
+        elif _FLOAT.fullmatch(re.sub(r"[.,\s']", "", text)) and (marks := re.findall("[.,]", text)):
+            repeated = marks.count(marks[-1]) > 1  # so it groups thousands
+            return {".": ",", ",": "."}[marks[-1]] if repeated else str(marks[-1])
+    if doubtful is not None:
+        raise InputError(
+            f"{first_place(doubtful)}: the comma in the weight {texts[doubtful]!r} may mark decimals or "
+            "thousands; set the decimal option to ',' or '.'"
+        )
+    return "."

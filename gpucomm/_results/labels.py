@@ -1,0 +1,40 @@
+"""Labels and roots. A vertex's root is the smallest vertex of its community."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from gpucomm._core.arrays import namespace, to_host
+from gpucomm._core.types import Array
+
+
+def rank_by_size(roots: Array) -> tuple[Array, Array]:
+    """Labels with 0 for the largest community, and the sizes, from the roots."""
+    xp = namespace(roots)
+    if not len(roots):
+        return roots, xp.zeros(0, np.int64)
+    sizes = xp.bincount(roots)
+    present = xp.flatnonzero(sizes)
+    present = present[xp.argsort(-sizes[present], kind="stable")]
+    rank = xp.empty(len(sizes), np.int32)
+    rank[present] = xp.arange(len(present), dtype=np.int32)
+    return rank.take(roots), sizes[present]
+
+
+def roots_of(labels: Array) -> Array:
+    """For each vertex, the smallest vertex with the same label."""
+    _, first, inverse = namespace(labels).unique(labels, return_index=True, return_inverse=True)
+    return first[inverse].astype(np.int32)
+
+
+def group_ids(ids: Array, members: Array, sizes: Array) -> list[set[Any]]:
+    """Sets of ids, from vertex positions listed community by community."""
+    listed = to_host(ids)[members].tolist()
+    ends = np.cumsum(sizes).tolist()
+    return [set(listed[start:end]) for start, end in zip([0, *ends], ends, strict=False)]
+
+
+def describe_sizes(sizes: Array) -> str:
+    return "[" + ", ".join(map(str, to_host(sizes[:5]).tolist())) + (", ...]" if len(sizes) > 5 else "]")

@@ -1,0 +1,149 @@
+"""The cache of machine code, in fresh processes over a copy of the package."""
+
+import collections
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import gpucomm as gc
+from gpucomm._backends.cpu.louvain import aggregate, moves, rows
+from gpucomm._backends.cpu.runtime import fingerprint, jit, pool
+from tests.support import ROOT, python
+
+# One cheap kernel, on too much work to be interpreted. It prints its result, and whether it compiled.
+RENUMBER = """
+import numpy as np
+from gpucomm._backends.cpu.louvain import aggregate, level
+print(level.renumber(np.arange(50_000, dtype=np.int32) // 7)[1], len(aggregate.renumber.compiled.stats.cache_misses))
+"""
+COMPILED, LOADED = "7143 1\n", "7143 0\n"
+LOUVAIN = """
+import gpucomm as gc
+print(gc.louvain(gc.generators.power_law(30_000).graph).labels.tolist())
+"""
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    return tmp_path / "cache" / "gpucomm"
+
+
+@pytest.fixture
+def package(cache, tmp_path):
+    """A copy in the working folder, which Python prefers to the installed one."""
+    return shutil.copytree(ROOT / "gpucomm", tmp_path / "gpucomm", ignore=shutil.ignore_patterns("__pycache__"))
+
+
+def output(*args):
+    done = python(*args)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_a_changed_constant_in_a_helper_over_a_warm_cache(cache, package):
+    expected = f"{gc.louvain(gc.generators.power_law(30_000).graph).labels.tolist()}\n"
+    assert output("-c", LOUVAIN) == expected
+    before, helpers = set(cache.iterdir()), package / "_backends/cpu/louvain/rows.py"
+    # Stale code would stage 192 links in room for 4.
+    helpers.write_text(helpers.read_text().replace("STAGED_LINKS = 192", "STAGED_LINKS = 4"))
+    assert output("-c", LOUVAIN) == expected
+    assert {path.name.partition("-")[0] for path in set(cache.iterdir()) - before} == {
+        "moves.run_phases",
+        "aggregate.merge_rows",
+    }
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "value"),
+    [
+        (rows, "_LEAST_BITS", 8),
+        (pool, "_STOP", 33),
+        (moves, "GAIN_UNIT", 2.0**-43),
+        (rows, "select", moves.prefetch),
+        (rows, "Scratch", moves.State),
+        (moves, "table_shift", jit.helper(lambda most_keys: 20)),
+        (fingerprint.numba, "__version__", "0"),
+        (fingerprint.numba.config, "BOUNDSCHECK", 1),
+    ],
+)
+def test_the_key_follows_every_kind_of_dependency(monkeypatch, module, name, value):
+    before = fingerprint.of_code(moves.run_phases.compiled)
+    assert (
+        fingerprint.of_code(moves.run_phases.compiled) == before != fingerprint.of_code(aggregate.merge_rows.compiled)
+    )
+    monkeypatch.setattr(module, name, value)
+    assert fingerprint.of_code(moves.run_phases.compiled) != before
+
+
+def test_the_key_knows_the_order_of_fields():
+    pairs = (collections.namedtuple("Rows", fields)(1, 2) for fields in ("starts ends", "ends starts"))
+    assert len({fingerprint.of_signature([fingerprint.numba.typeof(pair)]) for pair in pairs}) == 2
+
+
+def test_damaged_files_are_compiled_again_and_mended(cache):
+    assert output("-c", RENUMBER) == COMPILED
+    (path,) = cache.iterdir()
+    whole = path.read_bytes()
+    middle = len(whole) // 4
+    for damaged in (b"", whole[:middle], whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :]):
+        path.write_bytes(damaged)
+        assert output("-c", RENUMBER) == COMPILED
+    assert output("-c", RENUMBER) == LOADED
+
+
+def test_concurrent_first_runs(cache):
+    runs = [subprocess.Popen([sys.executable, "-c", RENUMBER], stdout=subprocess.PIPE, text=True) for _ in range(3)]
+    assert {run.communicate()[0] for run in runs} <= {COMPILED, LOADED}
+    assert (output("-c", RENUMBER), len(list(cache.iterdir()))) == (LOADED, 1)
+
+
+def test_a_full_disk(cache):
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))"
+    assert output("-B", "-c", full + RENUMBER) == COMPILED
+    assert list(cache.iterdir()) == []
+
+
+def test_each_folder_in_turn_and_then_none(package, tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    (package / "__pycache__").touch()  # a file in a folder's place stops even root from writing there
+    assert [output("-c", RENUMBER) for _ in range(2)] == [COMPILED, LOADED]
+    shutil.rmtree(tmp_path / "home")
+    (tmp_path / "home").touch()
+    assert output("-c", RENUMBER) == COMPILED
+
+
+def test_a_small_graph_compiles_nothing(cache):
+    done = python("-m", "gpucomm", "louvain", ROOT / "examples/calls.csv")
+    assert ("0.7760" in done.stderr, "compiling" in done.stderr, cache.exists()) == (True, False, False)
+
+
+def test_compile_says_when_it_cannot_keep_the_code(cache, tmp_path):
+    (tmp_path / "cache").touch()
+    code = "from gpucomm._cli import compile, main; compile._steps = lambda _: {'one': lambda: exec(%r)}; main.main()"
+    done = python("-c", code % RENUMBER, "compile")
+    assert (done.returncode, "compiling" in done.stderr, "NUMBA_CACHE_DIR" in done.stderr) == (1, True, True)
+
+
+def test_after_compile_no_command_compiles(cache, tmp_path):
+    output("-m", "gpucomm", "compile")
+    kept = {path.name.partition("-")[0] for path in cache.iterdir()}
+    modules = [module for name, module in sys.modules.items() if name.startswith("gpucomm.")]
+    kernels = {
+        value.compiled.py_func for module in modules for value in vars(module).values() if isinstance(value, jit.Kernel)
+    }
+    assert kept == {f"{kernel.__module__.rpartition('.')[2]}.{kernel.__name__}" for kernel in kernels}
+
+    edges = gc.generators.power_law(120_000).graph.to_frame()
+    edges.to_csv("numbers.csv.gz", index=False)
+    edges.astype("int32").to_parquet("numbers.parquet")
+    ("v" + edges[:20_000].astype(str)).assign(weight=edges["source"] % 7 + 0.5).to_csv("names.csv", index=False)
+    lines = ["louvain numbers.csv.gz", "leiden numbers.parquet", "cc names.csv", "cnm names.csv --dendrogram joins.csv"]
+    lines += ["lfk names.csv --alphas 1.2,1.4 -o cover.csv"]
+    for line in [*(f"{line} --report page.html" for line in lines), "score names.csv cover.csv"]:
+        done = python("-m", "gpucomm", *line.split())
+        assert (done.returncode, "compiling" in done.stderr) == (0, False), (line, done.stderr)

@@ -1,0 +1,89 @@
+"""What the real CuPy can check without a GPU: that kernels compile, and that its stand-in is true."""
+
+import importlib.util
+import json
+import os
+
+import pytest
+
+from gpucomm._backends.cuda.runtime import gpu
+from tests.emulator.compiler import kernel_names
+from tests.support import ROOT, need, python
+
+from .nvrtc import ARCHITECTURES, UNITS
+
+
+@pytest.fixture(autouse=True)
+def _real_cupy():
+    need(importlib.util.find_spec("cupy"), "needs CuPy and NVRTC, from the extra dev")
+
+
+def run(*args, **environment):
+    done = python(*args, cwd=ROOT, env=os.environ | environment)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.nvrtc
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+def test_every_kernel_compiles_without_spills(architecture):
+    kernels = json.loads(run("-m", "tests.backends.cuda.nvrtc", architecture))[architecture]
+    assert set(kernels) == {name for unit in UNITS for name in kernel_names(gpu.source(unit))}
+    assert all(used["registers"] > 0 and used["shared"] <= 48 << 10 for used in kernels.values())
+    assert {name: used for name, used in kernels.items() if used["spills"] or used["stack"]} == {}
+
+
+@pytest.mark.nvrtc
+def test_the_compile_check_can_fail():
+    code = "from tests.backends.cuda.nvrtc import usage; "
+    code += "usage('__global__ void k(long long* x) { atomicAdd(x, 1LL); }', '80')"
+    assert "atomicAdd" in python("-c", code, cwd=ROOT).stderr.rpartition("CompileException")[2]
+
+
+COMPARE_NAMES = """
+import inspect, types, cupy, cupyx.scipy.sparse
+from tests.emulator import standins
+
+def parameters(function):
+    try:
+        return inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return None
+
+def compare(fake, real, path):
+    for name, value in vars(fake).items():
+        borrowed = inspect.ismodule(fake) and getattr(value, "__module__", None) != fake.__name__
+        if name.startswith("_") or (borrowed and name not in ("ndarray", "cuda")):
+            continue
+        twin = getattr(real, name)
+        print(path + name)
+        if isinstance(value, type | types.SimpleNamespace):
+            compare(value, twin, path + name + ".")
+        elif callable(value) and value.__name__ != "<lambda>" and (known := parameters(twin)):
+            open_ended = any(p.kind == p.VAR_KEYWORD for p in known.values())
+            assert open_ended or set(parameters(value)) - {"self"} <= set(known), (path + name, known)
+
+compare(standins.cupy, cupy, "")
+compare(standins.sparse, cupyx.scipy.sparse, "sparse.")
+"""
+
+
+def test_the_stand_in_offers_only_what_cupy_has():
+    checked = run("-c", COMPARE_NAMES).split()
+    assert {"argsort", "maximum", "ndarray.take", "RawModule.get_function", "cuda.runtime.getDeviceCount"} <= set(
+        checked
+    )
+
+
+def test_without_a_gpu_cuda_is_an_error_that_names_the_cure():
+    code = """if True:
+        import gpucomm as gc
+        assert gc.louvain([(0, 1)]).n_communities == 1
+        try:
+            gc.louvain([(0, 1)], device="cuda")
+        except gc.DeviceError as error:
+            print(error)
+    """
+    message = run("-c", code, CUDA_VISIBLE_DEVICES="")
+    assert "nvidia-smi" in message
+    assert "device='cpu'" in message

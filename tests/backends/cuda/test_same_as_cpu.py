@@ -1,0 +1,160 @@
+"""The CUDA path against the CPU's, label for label: emulated, or on a GPU with --hardware."""
+
+import importlib
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gpucomm as gc
+from gpucomm._backends.cuda.runtime import gpu
+from gpucomm._cli.main import cli
+from tests.emulator import machine
+from tests.emulator.compiler import kernel_names
+from tests.support import GRAPH_T, edge_rows, graphs, karate, random_edges, real, same_graph, with_hubs
+
+from .nvrtc import UNITS
+
+METHODS = {
+    "louvain": gc.louvain,
+    "plain": lambda graph, **options: gc.louvain(graph, refine=False, resolution=2, seed=7, **options),
+    "leiden": gc.leiden,
+    "cc": gc.centrality_clustering,
+    "cc recursive": lambda graph, **options: gc.centrality_clustering(
+        graph, centrality="clustering", mean_weight=0.5, recursive=True, **options
+    ),
+}
+GRAPHS = {
+    "hubs": lambda: with_hubs(weighted=False),
+    "weighted hubs": lambda: with_hubs(weighted=True),
+    "netscience": lambda: real("netscience", plain=False),
+    "pgp": lambda: real("pgp"),
+}
+
+
+def assert_same(found, expected):
+    assert np.array_equal(found.labels.get(), expected.labels)
+    assert found.modularity == expected.modularity
+    assert found.levels == expected.levels
+
+
+@pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
+@pytest.mark.parametrize("make", GRAPHS.values(), ids=GRAPHS)
+def test_labels_under_several_schedules(cupy, method, make):
+    graph = make()
+    expected = method(graph, device="cpu")
+    for schedule in range(3 if method is gc.louvain else 2):
+        machine.reset(schedule)
+        assert_same(method(graph.to_device("cuda")), expected)
+
+
+@pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
+@settings(max_examples=15)
+@given(graph=graphs())
+def test_labels_on_odd_small_graphs(cupy, method, graph):
+    assert_same(method(graph.to_device("cuda")), method(graph, device="cpu"))
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_centralities_to_the_bit(cupy, weighted):
+    graph = with_hubs(weighted=weighted)
+    for measure in (gc.eigenvector_centrality, gc.clustering_coefficient):
+        assert np.array_equal(measure(graph, device="cuda"), measure(graph, device="cpu"))
+
+
+def test_small_grids_aggregation_in_rounds_and_a_start(cupy, monkeypatch):
+    monkeypatch.setattr(gpu, "MAX_BLOCKS", 3)
+    monkeypatch.setattr("gpucomm._backends.cuda.louvain.level.TABLE_SLOTS", 3000)
+    graph = with_hubs(weighted=True)
+    start = np.arange(graph.n_vertices) // 3
+    assert_same(gc.louvain(graph.to_device("cuda"), initial=cupy.asarray(start)), gc.louvain(graph, initial=start))
+
+
+def test_handing_small_levels_to_the_cpu_changes_nothing(cupy, monkeypatch):
+    monkeypatch.setattr("gpucomm._backends.cuda.louvain.level.HAND_OVER_ENTRIES", 10**9)
+    graph = gc.Graph.from_edgelist(random_edges(2000, 6000, 0))
+    for method in (gc.louvain, gc.leiden):
+        assert_same(method(graph.to_device("cuda")), method(graph))
+
+
+def test_doctor_agrees_and_launches_every_kernel(cupy, monkeypatch):
+    launched, kernel = set(), gpu._kernel
+    with monkeypatch.context() as patch:
+        patch.setattr(gpu, "_kernel", lambda unit, name: launched.add(name) or kernel(unit, name))
+        done = CliRunner().invoke(cli, ["doctor", "--require-gpu"])
+    assert (done.exit_code, done.output.count("same as CPU")) == (0, 8), done.output
+    assert launched == {name for unit in UNITS for name in kernel_names(gpu.source(unit))}
+
+
+def test_doctor_notices_a_wrong_kernel(cupy, monkeypatch):
+    source = gpu.source
+    monkeypatch.setattr(
+        gpu, "source", lambda unit: source(unit).replace("other.rank < rank", "other.rank > rank && rank >= 0")
+    )
+    monkeypatch.setattr(
+        "gpucomm._cli.doctor._CHECKS", {"louvain": lambda graph, device: gc.louvain(graph, max_level=1, device=device)}
+    )
+    gpu.forget()
+    done = CliRunner().invoke(cli, ["doctor"])
+    gpu.forget()
+    assert done.exit_code == 1
+    assert "DIFFERENT" in done.output
+
+
+@given(
+    rows=edge_rows(6),
+    rule=st.sampled_from(["auto", "sum", "max", "min", "mean"]),
+    name=st.sampled_from([int, "v{}".format, lambda v: v * 2**55 - 9]),
+)
+def test_a_cudf_frame_gives_the_hosts_graph(cudf, rows, rule, name):
+    frame = pd.DataFrame(
+        [(name(u), name(v), *w) for u, v, *w in rows], columns=["src", "dst", "weight"][: len(rows[0])]
+    )
+    graph = gc.Graph.from_edgelist(cudf.from_pandas(frame), duplicates=rule, vertices=[name(9)])
+    assert graph.device == "cuda"
+    assert same_graph(graph, gc.Graph.from_edgelist(frame, duplicates=rule, vertices=[name(9)]))
+
+
+@pytest.mark.parametrize(("column", "message"), [("source", "row 3: the id"), ("weight", "row 3: the weight")])
+def test_a_null_in_a_cudf_frame_names_its_row(cudf, column, message):
+    frame = pd.DataFrame(GRAPH_T, columns=["source", "target", "weight"]).convert_dtypes()
+    frame.loc[3, column] = pd.NA
+    with pytest.raises(gc.InputError, match=message):
+        gc.louvain(cudf.from_pandas(frame))
+
+
+def test_a_cupy_matrix(cupy):
+    graph = gc.Graph.from_edgelist(GRAPH_T)
+    matrix = importlib.import_module("cupyx.scipy.sparse").csr_matrix(graph.to_scipy())
+    assert same_graph(gc.Graph.from_adjacency(matrix), graph)
+    assert isinstance(gc.louvain(matrix).labels, cupy.ndarray)
+
+
+@pytest.mark.parametrize("name", [int, "v{:02}".format], ids=["integers", "strings"])
+@pytest.mark.parametrize("method", [gc.louvain, gc.cnm, gc.centrality_clustering, gc.lfk])
+def test_results_come_back_in_cudf(cudf, method, name, tmp_path):
+    frame = karate().to_frame().map(name)
+    graph = gc.Graph.from_edgelist(cudf.from_pandas(frame))
+    found, expected = method(graph), method(frame)
+    assert isinstance(found.to_frame(), cudf.DataFrame)
+    assert found.to_frame().to_pandas().to_dict() == expected.to_frame().to_dict()
+    assert found.summary().to_pandas()["conductance"].tolist() == expected.summary()["conductance"].tolist()
+    assert (found.communities(), repr(found)) == (expected.communities(), repr(expected))
+    for write in (gc.write_report, gc.write_result):
+        write(found, tmp_path / "found")
+        write(expected, tmp_path / "expected")
+        assert (tmp_path / "found").read_text() == (tmp_path / "expected").read_text()
+    if method is not gc.lfk:
+        assert gc.quality(graph, found.to_frame()) == gc.quality(frame, expected)
+        assert same_graph(found.community_graph(), expected.community_graph())
+        assert found.subcommunities(0) == expected.subcommunities(0)
+
+
+@pytest.mark.parametrize("method", [gc.louvain, gc.leiden, gc.centrality_clustering])
+def test_a_device_graph_without_edges(cupy, method):
+    for vertices in ([], [4, 5]):
+        graph = gc.Graph.from_edgelist([], vertices=vertices).to_device("cuda")
+        assert (method(graph).n_communities, method(graph).modularity) == (len(vertices), 0)
