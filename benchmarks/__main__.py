@@ -10,7 +10,7 @@ from pathlib import Path
 import click
 
 import gpucomm as gc
-from benchmarks import gpu, methods, output, scale, table1, workflow
+from benchmarks import gpu, gpu_counts, methods, output, scale, table1, workflow
 from benchmarks.suite import Suite
 
 SECTIONS = {
@@ -23,7 +23,7 @@ SECTIONS = {
     "startup": workflow.startup,
     "report": workflow.report,
     "interrupt": workflow.interrupt,
-    "gpu-counts": gpu.counts,
+    "gpu-counts": gpu_counts.counts,
     "cugraph": gpu.against_cugraph,
     "scale": scale.scale,
     "cluster": scale.cluster,

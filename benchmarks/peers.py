@@ -13,9 +13,9 @@ import sknetwork.clustering
 from scipy import sparse
 
 import gpucomm as gc
-from benchmarks import rapids
 from benchmarks.measure import Contestant
 from gpucomm._core.subgraphs import edge_arrays
+from gpucomm._interop import cugraph_peer
 
 
 def _ends(graph: gc.Graph) -> tuple[Any, Any]:
@@ -87,13 +87,13 @@ def modularity_methods() -> dict[str, Contestant]:
             _as_scipy, lambda matrix, _: sknetwork.clustering.Louvain().fit_predict(matrix), np.asarray
         ),
     }
-    return contestants | (on_the_gpu() if rapids.available() else {})
+    return contestants | (on_the_gpu() if cugraph_peer.available() else {})
 
 
 def on_the_gpu() -> dict[str, Contestant]:
     return {
         "louvain on GPU": ours(gc.louvain, device="cuda"),
         "leiden on GPU": ours(gc.leiden, device="cuda"),
-        "cuGraph Louvain": Contestant(rapids.build, rapids.louvain, rapids.labels),
-        "cuGraph Leiden": Contestant(rapids.build, rapids.leiden, rapids.labels),
+        "cuGraph Louvain": Contestant(cugraph_peer.build, cugraph_peer.louvain, cugraph_peer.labels),
+        "cuGraph Leiden": Contestant(cugraph_peer.build, cugraph_peer.leiden, cugraph_peer.labels),
     }

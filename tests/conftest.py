@@ -1,4 +1,5 @@
 import importlib
+import os
 import shutil
 
 import pytest
@@ -6,9 +7,9 @@ from hypothesis import HealthCheck, settings
 
 import gpucomm as gc
 from gpucomm._backends.cpu.runtime import jit
-from gpucomm._backends.cuda.runtime import gpu
+from gpucomm._backends.cuda.runtime import gpu, thresholds
 from tests import emulator
-from tests.support import need
+from tests.support import ROOT, need
 
 settings.register_profile(
     "quick", max_examples=60, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
@@ -18,6 +19,7 @@ settings.load_profile("quick")
 
 
 def pytest_configure(config):
+    os.environ["XDG_CONFIG_HOME"] = str(ROOT / "tests" / "no-such-folder")  # so that no saved thresholds count
     # Which code runs must not depend on what the cache happens to hold.
     if config.getoption("--interpret"):
         jit.Kernel.suited_to = lambda self, work: self._interpret if work <= jit.INTERPRETED_WORK else self.compiled
@@ -40,15 +42,21 @@ def emulated():
 
 
 @pytest.fixture
-def cupy(request, monkeypatch):
-    """CuPy on a GPU with --hardware, and otherwise its stand-in. No level is handed to the CPU."""
+def cupy(request):
+    """CuPy on a GPU with --hardware, and otherwise its stand-in."""
     if request.config.getoption("--hardware"):
         module = gpu.require()
     else:
         request.getfixturevalue("emulated")
         module = importlib.import_module("cupy")
-    monkeypatch.setattr("gpucomm._backends.cuda.louvain.level.HAND_OVER_ENTRIES", 0)
     return module
+
+
+@pytest.fixture
+def limits():
+    """The size thresholds, for a test to change."""
+    with thresholds.set_to():
+        yield thresholds.current()
 
 
 @pytest.fixture

@@ -88,9 +88,9 @@ def random_edges(n, m, seed, *, weighted=False):
 def with_hubs(*, weighted):
     """A graph with vertices on both sides of every bound between degree classes."""
     rng = np.random.default_rng(1)
-    degrees = [8, 9, 64, 65, 128, 129, 1024, 1025, 4096, 4097]
+    degrees = [16, 17, 24, 25, 32, 33, 48, 49, 64, 65, 96, 97, 128, 129, 1024, 1025, 4096, 4097]
     hubs = {
-        "source": np.repeat(4200 + np.arange(10), degrees),
+        "source": np.repeat(4200 + np.arange(len(degrees)), degrees),
         "target": np.concatenate([rng.choice(4200, d, replace=False) for d in degrees]),
     }
     frame = pd.concat(

@@ -1,23 +1,22 @@
-"""The choice between the CPU and the GPU."""
+"""The choice between the CPU and the GPU, and the way back when the GPU cannot finish."""
 
 from __future__ import annotations
 
 import importlib
+import re
 import warnings
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from gpucomm._backends.cuda.runtime import gpu
+from gpucomm._backends.cuda.runtime import gpu, thresholds
 from gpucomm._backends.protocol import Backend
-from gpucomm._core.arrays import move_csr, on_device, to_host
+from gpucomm._core.arrays import move_csr, on_device, to_gpu, to_host
 from gpucomm._core.errors import DeviceError, check_choice
 from gpucomm._core.types import Array, Csr
 
 Result = TypeVar("Result")
 
 DEVICES = ("auto", "cpu", "cuda")
-# Below this, starting CUDA is expected to cost more than the CPU takes. Not tuned on a GPU.
-GPU_WORTHY_ENTRIES = 4_000_000
 
 
 def backend_of(array: Array) -> Backend:
@@ -25,28 +24,33 @@ def backend_of(array: Array) -> Backend:
     return importlib.import_module(f"gpucomm._backends.{'cuda' if on_device(array) else 'cpu'}.primitives")
 
 
-def chooses_gpu(device: str, csr: Csr) -> bool:
-    if device != "auto":
+def chooses_gpu(device: str, entries: int) -> bool:
+    """For a graph on the host."""
+    if check_choice("device", device, DEVICES) != "auto":
         return device == "cuda"
-    return on_device(csr.indptr) or (len(csr.indices) >= GPU_WORTHY_ENTRIES and gpu.problem() is None)
+    return entries >= thresholds.current().gpu_entries and gpu.problem() is None
+
+
+def gpu_or_cpu(device: str, home: Any, on_gpu: Callable[[], Result], on_cpu: Callable[[], Result]) -> Result:
+    """``on_gpu()``, on the GPU that holds ``home``. If it cannot finish and is not insisted on, ``on_cpu()``."""
+    try:
+        with gpu.working(home):
+            return on_gpu()
+    except DeviceError as error:
+        if device == "cuda":
+            raise
+        cause = re.split("; (?:free some|or use)", str(error))[0]
+    gpu.release_memory()  # outside the handler, whose traceback still holds the device arrays
+    warnings.warn(f"{cause}; finishing on the CPU", RuntimeWarning, stacklevel=4)
+    return on_cpu()
 
 
 def run_on(device: str, csr: Csr, work: Callable[[Csr], Result]) -> Result:
     """Call ``work`` on the graph in the memory that ``device`` chooses."""
-    check_choice("device", device, DEVICES)
-    resident = on_device(csr.indptr)
-    if chooses_gpu(device, csr):
-        cupy = gpu.require()
-        try:
-            with csr.indptr.device if resident else cupy.cuda.Device():
-                return work(move_csr(csr, cupy.asarray))
-        except Exception as error:
-            if not gpu.is_out_of_memory(error):
-                raise
-            cause = f"the GPU ran out of memory ({error})"
-            if device == "cuda":
-                raise DeviceError(f"{cause}; free some, or use device='auto' or 'cpu'") from error
-        # Outside the handler, whose traceback still holds the device arrays.
-        cupy.get_default_memory_pool().free_all_blocks()
-        warnings.warn(f"{cause}; finishing on the CPU", RuntimeWarning, stacklevel=3)
-    return work(move_csr(csr, to_host))
+
+    def on_cpu() -> Result:
+        return work(move_csr(csr, to_host))
+
+    if (device == "auto" and on_device(csr.indptr)) or chooses_gpu(device, len(csr.indices)):
+        return gpu_or_cpu(device, csr.indptr, lambda: work(move_csr(csr, to_gpu)), on_cpu)
+    return on_cpu()

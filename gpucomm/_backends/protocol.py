@@ -86,7 +86,10 @@ class Backend(Protocol):
         """The float sum of each run between two bounds, added from left to right."""
 
     def symmetrise(self, n: int, pairs: Array, weights: Array | None) -> tuple[Array, Array, Array | None]:
-        """The symmetric CSR arrays of sorted, distinct pairs ``low << 32 | high``, without self-loops."""
+        """The symmetric CSR arrays of sorted, distinct pairs ``low << 32 | high``, without self-loops.
+
+        ``pairs`` is used up.
+        """
 
     # Sums and components.
 
@@ -98,6 +101,9 @@ class Backend(Protocol):
 
     def sum_by_label(self, labels: Array, values: Array, count: int) -> Array:
         """The sum of the int64 values of each label."""
+
+    def count_labels(self, labels: Array, count: int) -> Array:
+        """How many vertices have each of the int32 labels."""
 
     def components(self, csr: Csr, labels: Array) -> Array:
         """Each vertex's root: the smallest vertex that it reaches without leaving its label."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import platform
 from collections.abc import Callable, Iterator
 from importlib import metadata
@@ -12,14 +13,14 @@ import click
 import numpy as np
 
 import gpucomm
-from gpucomm._backends.cuda.runtime import gpu
+from gpucomm._backends.cuda.runtime import gpu, thresholds
 from gpucomm._core.arrays import to_host
 
 _PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "numba", "matplotlib", "networkx", "dask", "distributed")
 _GPU_PACKAGES = [
     f"{name}{build}" for name in ("cupy", "cudf", "cugraph") for build in ("", "-cuda12x", "-cuda13x", "-cu12", "-cu13")
 ]
-_HUB_DEGREES = (40, 300, 1500, 4200)  # past each bound at which another kernel takes over
+_HUB_DEGREES = (20, 40, 100, 300, 1500, 4200)  # for each size of team, and each way to sum a row
 
 _CHECKS: dict[str, Callable[[gpucomm.Graph, str], Any]] = {
     "louvain": lambda graph, device: gpucomm.louvain(graph, device=device, progress=False),
@@ -44,26 +45,31 @@ def _edges(weighted: bool) -> dict[str, Any]:
     return edges | {"weight": 0.1 + rng.random(len(edges["source"]))} if weighted else edges
 
 
-@contextlib.contextmanager
-def _every_level_on_the_gpu() -> Iterator[None]:
-    from gpucomm._backends.cuda.louvain import level
-
-    usual, level.HAND_OVER_ENTRIES = level.HAND_OVER_ENTRIES, 0
-    try:
-        yield
-    finally:
-        level.HAND_OVER_ENTRIES = usual
-
-
-def _compare(cupy: Any) -> Iterator[tuple[str, bool]]:
+def compare_with_cpu(cupy: Any) -> Iterator[tuple[str, bool]]:
+    """Each check's name, and whether the GPU passed it."""
     for weighted in (False, True):
         edges = _edges(weighted)
         host = gpucomm.Graph.from_edgelist(edges)
         device = gpucomm.Graph.from_edgelist({name: cupy.asarray(column) for name, column in edges.items()})
         for name, check in _CHECKS.items():
-            expected, found = check(host, "cpu"), check(device, "cuda")
+            with thresholds.set_to(one_kernel_entries=0):  # so that the first level's sweeps are CUDA graphs
+                expected, found = check(host, "cpu"), check(device, "cuda")
             same = np.array_equal(expected.labels, to_host(found.labels)) and expected.modularity == found.modularity
             yield f"{name}, {'weighted' if weighted else 'unweighted'}", same
+    text = "".join(map("{} {}\n".format, edges["source"], edges["target"]))
+    read = (gpucomm.read_graph(io.StringIO(text), device=where).to_scipy() for where in ("cpu", "cuda"))
+    yield "reading", (next(read) != next(read)).nnz == 0
+
+
+def versions() -> dict[str, str]:
+    found = {
+        "gpucomm": gpucomm.__version__,
+        "python": f"{platform.python_version()} on {platform.system()} {platform.machine()}",
+    }
+    for name in (*_PACKAGES, *_GPU_PACKAGES):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found | {"threads": str(gpucomm.get_threads())}
 
 
 def describe_gpu(cupy: Any) -> str:
@@ -83,12 +89,8 @@ def doctor(require_gpu: bool) -> None:
     def line(name: str, value: object) -> None:
         click.echo(f"{name:<14}{value}")
 
-    line("gpucomm", gpucomm.__version__)
-    line("python", f"{platform.python_version()} on {platform.system()} {platform.machine()}")
-    for name in (*_PACKAGES, *_GPU_PACKAGES):
-        with contextlib.suppress(metadata.PackageNotFoundError):
-            line(name, metadata.version(name))
-    line("threads", gpucomm.get_threads())
+    for name, version in versions().items():
+        line(name, version)
     problem = gpu.problem()
     if problem is not None:
         line("device", f"cpu; no GPU was checked: {problem}")
@@ -96,9 +98,8 @@ def doctor(require_gpu: bool) -> None:
     cupy = gpu.require()
     line("device", describe_gpu(cupy))
     failures = 0
-    with _every_level_on_the_gpu():
-        for name, same in _compare(cupy):
-            line("same as CPU" if same else "DIFFERENT", name)
-            failures += not same
+    for name, same in compare_with_cpu(cupy):
+        line("same as CPU" if same else "DIFFERENT", name)
+        failures += not same
     if failures:
         raise click.ClickException("the GPU's labels differ from the CPU's; use --device cpu, and report this output")

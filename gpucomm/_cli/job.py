@@ -33,7 +33,7 @@ class Job:
         self.format = output.table_format(self.output, options.pop("output_format"))
         if self.quiet and options["progress"] is None:
             options["progress"] = False
-        self.progress = options["progress"]
+        self.progress, self.device = options["progress"], options.get("device", "cpu")
         self.started = time.perf_counter()
         self.attribute: attributes.Attribute | None = None
         if self.attribute_column and not self.attributes:
@@ -55,7 +55,7 @@ class Job:
             self.tell(f"  {note}")
 
     def read(self) -> Graph:
-        graph = read_graph(self.file, progress=self.progress, **self.reading)
+        graph = read_graph(self.file, device=self.device, progress=self.progress, **self.reading)
         self.describe(graph)
         if self.attributes:
             name, values, unknown = files.read_attribute(self.attributes, graph, self.attribute_column)

@@ -13,7 +13,7 @@ import click
 from numba.core import event
 
 import gpucomm
-from gpucomm._cli import compile, doctor, generate, methods, score
+from gpucomm._cli import compile, doctor, generate, methods, score, tune
 from gpucomm._cli.output import say
 from gpucomm._core.errors import ClusterError, DeviceError
 
@@ -28,7 +28,7 @@ def cli() -> None:
     """
 
 
-for command in (*methods.COMMANDS, score.score, generate.generate, compile.compile_all, doctor.doctor):
+for command in (*methods.COMMANDS, score.score, generate.generate, compile.compile_all, doctor.doctor, tune.tune):
     cli.add_command(command)
 
 

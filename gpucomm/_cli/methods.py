@@ -12,6 +12,7 @@ from gpucomm._algorithms.centrality.clustering import CENTRALITIES
 from gpucomm._cli import options as shared
 from gpucomm._cli.job import Job, cluster_client
 from gpucomm._cli.output import save_table
+from gpucomm._core.arrays import to_host
 from gpucomm._core.errors import InputError
 from gpucomm._io.read import naming
 from gpucomm._io.text.cells import parse_weight
@@ -111,10 +112,10 @@ def cc(values: str | None, central: str | None, **options: Any) -> None:
     if values is not None:
         texts = files.read_attribute(values, graph)[1]
         with naming(values):
-            listed = zip(graph.vertices.tolist(), texts.tolist(), strict=True)
+            listed = zip(to_host(graph.vertices).tolist(), texts.tolist(), strict=True)
             options["centrality"] = np.array([parse_weight(text or "", f"vertex {v!r}") for v, text in listed])
     result = gpucomm.centrality_clustering(graph, **options)
-    hubs = graph.vertices[result.central]
+    hubs = to_host(graph.vertices)[to_host(result.central)]
     job.tell(f"central vertices: {len(hubs):,}")
     job.finish("cc", result)
     if central:

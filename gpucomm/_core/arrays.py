@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import importlib
 import sys
 from collections.abc import Iterable, Iterator
@@ -25,6 +24,11 @@ def on_device(array: Any) -> bool:
     return is_instance(array, "cupy", "ndarray")
 
 
+def is_array(value: Any) -> bool:
+    """NumPy's or CuPy's."""
+    return isinstance(value, np.ndarray) or on_device(value)
+
+
 def namespace(array: Array) -> Any:
     """NumPy or CuPy, whichever holds the array."""
     return sys.modules["cupy"] if on_device(array) else np
@@ -36,9 +40,9 @@ def to_host(array: Any) -> Array:
     return array.get() if on_device(array) else array
 
 
-def device_of(array: Array) -> Any:
-    """A context in which the array's GPU is the current one."""
-    return array.device if on_device(array) else contextlib.nullcontext()
+def to_gpu(array: Array) -> Array:
+    """The array on the current GPU."""
+    return sys.modules["cupy"].asarray(array)
 
 
 def to_memory_of(array: Array, other: Array) -> Array:
@@ -46,7 +50,7 @@ def to_memory_of(array: Array, other: Array) -> Array:
     if not on_device(other):
         return to_host(array)
     with other.device:
-        return namespace(other).asarray(array)
+        return to_gpu(array)
 
 
 def move_csr(csr: Csr, move: Any) -> Csr:
@@ -89,7 +93,9 @@ def make_frame(columns: dict[str, Any], *, device: bool) -> Any:
             if error.name != "cudf":
                 raise
         else:
-            return cudf.DataFrame(columns)
+            accelerator: Any = sys.modules.get("cudf.pandas")  # whose users know cuDF's frames as pandas'
+            frame = cudf.DataFrame(columns)
+            return accelerator.as_proxy_object(frame) if getattr(accelerator, "LOADED", False) else frame
     import pandas as pd
 
     return pd.DataFrame({name: to_host(column) for name, column in columns.items()})

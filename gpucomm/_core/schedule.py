@@ -69,3 +69,8 @@ def shuffled(n: int, seed: int) -> Array:
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         keys = (keys ^ (keys >> np.uint64(shift))) * np.uint64(factor)
     return np.argsort(keys).astype(np.int32)
+
+
+def gain_scale(volume: float) -> float:
+    """From a gain as the kernels score it to ``GAIN_UNIT`` of modularity."""
+    return 2.0 / GAIN_UNIT / volume / volume

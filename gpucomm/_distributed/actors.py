@@ -18,6 +18,7 @@ import numpy as np
 
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cuda.runtime import gpu
+from gpucomm._backends.cuda.runtime.gpu import GpuFullError
 from gpucomm._core.errors import ClusterError
 from gpucomm._distributed.shard import Shard
 from gpucomm._distributed.workers import Workers
@@ -25,10 +26,6 @@ from gpucomm._distributed.workers import Workers
 Step = Callable[..., Any]  # a method of Shard
 
 _actors: weakref.WeakValueDictionary[str, _ShardActor] = weakref.WeakValueDictionary()
-
-
-class GpuFullError(MemoryError):
-    """One type for the many that CUDA's libraries raise, which the client may not have."""
 
 
 @dataclass
@@ -54,11 +51,11 @@ class _ShardActor:
             raise ClusterError("the run has ended")
         shard = self.shard
         try:
-            with pool.limited(self.threads):
+            with pool.limited(self.threads), gpu.working() if shard.on_gpu else contextlib.nullcontext():
                 return step(shard, *map(writable, args))
         except Exception as error:
             if shard.on_gpu and gpu.is_out_of_memory(error):
-                raise GpuFullError(f"a worker's GPU ran out of memory ({error})") from None
+                raise GpuFullError(f"a worker's GPU ran out of memory ({error.__cause__ or error})") from None
             raise
 
     def call(self, request: _Opaque) -> _Opaque:

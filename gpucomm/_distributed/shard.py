@@ -87,7 +87,7 @@ class Shard:
     def place(self, entries: int, device: str) -> tuple[Array, Scale]:
         """Go to the device. Returns the volumes of its vertices, and the scale of ``weigh``."""
         self.csr = self.csr._replace(remote_entries=entries - len(self.csr.indices))
-        self.on_gpu = chooses_gpu(device, self.csr)
+        self.on_gpu = chooses_gpu(device, len(self.csr.indices))
         if self.on_gpu:
             self.csr = move_csr(self.csr, gpu.require().asarray)
         self.weights, volumes = integer_weights(self.csr)

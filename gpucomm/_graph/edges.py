@@ -38,7 +38,7 @@ def check_weights(weights: Array, place: Place) -> None:
 
 
 def merge(keys: Array, weights: Array | None, duplicates: str) -> Merged:
-    """Merge the rows of each pair. Sorts ``keys`` in place.
+    """Merge the rows of each pair. ``keys`` is used up.
 
     With ``"auto"``, both directions are still added up: see ``halve_mirrored``.
     """
@@ -52,9 +52,13 @@ def merge(keys: Array, weights: Array | None, duplicates: str) -> Merged:
     else:
         if len(keys) and float(weights.min()) == 0:
             keys, weights = keys[weights > 0], weights[weights > 0]
-        if not is_sorted(keys):
+        if is_sorted(keys):
+            weights = weights.copy()  # the caller's are never changed
+        else:
             order = xp.argsort(keys)
-            keys, weights = keys[order], weights[order]
+            keys[...] = keys[order]
+            weights = weights[order]
+            del order
     keys, weights, counts = _merge_same_direction(keys, weights, duplicates)
     return _merge_directions(keys, weights, counts, duplicates)
 
@@ -69,7 +73,6 @@ def _merge_same_direction(keys: Array, weights: Array, duplicates: str) -> tuple
     repeated[:-1] |= ~fresh[1:]
     rows = xp.flatnonzero(repeated)
     by_weight = rows[xp.argsort(weights[rows])]
-    weights = weights.copy()
     weights[rows] = weights[by_weight[xp.argsort(keys[by_weight], kind="stable")]]
 
     bounds = xp.concatenate([xp.flatnonzero(fresh), xp.full(1, len(keys), np.int64)])
@@ -84,21 +87,21 @@ def _merge_same_direction(keys: Array, weights: Array, duplicates: str) -> tuple
 
 def _merge_directions(keys: Array, weights: Array, counts: Array | None, duplicates: str) -> Merged:
     xp = namespace(keys)
-    pairs = keys >> 1
+    keys >>= 1
+    pairs = keys
     fresh = starts_of_runs(pairs)
     back = xp.flatnonzero(~fresh)
     there, here = weights[back - 1], weights[back]
     loops = int(xp.count_nonzero(is_loop(pairs)))
     mirrored = 2 * len(back) + loops == len(keys) and bool((there == here).all())
 
-    weights = weights.copy()
     with np.errstate(over="ignore"):
         weights[back - 1] = {"max": xp.maximum, "min": xp.minimum}.get(duplicates, xp.add)(there, here)
     if duplicates == "mean":
         counts = xp.ones(len(keys), np.int64) if counts is None else counts
         counts[back - 1] += counts[back]
         weights /= counts
-    return Merged(pairs[fresh], weights[fresh], mirrored)
+    return Merged(pairs[fresh], weights[fresh], mirrored) if len(back) else Merged(pairs, weights, mirrored)
 
 
 def halve_mirrored(merged: Merged) -> None:

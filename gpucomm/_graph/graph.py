@@ -2,36 +2,38 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 from collections.abc import Hashable, Iterable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpucomm._backends.cuda.runtime import gpu
-from gpucomm._backends.dispatch import backend_of
+from gpucomm._backends.cuda.runtime.gpu import device_of
 from gpucomm._core.arrays import (
-    device_of,
+    is_array,
     is_instance,
-    is_sorted,
     make_frame,
     move_csr,
     namespace,
     on_device,
     read_only,
+    to_gpu,
     to_host,
     to_memory_of,
 )
-from gpucomm._core.errors import InputError, check_choice
+from gpucomm._core.errors import DeviceError, InputError, check_choice
 from gpucomm._core.pickling import State, Versioned
 from gpucomm._core.subgraphs import edge_arrays
 from gpucomm._core.types import Array, Csr, EdgeTable, ForeignGraph, Shaped, Table
-from gpucomm._graph import edges, objects
-from gpucomm._graph.ids import number_and_pack, number_ids
+from gpucomm._graph import objects
+from gpucomm._graph.build import convert, ids_to_gpu
 from gpucomm._io.tables import frames
 from gpucomm._io.tables.columns import AUTO
-from gpucomm._io.tables.rows import EdgeRows, row_number
+from gpucomm._io.tables.devices import gpu_home, native
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,8 +74,9 @@ class Graph(Versioned):
 
     def _from_state(self, state: State) -> None:
         graph = Graph(Csr(**state["csr"]), state["ids"], state["notes"], state["remote"])
-        if state["device"] == "cuda" and gpu.problem() is None:  # or it opens on the CPU
-            graph = graph.to_device("cuda")
+        if state["device"] == "cuda":  # without a GPU or without room there, it opens on the CPU
+            with contextlib.suppress(DeviceError):
+                graph = graph.to_device("cuda")
         self.__dict__ = graph.__dict__
 
     @classmethod
@@ -119,7 +122,8 @@ class Graph(Versioned):
         >>> gc.Graph.from_edgelist({"from": [1, 2], "to": [2, 3], "minutes": [5, 9]}, weight="minutes")
         <Graph: 3 vertices, 2 edges, weighted, on cpu>
         """
-        return from_rows(frames.table_rows(edges, source, target, weight, vertices), duplicates)
+        rows_of = partial(frames.table_rows, source=source, target=target, weight=weight, vertices=vertices)
+        return Graph(*convert(native(edges), rows_of, duplicates, "cpu"))
 
     @classmethod
     def from_adjacency(cls, matrix: Shaped, *, duplicates: str = "auto") -> Graph:
@@ -142,7 +146,7 @@ class Graph(Versioned):
         >>> gc.Graph.from_adjacency(np.array([[0, 2], [2, 0]]))
         <Graph: 2 vertices, 1 edges, weighted, on cpu>
         """
-        return from_rows(objects.matrix_rows(matrix), duplicates)
+        return Graph(*convert(native(matrix), objects.matrix_rows, duplicates, "cpu"))
 
     @classmethod
     def from_object(cls, graph: ForeignGraph, *, weight: str | None = "weight", duplicates: str = "auto") -> Graph:
@@ -170,10 +174,7 @@ class Graph(Versioned):
         """
         if not objects.is_foreign_graph(graph):
             raise TypeError(f"expected a NetworkX, igraph or cuGraph graph, not {type(graph).__name__}")
-        rows, listed_once = objects.foreign_rows(graph, weight)
-        if listed_once and rows.weights is not None and duplicates == "auto":
-            duplicates = "sum"  # parallel undirected edges are never each other's mirror
-        return from_rows(rows, duplicates)
+        return Graph(*convert(graph, partial(objects.foreign_rows, weight=weight), duplicates, "cpu"))
 
     @property
     def n_vertices(self) -> int:
@@ -191,7 +192,8 @@ class Graph(Versioned):
         if self._remote:
             return self._remote[1]
         loops = self._csr.loops
-        return 0 if loops is None else int(namespace(loops).count_nonzero(loops))
+        with device_of(loops):
+            return 0 if loops is None else int(namespace(loops).count_nonzero(loops))
 
     @property
     def vertices(self) -> NDArray[Any]:
@@ -240,9 +242,8 @@ class Graph(Versioned):
             return self
         if device == "cpu":
             return Graph(move_csr(self._csr, to_host), to_host(self._ids), self._notes)
-        upload = gpu.require().asarray
-        ids = upload(self._ids) if self._ids.dtype.kind in "iu" else self._ids
-        return Graph(move_csr(self._csr, upload), ids, self._notes)
+        with gpu.working():
+            return Graph(move_csr(self._csr, to_gpu), ids_to_gpu(self._ids), self._notes)
 
     @property
     def _on_host(self) -> Graph:
@@ -285,8 +286,18 @@ class Graph(Versioned):
         with device_of(self._csr.indptr):
             return make_frame(columns, device=on_device(self._csr.indptr))
 
+    @property
+    def _where(self) -> str:
+        """The ``device`` for work that should stay where the graph is, while it can."""
+        return "auto" if self.device == "cuda" else "cpu"
+
+    def _placed(self, array: Array) -> Array:
+        """The array in this graph's memory."""
+        with device_of(self._csr.indptr):
+            return to_memory_of(array, self._csr.indptr)
+
     def _result(self, array: Array) -> Array:
-        return read_only(to_memory_of(array, self._csr.indptr))
+        return read_only(self._placed(array))
 
     def _ids_at(self, positions: Array) -> Any:
         return self._ids.take(
@@ -321,46 +332,24 @@ class Graph(Versioned):
 GraphLike: TypeAlias = Graph | Table | Shaped | ForeignGraph | Sequence[Sequence[Any]]
 
 
-def from_rows(rows: EdgeRows, duplicates: str) -> Graph:
-    """Apply the graph rules to rows, which are used up."""
-    check_choice("duplicates", duplicates, edges.DUPLICATES)
-    if rows.weights is not None:
-        edges.check_weights(rows.weights, rows.place)
-    rows.place = row_number  # lets go of a file's text
-    ids, keys = _number_and_pack(rows)
-    given = len(keys)
-    nonzero = given if rows.weights is None else int(namespace(keys).count_nonzero(rows.weights))
-    merged = edges.merge(keys, rows.weights, duplicates)
-    del keys
-    if duplicates == "auto" and merged.mirrored:
-        edges.halve_mirrored(merged)
-    notes = edges.describe(given, nonzero, len(merged.pairs), merged.weights is not None, merged.mirrored, duplicates)
-    return Graph(edges.to_csr(len(ids), merged.pairs, merged.weights), ids, rows.notes + notes)
-
-
-def _number_and_pack(rows: EdgeRows) -> tuple[Any, Array]:
-    ends, rows.ends = rows.ends, []
-    if not rows.numbered:
-        return number_and_pack(ends, rows.vertices)
-    ids, (position,) = number_ids([rows.vertices])
-    table = None if is_sorted(position) else position.astype(np.int32)
-    return ids, backend_of(position).pack(ends[0], ends[1], 0, table)
-
-
-def as_graph(data: Any) -> Graph:
-    """Whatever a method was given as its graph."""
+def as_graph(data: Any, device: str = "cpu") -> Graph:
+    """Whatever a method was given as its graph, in the memory that held it. It may be built on ``device``."""
     if isinstance(data, Graph):
         return data
+    data, rows_of = native(data), None
     if objects.is_sparse(data):
-        return Graph.from_adjacency(data)
-    if objects.is_foreign_graph(data):
-        return Graph.from_object(data)
-    if frames.is_table(data) or isinstance(data, list):
-        return Graph.from_edgelist(data)
+        rows_of = partial(objects.matrix_rows)
+    elif objects.is_foreign_graph(data):
+        rows_of = partial(objects.foreign_rows, weight="weight")
+    elif frames.is_table(data) or isinstance(data, list):
+        rows_of = partial(frames.table_rows, source=None, target=None, weight=AUTO)
+    if rows_of is not None:
+        graph = Graph(*convert(data, rows_of, "auto", device))
+        return graph if gpu_home(data) is not None else graph.to_device("cpu")
     advice = "give a Graph, a dataframe of edges, a sparse matrix, or a NetworkX, igraph or cuGraph graph"
     if isinstance(data, str | os.PathLike):
         advice = "read the file with read_graph"
-    elif isinstance(data, np.ndarray) or on_device(data):
+    elif is_array(data):
         advice = "say what it holds with Graph.from_edgelist or Graph.from_adjacency"
     elif is_instance(data, "dask.dataframe", "DataFrame"):
         advice = "only louvain runs on a cluster; call .compute() on it first"

@@ -5,12 +5,13 @@ from __future__ import annotations
 import bisect
 import numbers
 import sys
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpucomm._backends.dispatch import backend_of
-from gpucomm._core.arrays import id_array, is_instance, namespace, on_device, slices, starts_of_runs
+from gpucomm._core.arrays import id_array, is_array, is_instance, namespace, slices, starts_of_runs
 from gpucomm._core.errors import InputError
 from gpucomm._core.types import MAX_VERTICES, Array
 
@@ -21,9 +22,14 @@ _TABLE_CELLS, _FREE_TABLE_CELLS = 2, 1000
 class _IdTable(NamedTuple):
     """Integer ids that lie close together. Id i is vertex ``table[i - low]``, or ``i - low`` without a table."""
 
-    ids: Array
+    present: Array
     low: int
     table: Array | None
+
+    def ids(self) -> Array:
+        ids = namespace(self.present).flatnonzero(self.present)
+        ids += self.low
+        return ids
 
     def positions(self, column: Array) -> Array:
         if self.table is None and self.low == 0 and column.dtype.kind == "i":
@@ -38,28 +44,32 @@ class _IdTable(NamedTuple):
 def _id_table(columns: list[Array]) -> _IdTable | None:
     """None if the ids are not integers, or lie too far apart."""
     columns = [column for column in columns if len(column)]
-    if not columns or not all(map(_is_integer, columns)):
+    if not columns or not all(map(is_integer, columns)):
         return None
     xp, backend = namespace(columns[0]), backend_of(columns[0])
     low, high = backend.id_range(columns)
     if high >= 1 << 63 or high - low >= min(MAX_VERTICES, _TABLE_CELLS * sum(map(len, columns)) + _FREE_TABLE_CELLS):
         return None
     present = backend.mark_ids(columns, low, high - low + 1)
-    ids = xp.flatnonzero(present) + low
-    return _IdTable(ids, low, None if len(ids) == len(present) else xp.cumsum(present, dtype=np.int32) - 1)
+    return _IdTable(present, low, None if bool(present.all()) else xp.cumsum(present, dtype=np.int32) - 1)
 
 
-def number_and_pack(ends: list[Any], vertices: Any = None) -> tuple[Array, Array]:
+def number_and_pack(ends: list[Any], vertices: Any = None) -> tuple[int, Callable[[], Any], Array]:
     """``number_ids`` and ``Backend.pack``, without the positions between them where a table serves.
 
-    ``ends`` is emptied, so that its memory can be freed.
+    Returns the number of ids, a function that lists them, and the keys. To lower the peak of memory,
+    ``ends`` is emptied, and the ids may be listed last.
     """
     columns = ends if vertices is None else [*ends, vertices]
     table = _id_table(columns) if len(ends[0]) else None
-    ids, codes = number_ids(columns) if table is None else (table.ids, ends[:])
-    del columns
+    if table is None:
+        ids, codes = number_ids(columns)
+        del columns
+        ends.clear()
+        return len(ids), lambda: ids, backend_of(codes[0]).pack(codes[0], codes[1])
+    keys = backend_of(ends[0]).pack(ends[0], ends[1], table.low, table.table)
     ends.clear()
-    return ids, backend_of(codes[0]).pack(codes[0], codes[1], *(table or ())[1:])
+    return int(namespace(keys).count_nonzero(table.present)), table._replace(table=None).ids, keys
 
 
 def number_ids(columns: list[Any]) -> tuple[Array, list[Array]]:
@@ -71,14 +81,12 @@ def number_ids(columns: list[Any]) -> tuple[Array, list[Array]]:
     xp = namespace(columns[0])
     if not filled:
         return xp.empty(0, np.int64), [xp.empty(0, np.int32) for _ in columns]
-    if all(_is_integer(column) for column in filled):
+    if all(is_integer(column) for column in filled):
         ids, codes = _number_integers(filled)
     elif all(is_instance(column, "pyarrow", "Array", "ChunkedArray") for column in filled):
         ids, codes = _number_arrow_strings(filled)
     elif all(is_instance(column, "cudf", "Series") for column in filled):
         ids, codes = _number_cudf_strings(filled)
-    elif any(on_device(column) or is_instance(column, "cudf", "Series") for column in filled):
-        raise InputError("the id columns of a cuDF frame must be all integers or all strings")
     else:
         ids, codes = _number_objects(filled)
     if len(ids) > MAX_VERTICES:
@@ -87,14 +95,14 @@ def number_ids(columns: list[Any]) -> tuple[Array, list[Array]]:
     return ids, [next(found) if len(column) else none for column in columns]
 
 
-def _is_integer(column: Any) -> bool:
-    return (isinstance(column, np.ndarray) or on_device(column)) and column.dtype.kind in "iu"
+def is_integer(column: Any) -> bool:
+    return is_array(column) and column.dtype.kind in "iu"
 
 
 def _number_integers(columns: list[Array]) -> tuple[Array, list[Array]]:
     table = _id_table(columns)
     if table is not None:
-        return table.ids, [table.positions(column) for column in columns]
+        return table.ids(), [table.positions(column) for column in columns]
     if any(column.dtype == np.uint64 and int(column.max()) >= 1 << 63 for column in columns):
         if any(int(column.min()) < 0 for column in columns):
             return _number_objects(columns)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucomm._core.arrays import id_array, is_instance, namespace, on_device
+from gpucomm._core.arrays import id_array, is_array, is_instance, namespace, on_device
 from gpucomm._core.errors import InputError
 from gpucomm._io.tables.frames import table_rows, weight_column
 from gpucomm._io.tables.rows import EdgeRows
@@ -22,8 +22,10 @@ def is_foreign_graph(data: Any) -> bool:
     return any(is_instance(data, library, "Graph") for library in ("networkx", "igraph", "cugraph"))
 
 
-def matrix_rows(matrix: Any) -> EdgeRows:
-    if not (is_sparse(matrix) or isinstance(matrix, np.ndarray) or on_device(matrix)):
+def matrix_rows(matrix: Any, *, on_host: bool = False) -> EdgeRows:
+    if on_host:
+        matrix = matrix.get()
+    if not (is_sparse(matrix) or is_array(matrix)):
         raise TypeError(f"expected a SciPy or CuPy sparse matrix, not {type(matrix).__name__}")
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"an adjacency matrix must be square, but its shape is {matrix.shape}")
@@ -47,13 +49,13 @@ def matrix_rows(matrix: Any) -> EdgeRows:
     return EdgeRows([rows, cols], weights, vertices, numbered=True, place=place)
 
 
-def foreign_rows(graph: Any, weight: str | None) -> tuple[EdgeRows, bool]:
-    """A NetworkX, igraph or cuGraph graph's edges, and whether each stands just once."""
-    if is_instance(graph, "networkx", "Graph"):
-        return _networkx_rows(graph, weight), not graph.is_directed()
-    if is_instance(graph, "igraph", "Graph"):
-        return _igraph_rows(graph, weight), not graph.is_directed()
-    return _cugraph_rows(graph, weight), False
+def foreign_rows(graph: Any, weight: str | None, *, on_host: bool = False) -> EdgeRows:
+    """A NetworkX, igraph or cuGraph graph's edges."""
+    if is_instance(graph, "cugraph", "Graph"):
+        return _cugraph_rows(graph, weight, on_host)
+    rows = (_networkx_rows if is_instance(graph, "networkx", "Graph") else _igraph_rows)(graph, weight)
+    rows.each_once = not graph.is_directed()
+    return rows
 
 
 def _numbered_rows(names: list[Any], ends: Any, values: list[Any] | None, weight: str | None) -> EdgeRows:
@@ -87,7 +89,13 @@ def _igraph_rows(graph: Any, weight: str | None) -> EdgeRows:
     return _numbered_rows(names, graph.get_edgelist(), values, weight)
 
 
-def _cugraph_rows(graph: Any, weight: str | None) -> EdgeRows:
+def _cugraph_rows(graph: Any, weight: str | None, on_host: bool) -> EdgeRows:
+    if graph.is_multi_gpu():
+        raise InputError("this cuGraph graph is spread over several GPUs; give louvain its edges as a dask_cudf frame")
+    if graph._Impl is None:  # it was never given edges
+        return table_rows([], None, None, None)
     edges = graph.decompress_to_edgelist()  # an undirected graph's edges come mirrored
+    if "src" not in edges.columns:
+        raise InputError("this cuGraph graph names a vertex by several columns; build it from one column for each end")
     weighted = weight is not None and "weight" in edges.columns
-    return table_rows(edges, "src", "dst", "weight" if weighted else None, graph.nodes())
+    return table_rows(edges, "src", "dst", "weight" if weighted else None, graph.nodes(), on_host=on_host)

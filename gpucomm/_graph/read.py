@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from typing import IO
 
+from gpucomm._backends.dispatch import DEVICES
 from gpucomm._core.errors import check_choice
 from gpucomm._core.types import FilePath
+from gpucomm._graph.build import build
 from gpucomm._graph.edges import DUPLICATES
-from gpucomm._graph.graph import Graph, from_rows
+from gpucomm._graph.graph import Graph
 from gpucomm._io import doubts
 from gpucomm._io.formats.options import Options
 from gpucomm._io.read import FORMATS, naming, read_rows
@@ -28,6 +30,7 @@ def read_graph(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    device: str = "cpu",
     progress: bool | None = None,
 ) -> Graph:
     """Read a graph from a file.
@@ -59,6 +62,8 @@ def read_graph(
         The code page of a text file.
     sheet : str, optional
         The sheet of a workbook.
+    device : {"cpu", "cuda", "auto"}, default "cpu"
+        Where to build and keep the graph. ``"auto"`` uses a GPU for a large one.
     progress : bool, optional
         Show progress on standard error. By default, only on a terminal and for long work.
 
@@ -82,7 +87,9 @@ def read_graph(
     check_choice("duplicates", duplicates, DUPLICATES)
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
-    options = Options(source, target, weight, delimiter, header, comments, decimal, progress)
+    options = Options(
+        source, target, weight, delimiter, header, comments, decimal, progress, check_choice("device", device, DEVICES)
+    )
     with naming(path):
-        graph = from_rows(read_rows(path, kind, options, encoding, sheet), duplicates)
-    return Graph(graph._csr, graph._ids, [*graph.notes, *doubts.about_ids(graph._ids)])
+        csr, ids, notes = build(read_rows(path, kind, options, encoding, sheet), duplicates, device)
+    return Graph(csr, ids, [*notes, *doubts.about_ids(ids)])

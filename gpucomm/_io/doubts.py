@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import unicodedata
 
+from gpucomm._core.arrays import to_host
 from gpucomm._core.types import Array
 
 _MOST_COMPARED = 200_000
@@ -15,9 +16,9 @@ def _folded(text: str) -> str:
 
 def about_ids(ids: Array) -> list[str]:
     """Look-alikes among a file's ids, and a few words among numbers. Of very many ids, the first."""
-    if ids.dtype != object:
+    if ids.dtype.kind in "iu":
         return []
-    texts = [vertex for vertex in ids[:_MOST_COMPARED].tolist() if isinstance(vertex, str)]
+    texts = [vertex for vertex in to_host(ids[:_MOST_COMPARED]).tolist() if isinstance(vertex, str)]
     notes, first_of = [], {_folded(text): text for text in reversed(texts)}
     if len(first_of) < len(texts):
         twin = next(text for text in texts if first_of[_folded(text)] != text)

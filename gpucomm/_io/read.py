@@ -6,8 +6,11 @@ import contextlib
 import os
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
+from gpucomm._backends.cuda.runtime import gpu
+from gpucomm._backends.cuda.runtime.gpu import GpuFullError
 from gpucomm._core.errors import InputError
 from gpucomm._io.formats import edge_list, gml, graphml, matrix_market, metis, pajek, tabular
 from gpucomm._io.formats.options import Options
@@ -50,10 +53,11 @@ def open_file(
     encoding: str | None = None,
     sheet: str | None = None,
     progress: bool | None = False,
+    device: str = "cpu",
 ) -> tuple[str, LazyTable | Bytes]:
     """A file's format if it is binary, and its table or its UTF-8 text."""
     if kind in ("auto", "parquet") and _is_parquet_on_disk(path):
-        return "parquet", tabular.open_parquet(path)
+        return "parquet", tabular.open_parquet(path, device)
     data = load(path, notes, progress)
     if kind == "parquet" or (kind == "auto" and _is_parquet(data)):
         return "parquet", tabular.open_parquet(data)
@@ -86,10 +90,21 @@ def _is_parquet_on_disk(path: Any) -> bool:
 def read_rows(path: Any, kind: str, options: Options, encoding: str | None, sheet: str | None) -> EdgeRows:
     notes: list[str] = []
     kind, content = open_file(
-        path, _ALIASES.get(kind, kind), notes, encoding=encoding, sheet=sheet, progress=options.progress
+        path,
+        _ALIASES.get(kind, kind),
+        notes,
+        encoding=encoding,
+        sheet=sheet,
+        progress=options.progress,
+        device=options.device,
     )
     if isinstance(content, LazyTable):
-        rows = table_rows(content, options.source, options.target, options.weight)
+        rows_of = partial(table_rows, content, options.source, options.target, options.weight)
+        try:
+            with gpu.working() if content.on_gpu else contextlib.nullcontext():
+                rows = rows_of()
+        except GpuFullError:  # building the graph will say so
+            rows = rows_of(on_host=True)
     elif kind == "xlsx":
         rows = edge_list.read(content, options._replace(delimiter="\t"))
     elif kind == "auto":

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from gpucomm._backends.dispatch import run_on
 from gpucomm._backends.weights import weigh
-from gpucomm._core.arrays import device_of
+from gpucomm._core.arrays import to_memory_of
 from gpucomm._core.errors import check_number
 from gpucomm._graph.graph import GraphLike, as_graph
 from gpucomm._results.memberships import PartitionLike, as_labels
@@ -37,5 +38,7 @@ def modularity(graph: GraphLike, partition: PartitionLike, *, resolution: float 
     """
     resolution = check_number("resolution", resolution)
     graph = as_graph(graph)
-    with device_of(graph._csr.indptr):
-        return weigh(graph._csr, *as_labels(graph, partition)).modularity(resolution)
+    labels, count = as_labels(graph, partition)
+    return run_on(graph._where, graph._csr, lambda csr: weigh(csr, to_memory_of(labels, csr.indptr), count)).modularity(
+        resolution
+    )

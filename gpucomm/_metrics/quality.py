@@ -7,8 +7,9 @@ from typing import TypedDict
 
 import numpy as np
 
+from gpucomm._backends.cuda.runtime.gpu import device_of
 from gpucomm._backends.weights import count_edges, densities, weigh
-from gpucomm._core.arrays import device_of, to_host
+from gpucomm._core.arrays import to_host
 from gpucomm._graph.graph import GraphLike, as_graph
 from gpucomm._results.memberships import PartitionLike, as_labels
 

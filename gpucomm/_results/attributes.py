@@ -12,7 +12,7 @@ from gpucomm._core.errors import InputError
 from gpucomm._core.types import Array
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.ids import locate, number_ids
-from gpucomm._io.tables import frames
+from gpucomm._io.tables import devices, frames
 from gpucomm._io.tables.columns import VERTEX_NAMES
 
 
@@ -35,20 +35,21 @@ def read(graph: Graph, given: Any) -> Attribute:
     """Ids that the graph lacks are ignored, and vertices without a value count as unknown."""
     if isinstance(given, Attribute):
         return given
+    given = devices.downloaded(given)
     name, keys = getattr(given, "name", None), None
     if frames.is_table(given):
         names, column, place = frames.open_table(given)
         if len(names) != 2:
             raise InputError(f"an attribute frame needs two columns, vertex and value, not {len(names)}")
         vertex = int(str(names[1]).casefold() in VERTEX_NAMES and str(names[0]).casefold() not in VERTEX_NAMES)
-        keys = frames.host_ids(frames.id_column(column(vertex), place, repr(names[vertex])))
+        keys = frames.host_ids(frames.id_column(devices.downloaded(column(vertex)), place, repr(names[vertex])))
         name, given = names[1 - vertex], column(1 - vertex)
     elif isinstance(given, Mapping):
         keys, given = id_array(given), list(given.values())
-    elif is_instance(given, "pandas", "Series") or is_instance(given, "cudf", "Series"):
+    elif is_instance(given, "pandas", "Series"):
         positional = type(given.index).__name__ == "RangeIndex" and given.index.start == 0
         if not (positional and len(given) == graph.n_vertices):
-            keys = id_array(to_host(given.index).tolist())
+            keys = id_array(given.index.tolist())
     elif isinstance(given, str) or not hasattr(given, "__len__"):
         raise TypeError(f"attribute must be a dict, a Series, a frame or a value for each vertex, not {given!r}")
 

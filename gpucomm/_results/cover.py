@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from gpucomm._backends.cpu.graph.links import cover_links
 from gpucomm._backends.cpu.lfk.natural import CoverArrays
+from gpucomm._backends.cuda.runtime.gpu import device_of
 from gpucomm._backends.weights import integer_weights
-from gpucomm._core.arrays import device_of, to_host
+from gpucomm._core.arrays import to_host
 from gpucomm._core.fixed_point import search_scale
 from gpucomm._core.pickling import State, Versioned
 from gpucomm._core.subgraphs import offsets_of

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpucomm._backends.dispatch import backend_of
 from gpucomm._core.arrays import namespace, to_host
 from gpucomm._core.types import Array
 
@@ -15,7 +16,7 @@ def rank_by_size(roots: Array) -> tuple[Array, Array]:
     xp = namespace(roots)
     if not len(roots):
         return roots, xp.zeros(0, np.int64)
-    sizes = xp.bincount(roots)
+    sizes = backend_of(roots).count_labels(roots, len(roots))
     present = xp.flatnonzero(sizes)
     present = present[xp.argsort(-sizes[present], kind="stable")]
     rank = xp.empty(len(sizes), np.int32)

@@ -7,13 +7,15 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gpucomm._core.arrays import id_array, is_instance, on_device, to_host, to_memory_of
+from gpucomm._backends.cuda.runtime.gpu import device_of
+from gpucomm._core.arrays import id_array, is_instance, on_device, to_host
 from gpucomm._core.errors import InputError
 from gpucomm._core.types import Array, Place, VertexValues
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.ids import locate, number_ids
-from gpucomm._io.tables import frames
+from gpucomm._io.tables import devices, frames
 from gpucomm._io.tables.columns import VERTEX_NAMES, listing
+from gpucomm._io.tables.devices import native
 from gpucomm._io.tables.rows import row_number
 from gpucomm._results.partition import Partition
 
@@ -31,14 +33,14 @@ class Memberships(NamedTuple):
 
 
 def number_labels(labels: Any, place: Place = row_number) -> Array:
-    column = to_host(frames.id_column(labels, place, "the labels"))
+    column = frames.id_column(devices.downloaded(labels), place, "the labels")
     if getattr(column, "ndim", 1) != 1:
         raise InputError(f"labels must have one dimension, not the shape {column.shape}")
     return number_ids([column])[1][0].astype(np.int32)
 
 
 def _ids(column: Any) -> Array:
-    return frames.host_ids(frames.id_column(column, row_number, "the vertex column"))
+    return frames.host_ids(frames.id_column(devices.downloaded(column), row_number, "the vertex column"))
 
 
 def label_columns(names: list[Any]) -> tuple[int, int]:
@@ -55,6 +57,7 @@ def label_columns(names: list[Any]) -> tuple[int, int]:
 
 
 def read(data: Any) -> Memberships:
+    data = devices.downloaded(data)
     if isinstance(data, Memberships):
         return data
     if isinstance(data, Partition):
@@ -67,7 +70,7 @@ def read(data: Any) -> Memberships:
         return Memberships(_ids(column(vertex)), number_labels(column(label)))
     if isinstance(data, Mapping):
         return Memberships(id_array(data), number_labels(list(data.values())))
-    if is_instance(data, "pandas", "Series") or is_instance(data, "cudf", "Series"):
+    if is_instance(data, "pandas", "Series"):
         default_index = type(data.index).__name__ == "RangeIndex" and data.index.start == 0
         return Memberships(_ids(data.index), number_labels(data), default_index)
     if isinstance(data, str | bytes) or not hasattr(data, "__iter__"):
@@ -111,12 +114,12 @@ def align(found: Memberships, ids: Array) -> Array:
 
 def as_labels(graph: Graph, data: Any) -> tuple[Array, int]:
     """Labels from 0 in the graph's order and memory, and how many there are."""
-    home = graph._csr.indptr
+    data = native(data)
     if isinstance(data, Partition) and data._graph._ids is graph._ids:
-        return to_memory_of(data._labels, home), data.n_communities
+        return graph._placed(data._labels), data.n_communities
     if on_device(data) and data.dtype.kind in "iu" and data.shape == (graph.n_vertices,):
-        with data.device:
+        with device_of(data):
             distinct, (labels,) = number_ids([data])
-        return to_memory_of(labels, home).astype(np.int32), len(distinct)
+            return graph._placed(labels.astype(np.int32)), len(distinct)
     labels = align(read(data), to_host(graph._ids))
-    return to_memory_of(labels, home), int(labels.max(initial=-1)) + 1
+    return graph._placed(labels), int(labels.max(initial=-1)) + 1

@@ -11,13 +11,16 @@ from numpy.typing import NDArray
 
 from gpucomm._backends.cpu.cnm.greedy import Joins
 from gpucomm._backends.cpu.graph.links import partition_links
+from gpucomm._backends.cuda.runtime.gpu import device_of
+from gpucomm._backends.dispatch import run_on
 from gpucomm._backends.weights import weigh
-from gpucomm._core.arrays import device_of, namespace, read_only, to_host, to_memory_of
+from gpucomm._core.arrays import namespace, on_device, read_only, to_host, to_memory_of
 from gpucomm._core.errors import check_count
 from gpucomm._core.pickling import State, Versioned
 from gpucomm._core.subgraphs import edge_arrays, induced
-from gpucomm._core.types import Array, VertexValues
-from gpucomm._graph.graph import Graph, from_rows
+from gpucomm._core.types import Array, Csr, VertexValues
+from gpucomm._graph.build import apply_rules
+from gpucomm._graph.graph import Graph
 from gpucomm._io.tables.rows import EdgeRows
 from gpucomm._results import notebook
 from gpucomm._results.joins import JoinTree
@@ -54,8 +57,8 @@ class Partition(Versioned):
     ) -> None:
         self._central, self._dendrogram = _central, _dendrogram
         self._graph, self._resolution, self._other_roots = _graph, _resolution, _other_roots
-        with device_of(_graph._csr.indptr):
-            self._labels, self._sizes = rank_by_size(to_memory_of(_roots, _graph._csr.indptr))
+        with device_of(_roots):  # ranked where they were found, so that only the labels travel
+            self._labels, self._sizes = map(_graph._placed, rank_by_size(_roots))
 
     def _to_state(self) -> State:
         return {
@@ -100,8 +103,16 @@ class Partition(Versioned):
     @cached_property
     def modularity(self) -> float:
         """Modularity at the resolution that the method was given, from the original weights."""
-        with device_of(self._labels):
-            return weigh(self._graph._csr, self._labels, self.n_communities).modularity(self._resolution)
+        return run_on(self._graph._where, self._graph._csr, self._modularity_on)
+
+    def _scored_on(self, csr: Csr) -> Partition:
+        """Work out modularity now if the graph is visiting a GPU, which the CPU would have to compile for."""
+        if on_device(csr.indptr) and not on_device(self._labels):
+            self.modularity = self._modularity_on(csr)
+        return self
+
+    def _modularity_on(self, csr: Csr) -> float:
+        return weigh(csr, to_memory_of(self._labels, csr.indptr), self.n_communities).modularity(self._resolution)
 
     @property
     def levels(self) -> list[Partition]:
@@ -110,8 +121,7 @@ class Partition(Versioned):
 
     @cached_property
     def _other_levels(self) -> list[Partition]:
-        with device_of(self._labels):
-            found = [Partition(self._graph, roots, self._resolution) for roots in (self._other_roots or list)()]
+        found = [Partition(self._graph, roots, self._resolution) for roots in (self._other_roots or list)()]
         self._other_roots = None
         # Nested levels with equal counts are equal.
         by_count = {level.n_communities: level for level in found if level.n_communities != self.n_communities}
@@ -223,7 +233,7 @@ class Partition(Versioned):
             sources, targets, weights = edge_arrays(self._graph._csr)
             vertices = namespace(sources).arange(self.n_communities, dtype=np.int64)
             ends = [self._labels.take(sources), self._labels.take(targets)]
-            return from_rows(EdgeRows(ends, weights, vertices, numbered=True), "sum")
+            return Graph(*apply_rules(EdgeRows(ends, weights, vertices, numbered=True), "sum"))
 
     def subcommunities(self, community: int) -> Partition:
         """Show how the level below divides one community.

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import gpucomm as gc
-from gpucomm._backends import dispatch
+from gpucomm._backends.cuda.runtime import thresholds
 from gpucomm._distributed import actors
 from gpucomm._distributed import tasks as scan
 from gpucomm._distributed.actors import ShardActors
@@ -175,7 +175,7 @@ def launches():
 
 
 def limit_memory(size):
-    emulator.machine.memory_limit, dispatch.GPU_WORTHY_ENTRIES = size, 0
+    emulator.machine.memory_limit, thresholds.current().gpu_entries = size, 0
 
 
 @pytest.mark.usefixtures("cupy")
@@ -190,7 +190,7 @@ def test_the_cuda_primitives_run_on_shards(request, monkeypatch):
         )
         if emulating:
             assert all(
-                {"decide_thread", "insert_foreign", "hook", "weigh"} <= names for names in client.run(launches).values()
+                {"decide", "insert_foreign", "hook", "weigh"} <= names for names in client.run(launches).values()
             )
             client.run(limit_memory, 10_000)
             with pytest.raises(gc.DeviceError, match="out of memory"):

@@ -9,11 +9,12 @@ import sys
 from gpucomm._backends.cuda.runtime import gpu
 
 from .machine import EmulationError, machine
-from .standins import cudf, cupy, sparse
+from .standins import cudf, cugraph, cupy, sparse
 
 __all__ = ["EmulationError", "install", "installed", "machine"]
 
-_MODULES = {"cupy": cupy, "cudf": cudf, "cupyx.scipy.sparse": sparse}
+machine.allocators.append(cudf._rmm_allocator)  # as after importing cuDF
+_MODULES = {"cupy": cupy, "cudf": cudf, "cugraph": cugraph, "cupyx.scipy.sparse": sparse}
 
 
 def install(seed=0):

@@ -25,6 +25,10 @@ _CHECKS = [
     "-fno-gnu-unique",  # or all libraries would share one inline function's __shared__ arrays
 ]
 _one_launch = threading.Lock()
+# Every graph's entries are numbered from here, so that an entry in 32 bits, signed or not, is out of bounds.
+# The parameters that hold such numbers, and those that they index, are known by their names.
+FIRST_ENTRY = 3 << 31
+BY_ENTRY = ("indices", "weights", "integers")
 
 
 def _gpp(*args, source=None):
@@ -56,16 +60,18 @@ def _runtime():
     return path, launch
 
 
-def kernel_names(source):
-    """Every kernel in a source, those that macros define included."""
+@functools.cache
+def kernels_of(source):
+    """The names of every kernel's parameters, for the kernels that macros define too."""
     expanded = _gpp("-E", "-P", "-D__launch_bounds__(...)=", "-xc++", "-", source=source)
-    return re.findall(r"__global__\s+void\s+(\w+)", expanded)
+    found = re.findall(r"__global__\s+void\s+(\w+)\s*\(([^)]*)\)", expanded)
+    return {name: re.findall(r"(\w+)\s*(?:,|$)", parameters) for name, parameters in found}
 
 
 @functools.cache
 def compile_source(source):
     def build(out):
-        exports = "".join(f"EMU_EXPORT({name})\n" for name in kernel_names(source))
+        exports = "".join(f"EMU_EXPORT({name})\n" for name in kernels_of(source))
         text = f'#include "device.h"\n{source}\n{exports}'
         _gpp(*_FLAGS, *_CHECKS, "-c", "-xc++", "-", "-o", out.with_suffix(".o"), source=text)
         _gpp("-shared", "-Wl,-z,defs", out.with_suffix(".o"), _runtime()[0], "-o", out)
@@ -74,8 +80,9 @@ def compile_source(source):
 
 
 class Kernel:
-    def __init__(self, library, name):
-        self.name, self.anchor = name, library.emu_shared_anchor
+    def __init__(self, source, name):
+        library = compile_source(source)
+        self.name, self.anchor, self.names = name, library.emu_shared_anchor, kernels_of(source)[name]
         self.entry = getattr(library, f"entry_{name}")
         signature = getattr(library, f"signature_{name}")
         signature.restype = ctypes.c_char_p
@@ -87,26 +94,32 @@ class Kernel:
             raise EmulationError(f"{self.name} takes {len(self.parameters)} arguments, not {len(args)}")
         if not (blocks > 0 and 0 < threads <= 1024):
             raise EmulationError(f"{self.name}: {blocks} blocks of {threads} threads")
-        values, buffers = [], []
-        for position, (parameter, arg) in enumerate(zip(self.parameters, args, strict=True)):
+        values, buffers = [], {}
+        for position, (name, parameter, arg) in enumerate(zip(self.names, self.parameters, args, strict=True)):
             is_array = isinstance(arg, np.ndarray)
             given = arg.dtype.str[1:] + ("*" if is_array else "")
             if given != parameter.replace("c*", "*"):
                 raise EmulationError(f"{self.name}: argument {position} is {given}, not {parameter}")
-            if not is_array:
-                values.append(int.from_bytes(arg.tobytes(), "little"))
-            elif arg.flags.c_contiguous:
-                values.append(arg.ctypes.data)
-                buffers += values[-1], arg.nbytes, arg.itemsize, not parameter.endswith("c*")
-            else:
+            if is_array and not arg.flags.c_contiguous:
                 raise EmulationError(f"{self.name}: argument {position} has strides, which a kernel ignores")
-        packed, regions, read = (np.array(v, np.uint64) for v in (values, buffers, [0]))
+            if name.endswith(("indptr", "_entry")):
+                arg = arg + FIRST_ENTRY
+            if is_array:
+                values.append((arg.ctypes.data - (name in BY_ENTRY) * FIRST_ENTRY * arg.itemsize) % 2**64)
+                buffers[name] = arg, not parameter.endswith("c*")
+            else:
+                values.append(int.from_bytes(arg.tobytes(), "little"))
+        rows = [(arg.ctypes.data, arg.nbytes, arg.itemsize, writable, 0, 0, 0) for arg, writable in buffers.values()]
+        packed, regions, totals = (np.array(v, np.uint64) for v in (values, rows, [machine.counting, 0]))
         with _one_launch:
             problem = _runtime()[1](
                 *(self.entry, packed.ctypes.data, blocks, threads, self.anchor, regions.ctypes.data),
-                *(len(buffers) // 4, machine.schedule.randrange(1, 1 << 31), read.ctypes.data),
+                *(len(rows), machine.schedule.randrange(1, 1 << 31), totals.ctypes.data),
             )
         if problem:
             raise EmulationError(f"{self.name}: {problem.decode()}")
         machine.launches[self.name] += 1
-        machine.bytes_read[self.name] += int(read[0])
+        machine.table_operations[self.name] += int(totals[1])
+        for name, counts in zip(buffers, regions[:, 4:].tolist(), strict=True):
+            for counter, count in zip((machine.accesses, machine.requests, machine.sectors), counts, strict=True):
+                counter[self.name, name] += count

@@ -20,7 +20,7 @@ from gpucomm._core.progress import Progress
 from gpucomm._core.subgraphs import degrees, keep_entries, spread
 from gpucomm._core.types import Array, Csr
 from gpucomm._graph.graph import Graph, GraphLike, as_graph
-from gpucomm._io.tables import frames
+from gpucomm._io.tables import devices, frames
 from gpucomm._io.tables.rows import row_number
 from gpucomm._results import memberships
 from gpucomm._results.labels import rank_by_size
@@ -100,11 +100,11 @@ def centrality_clustering(
     ([{0, 1, 2}, {3, 4, 5}], [2, 3])
     """
     mean_weight = check_number("mean_weight", mean_weight, 0, 1)
-    graph = as_graph(graph)
+    graph = as_graph(graph, device)
     if isinstance(centrality, str):
         centrality = check_choice("centrality", _ALIASES.get(centrality, centrality), CENTRALITIES)
     else:
-        centrality = _own_values(graph, centrality)
+        centrality = _own_values(graph, devices.downloaded(centrality))
     measure = _Measure(
         centrality,
         mean_weight,
@@ -113,10 +113,12 @@ def centrality_clustering(
         eigenvector.default_max_iter(graph._csr) if max_iter is None else check_count("max_iter", max_iter),
         progress,
     )
-    depths, central = run_on(device, graph._csr._replace(loops=None), lambda csr: _divide_all(csr, measure, recursive))
-    home = graph._csr.indptr
-    earlier = [to_memory_of(roots, home) for roots in depths[:-1]]
-    return Partition(graph, depths[-1], 1.0, earlier.copy, _central=to_memory_of(central, home))
+
+    def work(csr: Csr) -> Partition:
+        depths, central = _divide_all(csr._replace(loops=None), measure, recursive)
+        return Partition(graph, depths[-1], 1.0, depths[:-1].copy, _central=graph._placed(central))._scored_on(csr)
+
+    return run_on(device, graph._csr, work)
 
 
 def _own_values(graph: Graph, given: Any) -> Array:
@@ -132,12 +134,12 @@ def _own_values(graph: Graph, given: Any) -> Array:
         values = values[memberships.align(keys._replace(communities=np.arange(len(values))), to_host(graph._ids))]
     if values.shape != (graph.n_vertices,):
         raise InputError(f"centrality has the shape {values.shape}, but the graph has {graph.n_vertices:,} vertices")
-    wrong = ~(namespace(values).abs(values) < np.inf)
+    wrong = ~(np.abs(values) < np.inf)
     if bool(wrong.any()):
         raise InputError(
             f"the centrality of vertex {to_host(graph._ids).item(int(wrong.argmax()))!r} is not a finite number"
         )
-    largest = float(namespace(values).abs(values).max()) if len(values) else 1.0
+    largest = float(np.abs(values).max()) if len(values) else 1.0
     return values / 2.0 ** (math.frexp(largest)[1] - 1)  # exact, and no sum can overflow
 
 
@@ -212,7 +214,7 @@ def _divide(csr: Csr, measure: Measure) -> tuple[Array, Array]:
             labels[waiting] = len(sizes) - 1
             break
 
-    alone = xp.flatnonzero((xp.bincount(labels, minlength=len(sizes)).take(labels) == 1) & (degrees(csr) > 0))
+    alone = xp.flatnonzero((backend.count_labels(labels, len(sizes)).take(labels) == 1) & (degrees(csr) > 0))
     backend.attach(csr, weights, alone.astype(np.int32), labels)
     return backend.components(csr, labels), central
 

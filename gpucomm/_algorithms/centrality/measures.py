@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from gpucomm._algorithms.centrality import eigenvector
 from gpucomm._backends.cpu.centrality.betweenness import dependencies
 from gpucomm._backends.dispatch import backend_of, run_on
-from gpucomm._core.arrays import move_csr, namespace, to_host, to_memory_of
+from gpucomm._core.arrays import move_csr, namespace, to_host
 from gpucomm._core.errors import check_count, check_number, check_seed
 from gpucomm._core.progress import Progress
 from gpucomm._core.schedule import shuffled
@@ -59,14 +59,15 @@ def eigenvector_centrality(
     [0.5, 0.707, 0.5]
     """
     tol = check_number("tol", tol)
-    csr = as_graph(graph)._csr
+    graph = as_graph(graph, device)
+    csr = graph._csr
     limit = eigenvector.default_max_iter(csr) if max_iter is None else check_count("max_iter", max_iter)
 
     def work(placed: Csr) -> Array:
         with Progress(progress, "eigenvector", " products") as bar:
             return eigenvector.leading(placed, tol, limit, bar).vector if placed.n else np.empty(0)
 
-    return to_memory_of(run_on(device, csr, work), csr.indptr)
+    return graph._placed(run_on(device, csr, work))
 
 
 def betweenness_centrality(
@@ -106,9 +107,10 @@ def betweenness_centrality(
     [0.0, 1.0, 0.0]
     """
     samples, seed = None if samples is None else check_count("samples", samples), check_seed(seed)
-    csr = as_graph(graph)._csr
+    graph = as_graph(graph)
+    csr = graph._csr
     values = betweenness(csr, samples, seed, progress)
-    return to_memory_of(values / max(1, (csr.n - 1) * (csr.n - 2) // 2) if normalized else values, csr.indptr)
+    return graph._placed(values / max(1, (csr.n - 1) * (csr.n - 2) // 2) if normalized else values)
 
 
 def betweenness(csr: Csr, samples: int | None, seed: int, progress: bool | None) -> Array:
@@ -139,8 +141,8 @@ def clustering_coefficient(graph: GraphLike, *, device: str = "auto") -> NDArray
     >>> gc.clustering_coefficient([(0, 1), (1, 2), (2, 0), (2, 3)]).round(2).tolist()
     [1.0, 1.0, 0.33, 0.0]
     """
-    csr = as_graph(graph)._csr
-    return to_memory_of(run_on(device, csr, clustering), csr.indptr)
+    graph = as_graph(graph, device)
+    return graph._placed(run_on(device, graph._csr, clustering))
 
 
 def clustering(csr: Csr) -> Array:

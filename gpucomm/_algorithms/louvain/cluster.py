@@ -10,11 +10,12 @@ import numpy as np
 
 from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, nested_levels
 from gpucomm._algorithms.louvain.search import search
+from gpucomm._backends.cuda.runtime.gpu import GpuFullError
 from gpucomm._backends.dispatch import DEVICES
 from gpucomm._core.arrays import to_host
-from gpucomm._core.errors import DeviceError, check_choice
+from gpucomm._core.errors import check_choice
 from gpucomm._core.progress import Progress
-from gpucomm._distributed.actors import GpuFullError, start_actors
+from gpucomm._distributed.actors import start_actors
 from gpucomm._distributed.edges import DistributedEdges, is_distributed
 from gpucomm._distributed.graph import ShardedGraph, spread_out, without_edges
 from gpucomm._distributed.loading import load
@@ -56,6 +57,6 @@ def on_cluster(
     except GpuFullError as error:
         cause = str(error)
         if device == "cuda":
-            raise DeviceError(f"{cause}; add workers, or use device='auto' or 'cpu'") from error
+            raise GpuFullError(f"{cause}; add workers, or use device='auto' or 'cpu'") from error
     warnings.warn(f"{cause}; starting again on the CPUs", RuntimeWarning, stacklevel=3)
     return run("cpu")

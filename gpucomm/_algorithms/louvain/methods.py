@@ -9,11 +9,11 @@ import numpy as np
 
 from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, nested_levels
 from gpucomm._algorithms.louvain.search import LocalGraph, search
-from gpucomm._backends.dispatch import backend_of, run_on
-from gpucomm._core.arrays import namespace, to_memory_of
+from gpucomm._backends.dispatch import backend_of, gpu_or_cpu, run_on
+from gpucomm._core.arrays import move_csr, namespace, on_device, to_gpu, to_host, to_memory_of
 from gpucomm._core.errors import check_count, check_number, check_seed
 from gpucomm._core.progress import Progress
-from gpucomm._core.types import Csr
+from gpucomm._core.types import Array, Csr
 from gpucomm._distributed.edges import DistributedEdges, is_distributed
 from gpucomm._graph.graph import Graph, GraphLike, as_graph
 from gpucomm._results.memberships import PartitionLike, as_labels
@@ -24,21 +24,35 @@ if TYPE_CHECKING:
 
 
 def _partition(
-    graph: Graph, initial: Any, settings: Settings, seed: int, device: str, progress: Progress, *rounds: int
+    data: Any, initial: Any, settings: Settings, seed: int, device: str, progress: Progress, *rounds: int
 ) -> Partition:
+    graph = as_graph(data, device)
     labels = None if initial is None else as_labels(graph, initial)[0]
 
-    def work(csr: Csr) -> Hierarchy:
-        if not len(csr.indices):
-            return Hierarchy(namespace(csr.indptr).arange(csr.n, dtype=np.int32), [])
-        return search(LocalGraph(csr), labels, settings, seed, progress, *rounds)
+    def work(csr: Csr) -> Partition:
+        roots, groups = Hierarchy(namespace(csr.indptr).arange(csr.n, dtype=np.int32), [])
+        if len(csr.indices):
+            roots, groups = search(LocalGraph(csr), labels, settings, seed, progress, *rounds)
+        return Partition(graph, roots, settings.resolution, partial(_levels, graph, groups, roots))._scored_on(csr)
 
     with progress:
-        roots, groups = run_on(device, graph._csr, work)
-    home = graph._csr.indptr
-    roots, groups = to_memory_of(roots, home), [to_memory_of(numbers, home) for numbers in groups]
-    components = partial(backend_of(home).components, graph._csr)
-    return Partition(graph, roots, settings.resolution, partial(nested_levels, groups, roots, components))
+        return run_on(device, graph._csr, work)
+
+
+def _levels(graph: Graph, groups: list[Array], roots: Array) -> list[Array]:
+    """On the kind of device that found the communities."""
+
+    def work(csr: Csr) -> list[Array]:
+        return list(
+            nested_levels(groups, to_memory_of(roots, csr.indptr), partial(backend_of(csr.indptr).components, csr))
+        )
+
+    def on_cpu() -> list[Array]:
+        return work(move_csr(graph._csr, to_host))
+
+    return (
+        gpu_or_cpu("auto", roots, lambda: work(move_csr(graph._csr, to_gpu)), on_cpu) if on_device(roots) else on_cpu()
+    )
 
 
 def louvain(
@@ -107,7 +121,7 @@ def louvain(
     seed = check_seed(seed)
     bar = Progress(progress, "louvain", " sweeps")
     if client is None and not is_distributed(graph):
-        return _partition(as_graph(graph), initial, settings, seed, device, bar)
+        return _partition(graph, initial, settings, seed, device, bar)
     from gpucomm._algorithms.louvain.cluster import on_cluster
 
     return on_cluster(client, graph, initial, settings, seed, device, bar)
@@ -166,6 +180,4 @@ def leiden(
         raise ValueError("iterations must be at least 1, or -1 to go on until nothing improves")
     rounds = (int(iterations), check_count("restarts", restarts))
     seed = check_seed(seed)
-    return _partition(
-        as_graph(graph), initial, settings, seed, device, Progress(progress, "leiden", " sweeps"), *rounds
-    )
+    return _partition(graph, initial, settings, seed, device, Progress(progress, "leiden", " sweeps"), *rounds)

@@ -5,12 +5,13 @@ from gpucomm._backends.cpu.centrality.neighbours import attach, count_triangles,
 from gpucomm._backends.cpu.graph.build import positions, sum_runs, symmetrise
 from gpucomm._backends.cpu.graph.components import components
 from gpucomm._backends.cpu.graph.packing import distinct_pairs, id_range, loop_rows, mark_ids, pack
-from gpucomm._backends.cpu.graph.weights import quantise_rows, sum_by_label, weigh
+from gpucomm._backends.cpu.graph.weights import count_labels, quantise_rows, sum_by_label, weigh
 from gpucomm._backends.cpu.louvain.level import CpuLevel
 
 __all__ = [
     "attach",
     "components",
+    "count_labels",
     "count_triangles",
     "distinct_pairs",
     "highest_neighbour",

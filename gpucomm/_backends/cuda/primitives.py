@@ -5,13 +5,15 @@ from gpucomm._backends.cuda.centrality.multiply import CudaMultiplier
 from gpucomm._backends.cuda.centrality.neighbours import count_triangles, highest_neighbour
 from gpucomm._backends.cuda.graph.build import positions, sum_runs, symmetrise
 from gpucomm._backends.cuda.graph.components import components
-from gpucomm._backends.cuda.graph.weights import quantise_rows, sum_by_label, weigh
+from gpucomm._backends.cuda.graph.packing import mark_ids, pack
+from gpucomm._backends.cuda.graph.weights import count_labels, quantise_rows, sum_by_label, weigh
 from gpucomm._backends.cuda.louvain.level import CudaLevel
-from gpucomm._backends.packing import distinct_pairs, id_range, loop_rows, mark_ids, pack
+from gpucomm._backends.packing import distinct_pairs, id_range, loop_rows
 
 __all__ = [
     "attach",
     "components",
+    "count_labels",
     "count_triangles",
     "distinct_pairs",
     "highest_neighbour",

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from gpucomm._backends.cuda.runtime.gpu import device_of
+from gpucomm._core.arrays import is_array
 from gpucomm._core.errors import InputError
 from gpucomm._core.types import Array
 from gpucomm._io.formats.options import Options
@@ -44,20 +46,22 @@ def read(data: Bytes, options: Options) -> EdgeRows:
     )
     if guessed and not _mostly_numbers(sample, choice.weight):
         choice = choice._replace(weight=None)
-    found = table.columns([i for i in choice if i is not None])
+    wanted, bipartite = [i for i in choice if i is not None], re.match(rb"%\s*bip\s", data)
+    found = table.integers_on_gpu(wanted, "cpu" if bipartite else options.device) or table.columns(wanted)
     ends = _ids(found[:2], table, choice)
     weights = None
     if choice.weight is not None:
-        weights = (
-            found[2].astype(float)
-            if isinstance(found[2], np.ndarray)
-            else cells.as_weights(found[2], table.place, options.decimal)
-        )
-        doubt = guessed and columns.is_unnamed(names) and columns.doubt_about_weights(weights)
+        with device_of(found[2]):
+            weights = (
+                found[2].astype(float)
+                if is_array(found[2])
+                else cells.as_weights(found[2], table.place, options.decimal)
+            )
+            doubt = guessed and columns.is_unnamed(names) and columns.doubt_about_weights(weights)
         if doubt:
             notes.append(f"column {choice.weight} {doubt}, so it is not taken for weights")
             weights, choice = None, choice._replace(weight=None)
-    if re.match(rb"%\s*bip\s", data):
+    if bipartite:
         ends = _two_sides(ends)
         notes.append("bipartite, each side numbered from 1, so the ids are L1, L2, ... and R1, R2, ...")
     notes += _check_declared_rows(table, len(ends[0]))
@@ -101,7 +105,7 @@ def _mostly_numbers(sample: list[layout.Row], column: int | None) -> bool:
 
 def _ids(ends: list[Any], table: TextTable, choice: columns.Choice) -> list[Any]:
     """Both ends as integers, or both as text."""
-    if all(isinstance(end, np.ndarray) for end in ends):
+    if all(map(is_array, ends)):
         return ends
     import pyarrow as pa
     import pyarrow.compute as pc
@@ -148,7 +152,7 @@ def _check_declared_rows(table: TextTable, rows: int) -> list[str]:
 
 
 def _doubt_about_header(table: TextTable, ends: list[Array]) -> list[str]:
-    if isinstance(ends[0], np.ndarray) or not columns.is_unnamed(table.names):
+    if is_array(ends[0]) or not columns.is_unnamed(table.names):
         return []
     first = table.layout.sample[0]
     return [

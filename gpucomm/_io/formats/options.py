@@ -18,6 +18,7 @@ class Options(NamedTuple):
     comments: bool | None = None
     decimal: str | None = None
     progress: bool | None = False
+    device: str = "cpu"
 
     @property
     def wants_weights(self) -> bool:

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import contextlib
 import csv
+import importlib.util
 import io
 import os
+import sys
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from gpucomm._backends.cuda.runtime import gpu
+from gpucomm._backends.dispatch import chooses_gpu
 from gpucomm._core.errors import InputError
 from gpucomm._core.types import Array
 from gpucomm._io.tables.frames import LazyTable
@@ -34,7 +38,7 @@ def _row_from_one(row: int) -> str:
     return f"row {row + 1}"
 
 
-def open_parquet(source: Any) -> LazyTable:
+def open_parquet(source: Any, device: str = "cpu") -> LazyTable:
     """A Parquet file's bytes or path, or a folder of them."""
     import pyarrow as pa
     import pyarrow.dataset as ds
@@ -47,8 +51,14 @@ def open_parquet(source: Any) -> LazyTable:
             table = ds.dataset(os.fsdecode(source), format="parquet", partitioning="hive")
             schema = table.schema
 
+        by_cudf = isinstance(table, ds.Dataset) and device != "cpu" and _suits_cudf(table, device)
+
     def column(position: int) -> Any:
         field = schema.field(position)
+        if by_cudf:
+            # PyArrow reads the same rows in the same order, and can name whatever is wrong with them.
+            with contextlib.suppress(Exception), gpu.working():
+                return importlib.import_module("cudf").read_parquet(table.files, columns=[field.name])[field.name]
         with _damage("Parquet"):
             numbers = _stream_numbers(table, field)
             found = table.to_table(columns=[field.name]).column(0) if numbers is None else numbers
@@ -58,7 +68,14 @@ def open_parquet(source: Any) -> LazyTable:
     names = list(schema.names)
     while names and names[-1].startswith("__index_level_"):  # as pandas saves an unnamed index
         names.pop()
-    return LazyTable(_positions_if_unnamed(names), column, _row_from_one)
+    return LazyTable(_positions_if_unnamed(names), column, _row_from_one, by_cudf)
+
+
+def _suits_cudf(dataset: Any, device: str) -> bool:
+    """Not if the folders' names hold a column."""
+    if "cudf" not in sys.modules and importlib.util.find_spec("cudf") is None:
+        return False
+    return not any("=" in path for path in dataset.files) and chooses_gpu(device, 2 * dataset.count_rows())
 
 
 def _stream_numbers(table: Any, field: Any) -> Array | None:

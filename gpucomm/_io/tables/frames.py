@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucomm._core.arrays import id_array, is_instance, namespace, on_device, to_host
+from gpucomm._core.arrays import id_array, is_array, is_instance, namespace, on_device, to_host
 from gpucomm._core.errors import InputError
 from gpucomm._core.types import Array, Place
-from gpucomm._io.tables import columns
+from gpucomm._io.tables import columns, devices
+from gpucomm._io.tables.devices import native
 from gpucomm._io.tables.rows import EdgeRows, row_number
 
 
@@ -21,6 +22,7 @@ class LazyTable(NamedTuple):
     names: list[Any]
     column: Callable[[int], Any]
     place: Place
+    on_gpu: bool = False
 
 
 def is_table(data: Any) -> bool:
@@ -35,7 +37,8 @@ def is_table(data: Any) -> bool:
 def open_table(table: Any) -> tuple[list[Any], Callable[[int], Any], Place]:
     """A table's column names, a getter by position, and how to name its rows."""
     if isinstance(table, LazyTable):
-        return table
+        return table[:3]
+    table = native(table)
     if is_instance(table, "polars", "LazyFrame"):
         table = table.collect()
     if is_instance(table, "polars", "DataFrame"):
@@ -54,8 +57,8 @@ def open_table(table: Any) -> tuple[list[Any], Callable[[int], Any], Place]:
     if isinstance(table, Mapping):
         if len({len(column) for column in table.values()}) > 1:
             raise InputError("the columns have different lengths")
-        return list(table), list(table.values()).__getitem__, row_number
-    if (isinstance(table, np.ndarray) or on_device(table)) and table.ndim == 2:
+        return list(table), list(map(native, table.values())).__getitem__, row_number
+    if is_array(table) and table.ndim == 2:
         return list(range(table.shape[1])), lambda i: table[:, i], row_number
     if isinstance(table, list | tuple) and all(isinstance(row, list | tuple) for row in table):
         width = len(table[0]) if table else 2
@@ -66,8 +69,15 @@ def open_table(table: Any) -> tuple[list[Any], Callable[[int], Any], Place]:
     raise TypeError(f"expected a table of edges, such as a dataframe, not {type(table).__name__}")
 
 
-def table_rows(table: Any, source: Any, target: Any, weight: Any, vertices: Any = None) -> EdgeRows:
-    names, column, place = open_table(table)
+def table_rows(
+    table: Any, source: Any, target: Any, weight: Any, vertices: Any = None, *, on_host: bool = False
+) -> EdgeRows:
+    """With ``on_host``, columns leave the GPU before anything is done with them."""
+    names, stored, place = open_table(table)
+
+    def column(position: int) -> Any:
+        return devices.downloaded(stored(position)) if on_host else stored(position)
+
     choice = columns.choose(names, source, target, weight)
     ends = [id_column(column(i), place, repr(names[i])) for i in choice[:2]]
     weights, notes = None, []
@@ -83,18 +93,8 @@ def table_rows(table: Any, source: Any, target: Any, weight: Any, vertices: Any 
                 weights, choice = None, choice._replace(weight=None)
                 notes.append(f"column {name} {doubt}, so it is not taken for weights")
     if vertices is not None:
-        vertices = _to_memory_of_ends(id_column(vertices, row_number, "vertices"), ends[0])
+        vertices = id_column(devices.downloaded(vertices) if on_host else vertices, row_number, "vertices")
     return EdgeRows(ends, weights, vertices, place=place, notes=columns.describe(names, choice) + notes)
-
-
-def _to_memory_of_ends(vertices: Any, end: Any) -> Any:
-    if is_instance(end, "cudf", "Series"):
-        return sys.modules["cudf"].Series(vertices if is_instance(vertices, "cudf", "Series") else host_ids(vertices))
-    if on_device(end):
-        if not on_device(vertices) and host_ids(vertices).dtype.kind not in "iu":
-            raise InputError("the edges have integer ids, but vertices does not")
-        return namespace(end).asarray(vertices)
-    return to_host(vertices)
 
 
 def host_ids(column: Any) -> Array:
@@ -108,8 +108,10 @@ def holds_numbers(column: Any) -> bool:
     if is_instance(column, "pyarrow", "Array", "ChunkedArray"):
         types = sys.modules["pyarrow"].types
         return bool(types.is_integer(column.type) or types.is_floating(column.type) or types.is_decimal(column.type))
+    if devices.is_cudf(column):
+        return devices.cudf_holds_numbers(column)
     kind = getattr(getattr(column, "dtype", None), "kind", "O")
-    if kind == "O" and not is_instance(column, "cudf", "Series"):
+    if kind == "O":
         return not any(isinstance(value, str | bytes | dict) for value in column)
     return kind in "iuf"
 
@@ -121,16 +123,15 @@ def id_column(column: Any, place: Place, name: str) -> Any:
         if bool(missing.any()):
             raise InputError(f"{place(int(missing.argmax()))}: the id in {name} is missing")
 
-    if is_instance(column, "cudf", "Series", "Index"):
+    column = native(column)
+    if devices.is_cudf(column):
         column = sys.modules["cudf"].Series(column)
         if column.null_count:
-            refuse_missing(column.isna().to_cupy())
-        if column.dtype.name == "category":
-            column = column.astype(column.cat.categories.dtype)
-        if column.dtype.kind not in "iuf":
+            refuse_missing(column.isna().values)
+        column = devices.cudf_ids(column)
+        if devices.is_cudf(column):
             return column
-        column = column.to_cupy()
-    elif is_instance(column, "polars", "Series"):
+    if is_instance(column, "polars", "Series"):
         column = column.to_arrow()
     elif is_instance(column, "pandas", "Series", "Index"):
         refuse_missing(np.asarray(column.isna()))
@@ -141,7 +142,7 @@ def id_column(column: Any, place: Place, name: str) -> Any:
         column = _from_arrow(column)
         if not isinstance(column, np.ndarray):
             return column
-    elif not isinstance(column, np.ndarray) and not on_device(column):
+    elif not is_array(column):
         column = id_array(column)
 
     if column.dtype.kind == "f":
@@ -149,7 +150,7 @@ def id_column(column: Any, place: Place, name: str) -> Any:
         return _whole_numbers(column, place, name)
     if column.dtype.kind in "iu":
         return column
-    values = column.tolist()
+    values = to_host(column).tolist()
     if set(map(type, values)) == {str}:
         return _arrow_strings(values)
     refuse_missing(np.array([v is None or (isinstance(v, float) and v != v) for v in values], bool))
@@ -202,12 +203,13 @@ def _whole_numbers(column: Array, place: Place, name: str) -> Array:
 
 def weight_column(column: Any, place: Place, name: str) -> Array:
     """A column as float64, with NaN for what is missing."""
-    if is_instance(column, "cudf", "Series"):
-        if column.dtype.kind not in "iufb":
-            raise InputError(f"the weights in {name} are {column.dtype}, not numbers")
-        return column.astype("float64").fillna(np.nan).to_cupy()
+    column = native(column)
+    if devices.is_cudf(column):
+        return devices.cudf_weights(column, name)
     if on_device(column):
-        return column.astype(np.float64, copy=False)
+        if column.dtype.kind == "c":
+            raise InputError(f"the weights in {name} are {column.dtype}, not real numbers")
+        return namespace(column).ascontiguousarray(column, np.float64)
     if is_instance(column, "pyarrow", "Array", "ChunkedArray"):
         column = column.to_numpy(zero_copy_only=False)
     elif is_instance(column, "pandas", "Series") and not isinstance(column.dtype, np.dtype):

@@ -20,5 +20,6 @@ class EdgeRows:
     weights: Array | None = None
     vertices: Any = None  # further ids, for vertices that may have no edge
     numbered: bool = False  # the ends are positions in ``vertices``, not ids
+    each_once: bool = False  # the source lists an edge once, so parallel ones are never each other's mirror
     place: Place = row_number
     notes: list[str] = field(default_factory=list)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -9,6 +10,9 @@ from typing import Any
 import numpy as np
 
 from gpucomm._backends.cpu.runtime import pool
+from gpucomm._backends.cuda.graph.text import read_integers
+from gpucomm._backends.cuda.runtime.gpu import GpuFullError
+from gpucomm._backends.dispatch import chooses_gpu
 from gpucomm._core.errors import InputError
 from gpucomm._core.progress import Progress
 from gpucomm._core.types import Array
@@ -38,6 +42,17 @@ class TextTable:
             if not_integer is None:
                 return [self._strings(values[i]) if text[i] else values[i] for i in map(order.index, wanted)]
             text[order.index(not_integer)] = True
+
+    def integers_on_gpu(self, wanted: Sequence[int], device: str) -> list[Array] | None:
+        """The columns as CuPy arrays, if ``device`` chooses the GPU and all rows are plain whole numbers."""
+        sample = self.layout.sample
+        if not all(cell.isdigit() for row in sample for cell in row.cells):
+            return None
+        row_bytes = (self.data.index(b"\n", sample[-1].start) + 1 - sample[0].start) / len(sample)
+        if chooses_gpu(device, int(2 * len(self.data) / row_bytes)):
+            with contextlib.suppress(GpuFullError):  # building the graph will say so
+                return read_integers(self.data, sample[0].start, self.layout.delimiter, len(self.names), wanted)
+        return None
 
     def place(self, row: int) -> str:
         spans = self._cut([0], np.ones(1, bool))[0][0]

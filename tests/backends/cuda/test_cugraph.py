@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpucomm as gc
-from benchmarks import rapids
+from gpucomm._interop import cugraph_peer
 from tests.support import GRAPH_T, karate, same_graph
 
 GRAPHS = {
@@ -26,25 +26,31 @@ def _live(request):
 @pytest.mark.parametrize("method", ["louvain", "leiden"])
 def test_modularity_is_at_least_cugraphs(make, method):
     graph = make()
-    theirs = rapids.labels(getattr(rapids, method)(rapids.build(graph)))
+    theirs = cugraph_peer.labels(getattr(cugraph_peer, method)(cugraph_peer.build(graph)))
     assert getattr(gc, method)(graph, device="cuda").modularity >= gc.modularity(graph, theirs) - 0.002
 
 
 def test_both_find_clear_communities():
     graph = GRAPHS["planted"]()
-    assert gc.nmi(gc.louvain(graph, device="cuda").labels, rapids.labels(rapids.louvain(rapids.build(graph)))) > 0.95
+    assert (
+        gc.nmi(
+            gc.louvain(graph, device="cuda").labels,
+            cugraph_peer.labels(cugraph_peer.louvain(cugraph_peer.build(graph))),
+        )
+        > 0.95
+    )
 
 
 @pytest.mark.parametrize("name", ["karate", "T", "planted"])
 def test_eigenvector_centrality(name):
     graph = GRAPHS[name]()
-    assert np.allclose(gc.eigenvector_centrality(graph, device="cuda"), rapids.eigenvector(graph), atol=1e-4)
+    assert np.allclose(gc.eigenvector_centrality(graph, device="cuda"), cugraph_peer.eigenvector(graph), atol=1e-4)
 
 
 @pytest.mark.parametrize("make", GRAPHS.values(), ids=GRAPHS)
 def test_a_cugraph_graph_as_input(make):
     graph = make()
-    converted = gc.Graph.from_object(rapids.build(graph))
+    converted = gc.Graph.from_object(cugraph_peer.build(graph))
     assert converted.device == "cuda"
     assert same_graph(converted, graph)
     assert gc.louvain(converted) == gc.louvain(graph, device="cpu")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpucomm._backends.cuda.runtime.gpu import OPTIONS
+from gpucomm._backends.cuda.runtime.launch import OPTIONS
 from tests.emulator import EmulationError
 from tests.emulator.standins import cupy as cp
 

@@ -6,8 +6,8 @@ import os
 
 import pytest
 
-from gpucomm._backends.cuda.runtime import gpu
-from tests.emulator.compiler import kernel_names
+from gpucomm._backends.cuda.runtime import launch
+from tests.emulator.compiler import kernels_of
 from tests.support import ROOT, need, python
 
 from .nvrtc import ARCHITECTURES, UNITS
@@ -27,10 +27,18 @@ def run(*args, **environment):
 @pytest.mark.nvrtc
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_every_kernel_compiles_without_spills(architecture):
-    kernels = json.loads(run("-m", "tests.backends.cuda.nvrtc", architecture))[architecture]
-    assert set(kernels) == {name for unit in UNITS for name in kernel_names(gpu.source(unit))}
-    assert all(used["registers"] > 0 and used["shared"] <= 48 << 10 for used in kernels.values())
-    assert {name: used for name, used in kernels.items() if used["spills"] or used["stack"]} == {}
+    units = json.loads(run("-m", "tests.backends.cuda.nvrtc", architecture))[architecture]
+    for unit, kernels in units.items():
+        assert set(kernels) == set(kernels_of(launch.source(unit)))
+        assert all(used["registers"] > 0 and used["shared"] <= 48 << 10 for used in kernels.values())
+        assert {name: used for name, used in kernels.items() if used["spills"] or used["stack"]} == {}, unit
+    assert list(units) == UNITS
+
+    narrow, wide = (units[f"louvain/moves SUM={kind} SUBDIVIDING=0"] for kind in ("int", "i64"))
+    assert not any(used["fp64 divisions"] or used["spinning shared atomics"] for used in narrow.values())
+    assert min(narrow[name]["occupancy"] for name in ("decide", "apply_moves")) >= 0.75
+    # Both searches can find something.
+    assert wide["decide"]["spinning shared atomics"] * units["graph/weights"]["quantise_rows"]["fp64 divisions"] > 0
 
 
 @pytest.mark.nvrtc
@@ -53,11 +61,11 @@ def parameters(function):
 def compare(fake, real, path):
     for name, value in vars(fake).items():
         borrowed = inspect.ismodule(fake) and getattr(value, "__module__", None) != fake.__name__
-        if name.startswith("_") or (borrowed and name not in ("ndarray", "cuda")):
+        if name.startswith("_") or (borrowed and name not in ("ndarray", "cuda", "runtime")):
             continue
         twin = getattr(real, name)
         print(path + name)
-        if isinstance(value, type | types.SimpleNamespace):
+        if isinstance(value, type | types.SimpleNamespace | types.ModuleType):
             compare(value, twin, path + name + ".")
         elif callable(value) and value.__name__ != "<lambda>" and (known := parameters(twin)):
             open_ended = any(p.kind == p.VAR_KEYWORD for p in known.values())

@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpucomm as gc
-from gpucomm._backends.cuda.runtime import gpu
+from gpucomm._backends.cuda.runtime import gpu, launch
 from gpucomm._cli.main import cli
 from tests.emulator import machine
-from tests.emulator.compiler import kernel_names
-from tests.support import GRAPH_T, edge_rows, graphs, karate, random_edges, real, same_graph, with_hubs
+from tests.emulator.compiler import kernels_of
+from tests.support import GRAPH_T, edge_rows, graphs, karate, real, same_graph, with_hubs
 
 from .nvrtc import UNITS
 
@@ -43,11 +43,12 @@ def assert_same(found, expected):
 
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 @pytest.mark.parametrize("make", GRAPHS.values(), ids=GRAPHS)
-def test_labels_under_several_schedules(cupy, method, make):
+def test_labels_under_several_schedules(cupy, limits, method, make):
     graph = make()
     expected = method(graph, device="cpu")
     for schedule in range(3 if method is gc.louvain else 2):
         machine.reset(schedule)
+        limits.one_kernel_entries = schedule % 2 * 10**9  # a CUDA graph, or one kernel
         assert_same(method(graph.to_device("cuda")), expected)
 
 
@@ -65,34 +66,35 @@ def test_centralities_to_the_bit(cupy, weighted):
         assert np.array_equal(measure(graph, device="cuda"), measure(graph, device="cpu"))
 
 
-def test_small_grids_aggregation_in_rounds_and_a_start(cupy, monkeypatch):
-    monkeypatch.setattr(gpu, "MAX_BLOCKS", 3)
-    monkeypatch.setattr("gpucomm._backends.cuda.louvain.level.TABLE_SLOTS", 3000)
-    graph = with_hubs(weighted=True)
-    start = np.arange(graph.n_vertices) // 3
-    assert_same(gc.louvain(graph.to_device("cuda"), initial=cupy.asarray(start)), gc.louvain(graph, initial=start))
-
-
-def test_handing_small_levels_to_the_cpu_changes_nothing(cupy, monkeypatch):
-    monkeypatch.setattr("gpucomm._backends.cuda.louvain.level.HAND_OVER_ENTRIES", 10**9)
-    graph = gc.Graph.from_edgelist(random_edges(2000, 6000, 0))
-    for method in (gc.louvain, gc.leiden):
-        assert_same(method(graph.to_device("cuda")), method(graph))
+def test_small_grids_short_launches_aggregation_in_rounds_and_a_start(cupy, monkeypatch):
+    for name, value in {"MAX_BLOCKS": 3, "LAUNCH_STEPS": 5000, "SERIAL_STEPS": 2}.items():
+        monkeypatch.setattr(launch, name, value)
+    monkeypatch.setattr("gpucomm._backends.cuda.louvain.aggregate.TABLE_SLOTS", 3000)
+    edges = with_hubs(weighted=True).to_frame()
+    edges = pd.concat([edges, *(edges[:9].assign(weight=0.1 * k) for k in range(1, 8))])
+    host, device = (
+        gc.Graph.from_edgelist({name: xp.asarray(edges[name].to_numpy()) for name in edges}) for xp in (np, cupy)
+    )
+    assert same_graph(host, device)
+    start = np.arange(host.n_vertices) // 3
+    assert_same(gc.louvain(device, initial=cupy.asarray(start)), gc.louvain(host, initial=start))
+    assert np.array_equal(gc.clustering_coefficient(device).get(), gc.clustering_coefficient(host))
 
 
 def test_doctor_agrees_and_launches_every_kernel(cupy, monkeypatch):
-    launched, kernel = set(), gpu._kernel
+    launched, kernel = set(), launch.kernel
     with monkeypatch.context() as patch:
-        patch.setattr(gpu, "_kernel", lambda unit, name: launched.add(name) or kernel(unit, name))
+        patch.setattr(launch, "kernel", lambda unit, name: launched.add(name) or kernel(unit, name))
         done = CliRunner().invoke(cli, ["doctor", "--require-gpu"])
-    assert (done.exit_code, done.output.count("same as CPU")) == (0, 8), done.output
-    assert launched == {name for unit in UNITS for name in kernel_names(gpu.source(unit))}
+    assert (done.exit_code, done.output.count("same as CPU")) == (0, 9), done.output
+    for_shards = {"apply_listed"}
+    assert launched | for_shards == {name for unit in UNITS for name in kernels_of(launch.source(unit))}
 
 
 def test_doctor_notices_a_wrong_kernel(cupy, monkeypatch):
-    source = gpu.source
+    source = launch.source
     monkeypatch.setattr(
-        gpu, "source", lambda unit: source(unit).replace("other.rank < rank", "other.rank > rank && rank >= 0")
+        launch, "source", lambda unit: source(unit).replace("other.rank < rank", "other.rank > rank && rank >= 0")
     )
     monkeypatch.setattr(
         "gpucomm._cli.doctor._CHECKS", {"louvain": lambda graph, device: gc.louvain(graph, max_level=1, device=device)}
@@ -158,3 +160,14 @@ def test_a_device_graph_without_edges(cupy, method):
     for vertices in ([], [4, 5]):
         graph = gc.Graph.from_edgelist([], vertices=vertices).to_device("cuda")
         assert (method(graph).n_communities, method(graph).modularity) == (len(vertices), 0)
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 40), st.integers(0, 40), st.sampled_from([1.0, 2.5])), max_size=200),
+    st.booleans(),
+)
+def test_rows_are_built_in_the_pairs_memory_part_by_part(cupy, monkeypatch, rows, weighted):
+    monkeypatch.setattr("gpucomm._backends.cuda.graph.build._LEAST_PART", 7)
+    table = np.array(rows).reshape(-1, 3)[:, : 2 + weighted]
+    found, expected = (gc.Graph.from_edgelist(xp.asarray(table)).to_scipy() for xp in (cupy, np))
+    assert all(np.array_equal(getattr(found, name), getattr(expected, name)) for name in ("indptr", "indices", "data"))

@@ -1,12 +1,12 @@
 // Checks every memory access for bounds and races. Kernels are compiled with -fsanitize=thread, and
-// these hooks stand in for libtsan. Two accesses race unless a barrier orders them, both only read,
+// these hooks stand in for libtsan. Two accesses race unless barriers and fences order them, both only read,
 // or both are atomic; volatile accesses count as atomic, as they do in CUDA's memory model.
+#include <algorithm>
 #include <vector>
 
 #include "runtime.h"
 
 namespace emu {
-uint64_t bytes_read;
 
 namespace {
 
@@ -22,15 +22,29 @@ const char* const NAMES[4] = {"read", "write", "atomic read", "atomic write"};
 constexpr size_t SHARED_WORD = 4;
 
 std::vector<Cell> cells;
-std::vector<Buffer> buffers;
+std::vector<Buffer*> buffers;
 std::vector<size_t> first_cell;
 char *shared, *image;
 size_t shared_bytes, image_bytes;
 uint64_t launch;
 
+// By block: after how many barriers, and when, each of its fences came.
+struct Fence { uint32_t block_epoch; uint64_t time; };
+std::vector<std::vector<Fence>> fences;
+uint64_t fence_count;
+
+// One block must have passed a barrier and a fence, and later the other a fence and a barrier.
+bool fenced(const Moment& before, const Moment& after) {
+  if (std::max(before.block, after.block) >= fences.size()) return false;
+  const auto &first = fences[before.block], &second = fences[after.block];
+  const auto release = std::partition_point(first.begin(), first.end(), [&](Fence f) { return f.block_epoch <= before.block_epoch; });
+  const auto acquire = std::partition_point(second.begin(), second.end(), [&](Fence f) { return f.block_epoch < after.block_epoch; });
+  return release != first.end() && acquire != second.begin() && release->time < acquire[-1].time;
+}
+
 bool ordered(const Moment& before, const Moment& after) {
-  return before.block == after.block &&
-         (before.thread == after.thread || before.block_epoch < after.block_epoch ||
+  if (before.block != after.block) return fenced(before, after);
+  return (before.thread == after.thread || before.block_epoch < after.block_epoch ||
           (before.thread / 32 == after.thread / 32 && before.warp_epoch < after.warp_epoch));
 }
 
@@ -62,19 +76,19 @@ bool within(const char* address, size_t bytes, const char* start, size_t size) {
 
 }  // namespace
 
-void begin_checks(const Buffer* list, int count, char* shared_start, size_t shared_size, char* image_start,
+void begin_checks(Buffer* list, int count, char* shared_start, size_t shared_size, char* image_start,
                   size_t image_size) {
   ++launch;
-  bytes_read = 0;
+  fences.clear();
   shared = shared_start, shared_bytes = shared_size, image = image_start, image_bytes = image_size;
   buffers.clear();
   first_cell.clear();
   size_t needed = RESIDENT_BLOCKS * (shared_bytes / SHARED_WORD + 1);
   // Writable ones first, so that a read through a const alias is still checked against writes.
   for (int writable = 1; writable >= 0; --writable) {
-    for (const Buffer* buffer = list; buffer < list + count; ++buffer) {
+    for (Buffer* buffer = list; buffer < list + count; ++buffer) {
       if (buffer->writable != writable) continue;
-      buffers.push_back(*buffer);
+      buffers.push_back(buffer);
       first_cell.push_back(needed);
       if (writable) needed += buffer->bytes / buffer->item_bytes;
     }
@@ -82,7 +96,7 @@ void begin_checks(const Buffer* list, int count, char* shared_start, size_t shar
   if (cells.size() < needed) cells.resize(needed);
 }
 
-void check(char* address, size_t bytes, Kind kind) {
+void check(char* address, size_t bytes, Kind kind, void* site) {
   if (!stack_start || (address >= stack_start && address < stack_end)) return;
   const bool writing = kind == WRITE || kind == ATOMIC_WRITE;
   if (within(address, bytes, shared, shared_bytes)) {
@@ -95,9 +109,9 @@ void check(char* address, size_t bytes, Kind kind) {
     return;
   }
   for (size_t i = 0; i < buffers.size(); ++i) {
-    const Buffer& buffer = buffers[i];
+    Buffer& buffer = *buffers[i];
     if (!within(address, bytes, buffer.start, buffer.bytes)) continue;
-    if (kind != WRITE) bytes_read += bytes;
+    if (totals->counting) count_access(buffer, address, site);
     if (!buffer.writable) return writing ? fail("write through a pointer to const") : void();
     for (size_t offset = 0; offset < bytes; offset += buffer.item_bytes) {
       record(cells[first_cell[i] + (address + offset - buffer.start) / buffer.item_bytes], launch << 32, kind, "global");
@@ -111,22 +125,30 @@ void check(char* address, size_t bytes, Kind kind) {
 
 using namespace emu;
 
-static void volatile_access(char* address, size_t bytes, Kind kind) {
+void emu_fence() {
+  const Moment moment = now();
+  if (fences.size() <= moment.block) fences.resize(moment.block + 1);
+  fences[moment.block].push_back({moment.block_epoch, ++fence_count});
+}
+
+#define SITE __builtin_return_address(0)
+
+static void volatile_access(char* address, size_t bytes, Kind kind, void* site) {
   reschedule();
-  check(address, bytes, kind);
+  check(address, bytes, kind, site);
 }
 
 #define HOOKS(N)                                                                             \
-  void __tsan_read##N(char* address) { check(address, N, READ); }                            \
-  void __tsan_write##N(char* address) { check(address, N, WRITE); }                          \
-  void __tsan_unaligned_read##N(char* address) { check(address, N, READ); }                  \
-  void __tsan_unaligned_write##N(char* address) { check(address, N, WRITE); }                \
-  void __tsan_volatile_read##N(char* address) { volatile_access(address, N, ATOMIC_READ); }  \
-  void __tsan_volatile_write##N(char* address) { volatile_access(address, N, ATOMIC_WRITE); }
+  void __tsan_read##N(char* address) { check(address, N, READ, SITE); }                       \
+  void __tsan_write##N(char* address) { check(address, N, WRITE, SITE); }                     \
+  void __tsan_unaligned_read##N(char* address) { check(address, N, READ, SITE); }             \
+  void __tsan_unaligned_write##N(char* address) { check(address, N, WRITE, SITE); }           \
+  void __tsan_volatile_read##N(char* address) { volatile_access(address, N, ATOMIC_READ, SITE); } \
+  void __tsan_volatile_write##N(char* address) { volatile_access(address, N, ATOMIC_WRITE, SITE); }
 
 extern "C" {
 HOOKS(1) HOOKS(2) HOOKS(4) HOOKS(8) HOOKS(16)
-void __tsan_read_range(char* address, size_t bytes) { check(address, bytes, READ); }
-void __tsan_write_range(char* address, size_t bytes) { check(address, bytes, WRITE); }
+void __tsan_read_range(char* address, size_t bytes) { check(address, bytes, READ, SITE); }
+void __tsan_write_range(char* address, size_t bytes) { check(address, bytes, WRITE, SITE); }
 void __tsan_init() {}
 }

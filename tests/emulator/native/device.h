@@ -22,29 +22,46 @@
 inline void __syncthreads() { emu_sync_block(); }
 inline void __syncwarp() { emu_sync_warp(); }
 
-template <class T> T __shfl_xor_sync(unsigned mask, T value, int distance) {
-  const uint64_t got = emu_shuffle(mask, (uint64_t)__builtin_bit_cast(
-      std::conditional_t<sizeof(T) == 8, uint64_t, uint32_t>, value), (threadIdx.x % 32) ^ distance);
-  return __builtin_bit_cast(T, (std::conditional_t<sizeof(T) == 8, uint64_t, uint32_t>)got);
+inline void __threadfence() { emu_fence(); }
+inline void __nanosleep(unsigned) { emu_sleep(); }
+
+#define EMU_UNCHECKED __attribute__((no_sanitize("thread"), noinline)) inline
+
+template <class T> EMU_UNCHECKED T __shfl_xor_sync(unsigned mask, T value, int distance) {
+  using Bits = std::conditional_t<sizeof(T) == 8, uint64_t, uint32_t>;
+  return __builtin_bit_cast(T, (Bits)emu_exchange(mask, __builtin_bit_cast(Bits, value))[(threadIdx.x % 32) ^ distance]);
 }
 
+EMU_UNCHECKED unsigned emu_lanes_with(unsigned mask, uint64_t value, uint64_t wanted) {
+  const uint64_t* values = emu_exchange(mask, value);
+  unsigned lanes = 0;
+  for (int lane = 0; lane < 32; ++lane) lanes |= unsigned(values[lane] == wanted) << lane;
+  return lanes;
+}
+
+inline unsigned __match_any_sync(unsigned mask, int value) { return emu_lanes_with(mask, value, value); }
+inline int __any_sync(unsigned mask, int vote) { return emu_lanes_with(mask, vote != 0, 1) != 0; }
+inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
+inline int __ffs(int bits) { return __builtin_ffs(bits); }
+inline int __clz(int bits) { return bits ? __builtin_clz(bits) : 32; }
+
 // Only the overloads that CUDA has. Fibers switch in emu_atomic alone, so the update is indivisible.
-#define EMU_UNCHECKED __attribute__((no_sanitize("thread"), noinline)) inline
+#define EMU_ATOMIC(address, on_table) emu_atomic(address, sizeof *address, on_table, __builtin_return_address(0))
 #define EMU_ATOMICS(T)                                      \
   EMU_UNCHECKED T atomicAdd(T* address, T value) {          \
-    emu_atomic(address, sizeof(T));                         \
+    EMU_ATOMIC(address, false);                             \
     const T old = *address;                                 \
     *address = old + value;                                 \
     return old;                                             \
   }                                                         \
   EMU_UNCHECKED T atomicCAS(T* address, T expected, T value) { \
-    emu_atomic(address, sizeof(T));                         \
+    EMU_ATOMIC(address, true);                              \
     const T old = *address;                                 \
     if (old == expected) *address = value;                  \
     return old;                                             \
   }                                                         \
   EMU_UNCHECKED T atomicMax(T* address, T value) {          \
-    emu_atomic(address, sizeof(T));                         \
+    EMU_ATOMIC(address, false);                             \
     const T old = *address;                                 \
     if (old < value) *address = value;                      \
     return old;                                             \

@@ -4,14 +4,18 @@
 #include <cstdint>
 
 struct Dim { unsigned x; };
-struct Buffer { char* start; int64_t bytes, item_bytes, writable; };
+// The checker adds up the last three while counting: a request is one load or store of a warp.
+struct Buffer { char* start; int64_t bytes, item_bytes, writable, accesses, requests, sectors; };
+struct Totals { uint64_t counting, table_operations; };
 
 extern "C" {
 Dim emu_position(int which) __attribute__((const));
 void emu_sync_block();
 void emu_sync_warp();
-uint64_t emu_shuffle(unsigned mask, uint64_t value, int from_lane);
-void emu_atomic(void* address, size_t bytes);
+const uint64_t* emu_exchange(unsigned mask, uint64_t value);
+void emu_atomic(void* address, size_t bytes, bool on_table, void* site);
+void emu_fence();
+void emu_sleep();
 }
 
 namespace emu {
@@ -30,8 +34,12 @@ void reschedule();
 [[noreturn]] void fail(const char* format, ...);
 
 // checker.cpp
-void begin_checks(const Buffer* buffers, int count, char* shared, size_t shared_bytes, char* image, size_t image_bytes);
-void check(char* address, size_t bytes, Kind kind);
-extern uint64_t bytes_read;
+void begin_checks(Buffer* buffers, int count, char* shared, size_t shared_bytes, char* image, size_t image_bytes);
+void check(char* address, size_t bytes, Kind kind, void* site);
+
+// counter.cpp
+extern Totals* totals;
+void count_access(Buffer& buffer, char* address, void* site);
+void reconverge(int warp);
 
 }  // namespace emu

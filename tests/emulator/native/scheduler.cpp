@@ -42,6 +42,7 @@ char *stack_start, *stack_end;
 namespace {
 
 constexpr int MAX_THREADS = 1024;
+constexpr uint64_t MOST_SLEEPS = 5000000;
 constexpr size_t STACK_BYTES = 32 * 1024 + 192;  // not a power of two, to spread over the cache
 
 struct Barrier { std::vector<int> waiting; int live; uint32_t epoch; };
@@ -58,6 +59,7 @@ struct Block {
 
 Block blocks[RESIDENT_BLOCKS], *block;
 int thread;
+uint64_t sleeps;  // since the last atomic
 unsigned grid_size, block_size;
 std::vector<uint32_t> pending;
 std::minstd_rand generator;
@@ -88,9 +90,9 @@ void admit(Block& slot) {
 }
 
 // Leaves `from`, which must already be runnable, waiting or finished.
-void switch_away(Context* from) {
+void switch_away(Context* from, bool to_any_block = false) {
   Block* next = block;
-  if (!block || block->runnable.empty() || pick(256) == 0) {
+  if (!block || block->runnable.empty() || to_any_block || pick(256) == 0) {
     if (block && block->runnable.empty() && block->barrier.live) fail("deadlock: threads wait at different barriers");
     Block* candidates[RESIDENT_BLOCKS];
     int count = 0;
@@ -130,7 +132,10 @@ void meet_warp(bool shuffling) {
   warp.shuffling = shuffling;
   warp.barrier.waiting.push_back(thread);
   // A shuffle does not order memory.
-  if (release_if_full(warp.barrier) && !shuffling) ++warp.memory_epoch;
+  if (release_if_full(warp.barrier)) {
+    warp.memory_epoch += !shuffling;
+    reconverge(thread / 32);
+  }
   switch_away(&block->contexts[thread]);
 }
 
@@ -138,7 +143,7 @@ void run_thread() {
   entry(arguments);
   Barrier& lanes = block->warps[thread / 32].barrier;
   if (!lanes.waiting.empty()) fail("a warp operation needs all 32 lanes, but some have exited");
-  --lanes.live;
+  if (--lanes.live == 0) reconverge(thread / 32);
   --block->barrier.live;
   release_if_full(block->barrier);
   switch_away(&block->contexts[thread]);
@@ -195,30 +200,42 @@ Dim emu_position(int which) {
 
 void emu_sync_block() {
   block->barrier.waiting.push_back(thread);
-  release_if_full(block->barrier);
+  if (release_if_full(block->barrier)) {
+    for (unsigned warp = 0; warp < block_size / 32; ++warp) reconverge(warp);
+  }
   switch_away(&block->contexts[thread]);
+}
+
+void emu_sleep() {
+  if (++sleeps > MOST_SLEEPS) fail("deadlock: a block waits for what no running block will do");
+  block->runnable.push_back(thread);
+  switch_away(&block->contexts[thread], true);
 }
 
 void emu_sync_warp() { meet_warp(false); }
 
-uint64_t emu_shuffle(unsigned mask, uint64_t value, int from_lane) {
+// Every lane's value, for shuffles, votes and matches.
+const uint64_t* emu_exchange(unsigned mask, uint64_t value) {
   if (mask != 0xffffffffu) fail("only full-warp shuffles are emulated");
   Warp& warp = block->warps[thread / 32];
   uint64_t* values = warp.values[warp.barrier.epoch % 2];  // fast lanes may start the next shuffle
   values[thread % 32] = value;
   meet_warp(true);
-  return values[from_lane];
+  return values;
 }
 
-void emu_atomic(void* address, size_t bytes) {
+void emu_atomic(void* address, size_t bytes, bool on_table, void* site) {
   reschedule();
-  check((char*)address, bytes, ATOMIC_WRITE);
+  sleeps = 0;
+  totals->table_operations += on_table;
+  check((char*)address, bytes, ATOMIC_WRITE, site);
 }
 
 // Returns an empty string, or what went wrong.
 extern "C" const char* emu_launch(void (*kernel)(void**), void** args, unsigned grid, unsigned threads,
-                                  void* (*anchor)(), const Buffer* buffers, int buffer_count, unsigned seed,
-                                  uint64_t* read) {
+                                  void* (*anchor)(), Buffer* buffers, int buffer_count, unsigned seed,
+                                  Totals* counted) {
+  totals = counted;
   Library library{(char*)anchor(), nullptr, 0};
   if (!dl_iterate_phdr(find_library, &library)) return "the kernel's shared memory was not found";
   begin_checks(buffers, buffer_count, shared_memory, shared_bytes, library.image, library.image_bytes);
@@ -229,9 +246,8 @@ extern "C" const char* emu_launch(void (*kernel)(void**), void** args, unsigned 
   std::shuffle(pending.begin(), pending.end(), generator);
   for (Block& slot : blocks) slot.barrier.live = 0;
   block = nullptr;
-  message[0] = 0;
+  message[0] = 0, sleeps = 0;
   switch_away(&host);
   stack_start = stack_end = nullptr;
-  *read = bytes_read;
   return message;
 }

@@ -6,43 +6,52 @@ import weakref
 import numpy as np
 
 from ..machine import EmulationError, machine
+from .cuda import Device, get_current_stream
 
 _SCALARS = (bool, int, float, np.generic)
-_counted = set()
+_memories = {}
+SCAN_BYTES = 4  # an item, of the running count by which CuPy finds what a mask keeps
 
 
-class Device:
-    id = 0
+class _Memory:
+    """An allocation: its device, and the stream whose work on it may not have ended."""
 
-    def __enter__(self):
-        return self
+    def __init__(self):
+        self.device, self.stream, self.waits = machine.device, None, 0
 
-    def __exit__(self, *_):
-        pass
-
-    def synchronize(self):
-        machine.synchronisations += 1
+    def use(self):
+        stream = get_current_stream()
+        if stream._recorded is not None:
+            raise EmulationError("an operation of CuPy's own on a stream that is recording")
+        if self.device != machine.device:
+            raise ValueError(f"The device where the array resides ({self.device}) is different from the current device")
+        pending = self.stream not in (None, stream) and self.stream._waits == self.waits
+        if pending and (stream._non_blocking or self.stream._non_blocking):
+            raise EmulationError("an array is used on one stream while another may still be writing it")
+        self.stream, self.waits = stream, stream._waits
 
 
 def _release(key, size):
-    _counted.discard(key)
+    del _memories[key]
     machine.free(size)
 
 
-def wrap(values):
-    """A result on the device. Reductions give 0-d arrays, never scalars."""
+def wrap(values, *, borrowed=False):
+    """A result on the device. Reductions give 0-d arrays, never scalars. Borrowed memory is another library's."""
     values = owner = np.asarray(values)
-    if values.dtype.kind not in "biuf":
+    if values.dtype.kind not in "biufc":
         raise TypeError(f"Unsupported dtype {values.dtype}")
     while isinstance(owner.base, np.ndarray):
         owner = owner.base
-    if id(owner) not in _counted:
-        machine.allocate(owner.nbytes)
+    if id(owner) not in _memories:
+        size = 0 if borrowed else owner.nbytes
+        machine.allocate(size)
         machine.array_calls += 1
-        _counted.add(id(owner))
-        weakref.finalize(owner, _release, id(owner), owner.nbytes)
+        _memories[id(owner)] = _Memory()
+        weakref.finalize(owner, _release, id(owner), size)
+        _memories[id(owner)].use()
     array = object.__new__(ndarray)
-    array._values = values
+    array._data, array._memory = values, _memories[id(owner)]
     return array
 
 
@@ -64,6 +73,7 @@ def _index(key):
     values = only_device(key)
     if values.dtype == bool:
         machine.synchronisations += 1  # CuPy must learn the result's size
+        machine.workspace(SCAN_BYTES * values.size + 8 * int(values.sum()))  # with the result
     elif values.size and values.min() < 0:
         raise EmulationError("a negative fancy index")  # NumPy itself refuses large ones, which CuPy wraps
     return values
@@ -72,12 +82,18 @@ def _index(key):
 class ndarray:  # noqa: N801
     __array_ufunc__ = None
     __hash__ = None
-    device = Device()
 
-    shape = property(lambda self: self._values.shape)
-    ndim = property(lambda self: self._values.ndim)
-    dtype = property(lambda self: self._values.dtype)
-    nbytes = property(lambda self: self._values.nbytes)
+    device = property(lambda self: Device(self._memory.device))
+    shape = property(lambda self: self._data.shape)
+    ndim = property(lambda self: self._data.ndim)
+    dtype = property(lambda self: self._data.dtype)
+    nbytes = property(lambda self: self._data.nbytes)
+
+    @property
+    def _values(self):
+        """For an operation, which runs on the current device and stream."""
+        self._memory.use()
+        return self._data
 
     def __array__(self, *_, **__):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")
@@ -86,14 +102,17 @@ class ndarray:  # noqa: N801
         raise EmulationError("a host loop over a device array")
 
     def __len__(self):
-        return len(self._values)
+        return len(self._data)
 
     def __repr__(self):
-        return f"device {self._values!r}"
+        return f"device {self._data!r}"
 
     def get(self):
         machine.download(self.nbytes)
-        return self._values.copy()
+        with self.device:
+            values = self._values.copy()
+        get_current_stream().synchronize()
+        return values
 
     def __bool__(self):
         return bool(self.get())
@@ -105,7 +124,9 @@ class ndarray:  # noqa: N801
         return float(self.get())
 
     def __getitem__(self, key):
-        return wrap(self._values[_index(key)])
+        return wrap(
+            (self._data if isinstance(key, slice | tuple) else self._values)[_index(key)]
+        )  # a view runs nothing
 
     def __setitem__(self, key, value):
         key, value = _index(key), operand(value)
@@ -119,7 +140,7 @@ class ndarray:  # noqa: N801
         return wrap(self._values.astype(dtype, copy=copy))
 
     def view(self, dtype):
-        return wrap(self._values.view(dtype))
+        return wrap(self._data.view(dtype))
 
     def copy(self):
         return wrap(self._values.copy())
@@ -131,9 +152,10 @@ class ndarray:  # noqa: N801
         return wrap(self._values.take(_index(indices)))
 
     def sort(self):
-        scratch = wrap(np.empty_like(self._values))  # as Thrust's radix sort needs
+        if not self._data.flags.c_contiguous:
+            raise NotImplementedError("Sorting non-contiguous array is not supported.")
+        machine.workspace(self.nbytes)  # for Thrust's radix sort
         self._values.sort()
-        del scratch
 
     def sum(self, axis=None):
         return wrap(exact(self).sum(axis=axis))

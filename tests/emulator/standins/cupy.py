@@ -1,15 +1,17 @@
-"""The names of CuPy that the package may use. test_standins checks each against the real one."""
+"""The names of CuPy that the package may use. test_real_cupy checks each against the real one."""
 
 import operator
-from types import SimpleNamespace
+import weakref
 
 import numpy as np
 
 from .. import compiler
 from ..machine import EmulationError, machine
-from .array import Device, exact, ndarray, only_device, operand, wrap
+from . import cuda
+from .array import SCAN_BYTES, exact, ndarray, only_device, operand, wrap
 
-__version__ = "stand-in"
+__version__ = "14.2.0+standin"
+_HISTOGRAM_BLOCKS, _HISTOGRAM_TILE = 216, 4096  # of CUB on an A100; each block has bins of its own
 
 
 def _shape(shape):
@@ -46,10 +48,22 @@ def arange(start, stop=None, step=1, dtype=None):
 
 def asarray(a):
     if isinstance(a, ndarray):
-        return a
+        return a if a.device.id == machine.device else wrap(a._data.copy())
+    if hasattr(a, "__cuda_array_interface__"):
+        return asarray(a._array)
     array = wrap(np.array(a))
     machine.uploads.append(array.nbytes)
     return array
+
+
+def from_dlpack(array):
+    if array.__dlpack_device__() != (2, machine.device):
+        raise BufferError("the array is not on the current device")
+    return array.__dlpack__()
+
+
+def ascontiguousarray(a, dtype=None):
+    return wrap(np.ascontiguousarray(only_device(a), dtype))
 
 
 def concatenate(tup):
@@ -64,8 +78,8 @@ def where(condition, x, y):
     return wrap(np.where(only_device(condition), operand(x), operand(y)))
 
 
-def cumsum(a, dtype=None):
-    return wrap(np.cumsum(exact(a), dtype=dtype))
+def cumsum(a, dtype=None, out=None):
+    return wrap(np.cumsum(exact(a), dtype=dtype, out=None if out is None else only_device(out)))
 
 
 def count_nonzero(a):
@@ -73,21 +87,27 @@ def count_nonzero(a):
 
 
 def flatnonzero(a):
-    return _sized(np.flatnonzero(only_device(a)))
+    return nonzero(a)[0]
 
 
 def nonzero(a):
-    return _sized(np.nonzero(only_device(a)))
+    found = _sized(tuple(map(np.ascontiguousarray, np.nonzero(only_device(a)))))
+    size = only_device(a).size
+    machine.workspace(size * (a.dtype != bool) + SCAN_BYTES * -(-size // 512))  # a count for each 512 items
+    return found
 
 
 def bincount(x, minlength=None):
-    if not len(x):
-        raise ValueError("zero-size array to reduction operation")
-    return _sized(np.bincount(only_device(x), minlength=minlength or 0))
+    counts = _sized(np.bincount(only_device(x), minlength=minlength or 0))
+    machine.workspace(min(_HISTOGRAM_BLOCKS, -(-len(x) // _HISTOGRAM_TILE)) * counts.nbytes)
+    return counts
 
 
 def unique(ar, return_index=False, return_inverse=False):
-    return _sized(np.unique(only_device(ar), return_index=return_index, return_inverse=return_inverse))
+    order = argsort(ar) if return_index or return_inverse else sort(ar)
+    found = _sized(np.unique(only_device(ar), return_index=return_index, return_inverse=return_inverse))
+    machine.workspace(ar.nbytes + (1 + 16 * return_inverse) * len(order))  # the sorted values, a mask, and ranks
+    return found
 
 
 def sort(a):
@@ -99,8 +119,9 @@ def sort(a):
 def argsort(a, kind=None):
     if kind not in (None, "stable"):
         raise ValueError("kind can only be None or 'stable'")
-    scratch = [a.copy(), a.copy(), empty(len(a), np.int64)]  # as Thrust's sort by key needs
-    return wrap(np.argsort(only_device(scratch[0]), kind="stable"))
+    order = wrap(np.argsort(only_device(a), kind="stable"))
+    machine.workspace(2 * a.nbytes + order.nbytes)  # a copy to sort, and a second buffer for it and the order
+    return order
 
 
 def searchsorted(a, v, side="left"):
@@ -133,20 +154,24 @@ class RawModule:
         self._code = code
 
     def get_function(self, name):
-        kernel = compiler.Kernel(compiler.compile_source(self._code), name)
-        return lambda grid, block, args: kernel.launch(*grid, *block, [_kernel_argument(arg) for arg in args])
+        if cuda.get_current_stream()._recorded is not None:
+            raise EmulationError("a kernel is loaded while a stream is recording")
+        kernel = compiler.Kernel(self._code, name)
+
+        def launch(grid, block, args):
+            machine.host_calls += 1
+            recorded = cuda.get_current_stream()._recorded
+            if recorded is None:
+                return kernel.launch(*grid, *block, list(map(_kernel_argument, args)))
+            # A CUDA graph holds bare addresses, and keeps no array alive.
+            held = [weakref.ref(arg) if isinstance(arg, ndarray) else lambda arg=arg: arg for arg in args]
+            recorded.append(lambda: kernel.launch(*grid, *block, [_kernel_argument(arg()) for arg in held]))
+
+        return launch
+
+
+_pool = cuda.MemoryPool()
 
 
 def get_default_memory_pool():
-    return SimpleNamespace(free_all_blocks=lambda: None)
-
-
-cuda = SimpleNamespace(
-    Device=Device,
-    runtime=SimpleNamespace(
-        getDeviceCount=lambda: 1,
-        getDeviceProperties=lambda _: {"name": b"emulator", "major": 0, "minor": 0, "totalGlobalMem": 0},
-        driverGetVersion=lambda: 0,
-        runtimeGetVersion=lambda: 0,
-    ),
-)
+    return _pool

@@ -94,3 +94,7 @@ def sum_by_label(labels: Array, values: Array, count: int) -> Array:
     sums = np.zeros(count, np.int64)
     np.add.at(sums, labels, values)
     return sums
+
+
+def count_labels(labels: Array, count: int) -> Array:
+    return np.bincount(labels, minlength=count)

@@ -1,13 +1,12 @@
-"""Launching ``attach.cu``."""
+"""Launching ``attach.cu``, wave after wave."""
 
 from __future__ import annotations
 
-import cupy as cp
 import numpy as np
 
-from gpucomm._backends.cuda.runtime.choose import Chooser, class_bounds
-from gpucomm._backends.cuda.runtime.gpu import entry_threads, launch
-from gpucomm._core.arrays import weights_and_mask
+from gpucomm._backends.cuda.runtime.choose import CLASS_DEGREES, CLASSES, hubs_of
+from gpucomm._backends.cuda.runtime.launch import BLOCK, c_type, launch, launch_on_entries
+from gpucomm._core.arrays import namespace, weights_and_mask
 from gpucomm._core.subgraphs import degrees
 from gpucomm._core.types import Array, Csr
 
@@ -15,28 +14,21 @@ from gpucomm._core.types import Array, Csr
 def attach(csr: Csr, weights: Array | None, order: Array, labels: Array) -> None:
     if not len(order):
         return
-    places, waiting = cp.full(csr.n, -1, np.int32), cp.zeros(csr.n, np.int64)
-    places[order] = cp.arange(len(order), dtype=np.int32)
-    launch(
-        "centrality/attach",
-        "count_earlier",
-        entry_threads(len(csr.indices)),
-        csr.indptr,
-        csr.indices,
-        csr.n,
-        places,
-        waiting,
-    )
-    degree = degrees(csr)[order]
-    heads = class_bounds(degree)
-    queue, tails = cp.empty(len(order), np.int32), cp.asarray(np.array(heads, np.int32))
-    launch("centrality/attach", "first_wave", len(order), csr.indptr, order, len(order), waiting, queue, tails)
+    xp, dtype = namespace(labels), np.int32 if weights is None else np.int64
+    unit, hubs = f"centrality/attach SUM={c_type(dtype)}", hubs_of(csr.indptr, dtype)
+    places, waiting = xp.full(csr.n, -1, np.int32), xp.zeros(csr.n, np.int64)
+    places[order] = xp.arange(len(order), dtype=np.int32)
+    launch_on_entries(unit, "count_earlier", range(len(csr.indices)), csr.indptr, csr.indices, csr.n, places, waiting)
 
-    chooser = Chooser("centrality/attach", "attach", int(degree.max()), len(csr.indices))
-    weighing = weights_and_mask(weights, csr.indices, np.int64)
+    degree, pieces = degrees(csr)[order], len(hubs.owners)
+    heads = [0, *xp.stack([xp.count_nonzero(degree <= most) for most in CLASS_DEGREES]).get().tolist()]
+    queue, tails = xp.empty(len(order) + pieces, np.int32), xp.asarray(np.array(heads, np.int32))
+    launch(unit, "first_wave", len(order), csr.indptr, hubs.owners, pieces, order, len(order), waiting, queue, tails)
+
+    graph = (csr.indptr, csr.indices, *weights_and_mask(weights, csr.indices, dtype), *hubs, pieces)
+    lanes = np.minimum([*CLASS_DEGREES, BLOCK], BLOCK)  # an upper bound for each class
     while (ends := tails.get().tolist()) != heads:
-        chooser.run(
-            (csr.indptr, csr.indices, *weighing, places, labels, waiting, queue, tails),
-            list(zip(heads, ends, strict=True)),
-        )
+        wave = np.array([*heads, *ends, 0, 0, 0], np.int32)
+        threads = int(lanes @ (wave[CLASSES : 2 * CLASSES] - wave[:CLASSES]))
+        launch(unit, "attach_wave", threads, *graph, places, labels, waiting, queue, tails, xp.asarray(wave))
         heads = ends

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import cupy as cp
 import numpy as np
 
-from gpucomm._backends.cuda.runtime.gpu import BLOCK, WARP, launch
-from gpucomm._core.arrays import weights_and_mask
+from gpucomm._backends.cuda.runtime.launch import BLOCK, WARP, launch
+from gpucomm._core.arrays import namespace, weights_and_mask
 from gpucomm._core.schedule import THREAD_ROW, WARP_ROW
 from gpucomm._core.types import Array
 
@@ -17,7 +16,9 @@ class CudaMultiplier:
         lengths = indptr[1:] - indptr[:-1]
         short, long = lengths <= THREAD_ROW, lengths > WARP_ROW
         classes = [("recur_thread", 1, short), ("recur_warp", WARP, ~(short | long)), ("recur_block", BLOCK, long)]
-        self.classes = [(name, lanes, cp.flatnonzero(rows).astype(np.int32)) for name, lanes, rows in classes]
+        self.classes = [
+            (name, lanes, namespace(rows).flatnonzero(rows).astype(np.int32)) for name, lanes, rows in classes
+        ]
 
     def recur(self, x: Array, previous: Array, gains: Array, shifts: Array, carry: float, steps: int) -> Array:
         for _ in range(steps):

@@ -14,9 +14,10 @@ INLINE int find_root(volatile int* parents, int v) {
   return parent;
 }
 
-KERNEL hook(const i64* __restrict__ indptr, const int* __restrict__ indices, i64 n,
+KERNEL hook(i64 first_entry, i64 last_entry, const i64* __restrict__ indptr,
+            const int* __restrict__ indices, i64 n,
             const int* __restrict__ labels, int* parents) {
-  for_each_entry(indptr, n, [&](int v, i64 e) {
+  for_each_entry(indptr, n, first_entry, last_entry, [&](int v, i64 e) {
     int u = indices[e];
     if (u > v || labels[u] != labels[v]) return;
     while (true) {

@@ -1,168 +1,275 @@
-// Local moves. assign_batches and fill_queue sort a sweep's vertices by batch and degree class; then, batch by
-// batch, decide_* choose from frozen labels and totals, and apply_moves changes them.
+// Variants: SUM = int | i64; SUBDIVIDING = 0 | 1
+//
+// Local moves. assign_batches and fill_queue sort a sweep's vertices by batch and degree class; then,
+// batch by batch, decide chooses from frozen labels and totals, and apply_moves changes them. The bounds
+// of the batches never leave the device. whole_sweep does it all in one launch, for a small level.
 // Every rule and every float expression is that of the CPU's moves.py.
 
 #include "common.cuh"
 #include "choose.cuh"
 
 enum Mode { MOVE, FIRST, SUBDIVIDE };
-constexpr int MAX_BINS = 64 * CLASSES;  // a bin is one batch's vertices of one degree class
+constexpr int MAX_BATCHES = 64;
+constexpr int BINS = MAX_BATCHES * CLASSES;  // a bin is one batch's items of one degree class
+constexpr int BINS_EACH = BINS / BLOCK;
 constexpr double GAIN_UNITS = 17592186044416.0;  // 2^44
-static_assert(MAX_BINS == BLOCK, "each thread looks after one bin");
 
-INLINE int batch_of(int vertex, u32 salt, int batches) {
-  u32 mixed = ((u32)vertex ^ salt) * 0x9E3779B1u;
-  mixed = (mixed ^ (mixed >> 15)) * 0x85EBCA6Bu;
-  mixed = (mixed ^ (mixed >> 13)) * 0xC2B2AE35u;
-  return (int)((u64)mixed * batches >> 32);
-}
+// Zeros before each sweep.
+struct Counters {
+  int counts[BINS], filled[BINS], tickets[MAX_BATCHES][3], next_step, steps_done;
+};
 
-// Gives each active vertex its turn, from 1, and counts the bins of the vertices that this shard owns.
-KERNEL assign_batches(const i64* __restrict__ indptr, i64 n, i64 first_owned, i64 last_owned, i64 mode, i64 salt,
-            i64 mean_degree, i64 batches, u8* __restrict__ active, u8* __restrict__ turns, int* counts) {
-  __shared__ int block_counts[MAX_BINS];
-  block_counts[threadIdx.x] = 0;
-  __syncthreads();
-  for (i64 v = thread_number(); v < n; v += thread_count()) {
-    int turn = 0;
-    if (active[v]) {
-      active[v] = 0;
-      const i64 degree = indptr[v + 1] - indptr[v];
-      int batch = batch_of((int)v, (u32)salt, (int)batches);
-      if (mode == FIRST) batch = (batch + (int)(2.0 * batches * degree / (degree + mean_degree))) / 3;
-      turn = batch + 1;
-      if (first_owned <= v && v < last_owned) atomicAdd(block_counts + batch * CLASSES + class_of(degree), 1);
-    }
-    turns[v] = (u8)turn;
-  }
-  __syncthreads();
-  if (block_counts[threadIdx.x]) atomicAdd(counts + threadIdx.x, block_counts[threadIdx.x]);
-}
+// What changes from sweep to sweep is read from memory, so that one CUDA graph replays them all.
+struct Sweep {
+  i64 moves, gain, mode, salt, resolution_bits;
+};
 
-// Each block reserves room in every bin for its own range of vertices, which keeps neighbours in the
-// queue near each other in memory. `filled` starts as zeros.
-KERNEL fill_queue(const i64* __restrict__ indptr, i64 first_owned, i64 last_owned,
-                  const u8* __restrict__ turns, const int* __restrict__ counts, int* filled, int* queue) {
-  __shared__ int cursors[MAX_BINS];
-  const i64 owned = last_owned - first_owned;
-  const i64 first = first_owned + owned * blockIdx.x / gridDim.x;
-  const i64 last = first_owned + owned * (blockIdx.x + 1) / gridDim.x;
-  auto cursor_of = [&](i64 v) { return cursors + (turns[v] - 1) * CLASSES + class_of(indptr[v + 1] - indptr[v]); };
-
-  cursors[threadIdx.x] = 0;
-  __syncthreads();
-  for (i64 v = first + threadIdx.x; v < last; v += BLOCK) {
-    if (turns[v]) atomicAdd(cursor_of(v), 1);
-  }
-  __syncthreads();
-  if (cursors[threadIdx.x]) {
-    int start = atomicAdd(filled + threadIdx.x, cursors[threadIdx.x]);
-    for (u32 bin = 0; bin < threadIdx.x; ++bin) start += counts[bin];
-    cursors[threadIdx.x] = start;
-  }
-  __syncthreads();
-  for (i64 v = first + threadIdx.x; v < last; v += BLOCK) {
-    if (turns[v]) queue[atomicAdd(cursor_of(v), 1)] = (int)v;
-  }
-}
-
-struct Decision {
+// The vertices, and after them the hubs' pieces, of which a shard queues only those that it owns.
+struct Items {
   const i64* indptr;
-  const int* indices;
-  const i64* weights;
-  i64 weight_mask;
-  const i64* volumes;
-  i64 n;
-  const int* labels;
-  const i64* totals;
-  const int* parents;
-  const u8* turns;
-  volatile u8* active;  // several threads may store the same 1
-  const int* queue;
-  int* targets;
-  i64* outcome;  // the sweep's moves and gain
-  int mode, salt;
-  double volume, resolution;
-  i64 moves = 0, gain = 0;
+  const int* owners;
+  int n, pieces, first_owned, last_owned;
 
-  struct Vertex {
-    i64 start, end, rest;
-    int v, own, turn, parent;
-    double cost, stay;
-  };
+  INLINE int vertex(int item) const { return item < n ? item : owners[item - n]; }
 
-  INLINE Vertex begin(i64 i) const {
-    const int v = queue[i], own = labels[v];
-    const i64 rest = totals[own] - volumes[v];
-    const i64 end = mode == SUBDIVIDE && rest != 0 ? indptr[v] : indptr[v + 1];  // only the lonely merge
-    return {indptr[v], end, rest, v, own, turns[v], mode == SUBDIVIDE ? parents[v] : 0, resolution * volumes[v], 0.0};
+  // NO_KEY if the item is not queued. A hub is queued as its pieces.
+  INLINE int bin(int item, int turn) const {
+    const int v = vertex(item);
+    if (!turn || v < first_owned || v >= last_owned) return NO_KEY;
+    const int of_class = class_of(indptr[v + 1] - indptr[v]);
+    return (of_class == HUB_CLASS) == (item >= n) ? (turn - 1) * CLASSES + of_class : NO_KEY;
   }
 
-  INLINE int label(const Vertex& vertex, i64 e) const {
-    const int u = indices[e];
-    if (mode == SUBDIVIDE && (parents[u] != vertex.parent || turns[u] == vertex.turn)) return NO_KEY;
-    return labels[u];
-  }
-
-  INLINE i64 weight(i64 e) const { return weight_at(weights, weight_mask, e); }
-
-  // A merit is the bits of a gain: positive doubles order as their bits do.
-  INLINE Choice fallback(Vertex& vertex, i64 inside) const {
-    vertex.stay = volume * inside - vertex.cost * vertex.rest;
-    if (mode != SUBDIVIDE && vertex.stay < 0 && totals[n + vertex.v] == 0) {
-      return {__double_as_longlong(-vertex.stay), (int)(n + vertex.v) ^ salt};
-    }
-    return {0, -1};
-  }
-
-  INLINE Choice offer(const Vertex& vertex, int label, i64 weight) const {
-    return {__double_as_longlong(volume * weight - vertex.cost * totals[label] - vertex.stay), label ^ salt};
-  }
-
-  INLINE void finish(const Vertex& vertex, i64 i, Choice choice, int lane, int lanes) {
-    const int target = choice.rank < 0 ? NO_KEY : choice.rank ^ salt;
-    if (lane == 0) targets[i] = target;
-    if (target == NO_KEY) return;
-    if (lane == 0) {
-      moves += 1;
-      gain += (i64)least(__longlong_as_double(choice.merit) * (2.0 * GAIN_UNITS / volume / volume), GAIN_UNITS);
-    }
-    if (mode != MOVE) return;
-    for (i64 e = vertex.start + lane; e < vertex.end; e += lanes) {
-      const int u = indices[e], turn = turns[u];
-      if (turn == vertex.turn || (turn < vertex.turn && labels[u] != target)) active[u] = 1;
-    }
-  }
-
-  INLINE void close() {
-    moves = warp_sum(moves);
-    if (moves == 0) return;
-    gain = warp_sum(gain);
-    if (lane_number() == 0) {
-      atomic_add(outcome, moves);
-      atomic_add(outcome + 1, gain);
-    }
+  // A block takes consecutive items, which keeps neighbours in the queue near each other in memory.
+  template <class Visit> INLINE void for_each(Grid grid, Visit visit) const {
+    const int each = (n + pieces + grid.blocks - 1) / grid.blocks, last = least(each * (grid.block + 1), n + pieces);
+    for (int item = each * grid.block + threadIdx.x; item < last; item += BLOCK) visit(item);
   }
 };
 
-#define DECISION_PARAMETERS                                                                        \
-  const i64 *__restrict__ indptr, const int *__restrict__ indices, const i64 *__restrict__ weights, \
-      i64 weight_mask, const i64 *__restrict__ volumes, i64 n, const int *__restrict__ labels,     \
-      const i64 *__restrict__ totals, const int *__restrict__ parents, const u8 *__restrict__ turns, \
-      u8 *active, const int *__restrict__ queue, int *targets, i64 *outcome, i64 mode, i64 salt,    \
-      double volume, double resolution
+struct Rule {
+  int mode;
+  u32 salt;
+  double resolution;
+  int mean_degree, batches;
 
-CHOOSING_KERNELS(decide, DECISION_PARAMETERS,
-                 (Decision{indptr, indices, weights, weight_mask, volumes, n, labels, totals, parents, turns,
-                           active, queue, targets, outcome, (int)mode, (int)salt, volume, resolution}))
-
-KERNEL apply_moves(const int* __restrict__ queue, const int* __restrict__ targets, i64 first, i64 last,
-                   const i64* __restrict__ volumes, int* labels, i64* totals) {
-  for (i64 i = first + thread_number(); i < last; i += thread_count()) {
-    const int v = queue[i], target = targets[i];
-    if (target == NO_KEY) continue;
-    atomic_add(totals + labels[v], -volumes[v]);
-    atomic_add(totals + target, volumes[v]);
-    labels[v] = target;
+  INLINE int turn_of(int v, i64 degree) const {
+    u32 mixed = ((u32)v ^ salt) * 0x9E3779B1u;
+    mixed = (mixed ^ (mixed >> 15)) * 0x85EBCA6Bu;
+    mixed = (mixed ^ (mixed >> 13)) * 0xC2B2AE35u;
+    const int batch = (int)((u64)mixed * batches >> 32);
+    if (mode != FIRST) return batch + 1;
+    int by_degree = 0;  // 2 * batches * degree / (degree + mean_degree), by bisection
+    for (int bit = MAX_BATCHES; bit; bit /= 2) {
+      if ((by_degree + bit) * (degree + mean_degree) <= 2 * batches * degree) by_degree += bit;
+    }
+    return (batch + by_degree) / 3 + 1;
   }
+};
+
+INLINE int* zeroed_bins() {
+  for (int bin = threadIdx.x; bin < BINS; bin += BLOCK) shared_keys()[bin] = 0;
+  __syncthreads();
+  return shared_keys();
+}
+
+// Gives each active vertex its turn, from 1, and counts the bins.
+INLINE void assign(Grid grid, const Items& items, Rule rule, const u8* active, u8* turns, Counters* counters, Sweep* sweep) {
+  if (grid.block == 0 && threadIdx.x == 0) *sweep = {0, 0, rule.mode, rule.salt, __double_as_longlong(rule.resolution)};
+  int* counts = zeroed_bins();
+  items.for_each(grid, [&](int item) {
+    const int v = items.vertex(item), turn = active[v] ? rule.turn_of(v, items.indptr[v + 1] - items.indptr[v]) : 0;
+    if (item < items.n) turns[v] = (u8)turn;
+    const int bin = items.bin(item, turn);
+    if (bin != NO_KEY) atomicAdd(counts + bin, 1);
+  });
+  __syncthreads();
+  for (int bin = threadIdx.x; bin < BINS; bin += BLOCK) {
+    if (counts[bin]) atomicAdd(counters->counts + bin, counts[bin]);
+  }
+}
+
+// The sum of the values of all earlier threads of the block.
+INLINE int sum_before(int value) {
+  __shared__ int warp_totals[WARPS];
+  int before = 0;
+  for (int distance = 1; distance < WARP; distance *= 2) {
+    const int other = __shfl_xor_sync(ALL_LANES, value, distance);
+    before += lane_number() & distance ? other : 0;
+    value += other;
+  }
+  if (lane_number() == 0) warp_totals[threadIdx.x / WARP] = value;
+  __syncthreads();
+  for (u32 warp = 0; warp < threadIdx.x / WARP; ++warp) before += warp_totals[warp];
+  return before;
+}
+
+// Each block reserves room in every bin for its own items.
+INLINE void fill(Grid grid, const Items& items, u8* active, const u8* turns, Counters* counters, int* bounds, int* queue) {
+  int* cursors = zeroed_bins();
+  auto bin_of = [&](int item) { return items.bin(item, turns[items.vertex(item)]); };
+  items.for_each(grid, [&](int item) {
+    if (item < items.n) active[item] = 0;
+    const int bin = bin_of(item);
+    if (bin != NO_KEY) atomicAdd(cursors + bin, 1);
+  });
+  const int first_bin = BINS_EACH * threadIdx.x;
+  int start = 0;
+  for (int bin = first_bin; bin < first_bin + BINS_EACH; ++bin) start += counters->counts[bin];
+  start = sum_before(start);
+  for (int bin = first_bin; bin < first_bin + BINS_EACH; ++bin) {
+    if (cursors[bin]) cursors[bin] = start + atomicAdd(counters->filled + bin, cursors[bin]);
+    start += counters->counts[bin];
+    if (grid.block == 0) bounds[bin + 1] = start;
+  }
+  __syncthreads();
+  items.for_each(grid, [&](int item) {
+    const int bin = bin_of(item);
+    if (bin != NO_KEY) queue[atomicAdd(cursors + bin, 1)] = item < items.n ? item : item - items.n;
+  });
+}
+
+INLINE Queue batch_queue(const int* queue, const int* bounds, Counters* counters, int batch) {
+  return {queue, bounds + batch * CLASSES, bounds + batch * CLASSES + 1, counters->tickets[batch]};
+}
+
+INLINE void add_from_warp(i64* total, i64 value) {
+  if (!__any_sync(ALL_LANES, value != 0)) return;
+  value = warp_sum(value);
+  if (lane_number() == 0) atomic_add(total, value);
+}
+
+struct Decision : Adjacency {
+  const Sum* volumes;
+  int n;
+  const int* labels;
+  const Sum* totals;
+  const int* parents;
+  const u8* turns;
+  int* targets;
+  Sweep* sweep;
+  double volume, gain_scale;
+  int turn;
+
+  // Each thread's sum of gains, kept out of the registers, of which 40 allow six blocks at once.
+  INLINE i64& gain() const {
+    __shared__ i64 gains[BLOCK];
+    return gains[threadIdx.x];
+  }
+
+  struct Row {
+    i64 start;
+    int degree, own, parent;
+  };
+
+  struct Terms {
+    double cost, stay;
+    Choice fallback;
+  };
+
+  INLINE Row row(int v) const {
+    const bool waits = SUBDIVIDING && totals[labels[v]] != volumes[v];  // only a vertex that is still alone joins
+    return {indptr[v], waits ? 0 : degree(v), labels[v], SUBDIVIDING ? parents[v] : 0};
+  }
+
+  INLINE int label(const Row& row, i64 e) const {
+    const int u = indices[e];
+    return SUBDIVIDING && (parents[u] != row.parent || turns[u] == turn) ? NO_KEY : labels[u];
+  }
+
+  // A merit is the bits of a gain: positive doubles order as their bits do.
+  INLINE Terms terms(int v, Sum inside) const {
+    const double cost = __longlong_as_double(sweep->resolution_bits) * volumes[v];
+    const double stay = SUBDIVIDING ? 0.0 : volume * inside - cost * (totals[labels[v]] - volumes[v]);
+    const bool leaves = !SUBDIVIDING && stay < 0 && totals[n + v] == 0;  // label n + v is kept for v to go alone
+    return {cost, stay, {leaves ? __double_as_longlong(-stay) : 0, leaves ? (n + v) ^ (int)sweep->salt : NO_KEY}};
+  }
+
+  INLINE bool can_gain(const Terms& terms, Sum outside) const { return volume * outside > terms.stay; }
+
+  INLINE Choice offer(const Terms& terms, int label, Sum weight) const {
+    return {__double_as_longlong(volume * weight - terms.cost * totals[label] - terms.stay), label ^ (int)sweep->salt};
+  }
+
+  INLINE void take(int v, Choice choice) {
+    targets[v] = choice.rank < 0 ? NO_KEY : choice.rank ^ (int)sweep->salt;
+    gain() += (i64)least(__longlong_as_double(choice.merit) * gain_scale, GAIN_UNITS);
+  }
+
+  INLINE void decide(const Queue& queue, const Hubs& hubs, Grid grid) {
+    gain() = 0;
+    choose(*this, queue, hubs, grid);
+    add_from_warp(&sweep->gain, gain());
+  }
+};
+
+INLINE void move(int v, int target, const Sum* volumes, int* labels, Sum* totals) {
+  atomic_add(totals + labels[v], -volumes[v]);
+  atomic_add(totals + target, volumes[v]);
+  labels[v] = target;
+}
+
+// Also activates the neighbours whose choice a move may have changed. It reads only the labels of other
+// batches, which stand still. `active` is volatile because several threads may store the same 1.
+INLINE void apply(const Adjacency& graph, const Queue& queue, const Hubs& hubs, Grid grid, int turn, Sweep* sweep,
+                  const Sum* volumes, const u8* turns, const int* targets, int* labels, Sum* totals, volatile u8* active) {
+  int moves = 0;
+  const auto moved = [&](int v, bool leads) {
+    if (targets[v] != NO_KEY && leads) move(v, targets[v], volumes, labels, totals), ++moves;
+    return targets[v] != NO_KEY && !SUBDIVIDING && sweep->mode == MOVE;
+  };
+  for_each_queued_entry(graph.indptr, queue, hubs, grid, moved, [&](int v, i64 e) {
+    const int u = graph.indices[e];
+    if (turns[u] == turn || (turns[u] < turn && labels[u] != targets[v])) active[u] = 1;
+  });
+  add_from_warp(&sweep->moves, moves);
+}
+
+// Every kernel of a sweep takes the same arrays. Those that it only reads are frozen, for the GPU's read-only cache.
+#define FROZEN(T) const T* __restrict__
+#define CHANGING(T) T*
+#define PARAMETERS(STATE, ORDER, TARGETS)                                                                        \
+  ADJACENCY_PARAMETERS, HUB_PARAMETERS, i64 n, i64 pieces, i64 first_owned, i64 last_owned, double volume,       \
+      double gain_scale, FROZEN(Sum) volumes, FROZEN(int) parents, STATE(int) labels, STATE(Sum) totals,         \
+      ORDER(u8) turns, ORDER(int) queue, ORDER(int) bounds, TARGETS(int) targets, u8 *active, int *counters, i64 *sweep
+#define RULE_PARAMETERS i64 mode, i64 salt, double resolution, i64 mean_degree, i64 batches
+
+#define ITEMS Items{indptr, owners, (int)n, (int)pieces, (int)first_owned, (int)last_owned}
+#define QUEUE(batch) batch_queue(queue, bounds, (Counters*)counters, batch)
+#define ASSIGN(grid) \
+  assign(grid, ITEMS, {(int)mode, (u32)salt, resolution, (int)mean_degree, (int)batches}, active, turns, (Counters*)counters, (Sweep*)sweep)
+#define FILL(grid) fill(grid, ITEMS, active, turns, (Counters*)counters, bounds, queue)
+#define DECIDE(grid, batch)                                                                                            \
+  Decision{ADJACENCY, volumes, (int)n, labels, totals, parents, turns, targets, (Sweep*)sweep, volume, gain_scale, batch + 1} \
+      .decide(QUEUE(batch), HUBS, grid)
+#define APPLY(grid, batch) \
+  apply(ADJACENCY, QUEUE(batch), HUBS, grid, batch + 1, (Sweep*)sweep, volumes, turns, targets, labels, totals, active)
+
+constexpr int DECIDING_BLOCKS = sizeof(Sum) == 4 ? FILLING_BLOCKS : 3;
+
+KERNEL assign_batches(PARAMETERS(FROZEN, CHANGING, FROZEN), RULE_PARAMETERS) { ASSIGN(whole_grid()); }
+KERNEL fill_queue(PARAMETERS(FROZEN, CHANGING, FROZEN)) { FILL(whole_grid()); }
+KERNEL_FOR(DECIDING_BLOCKS) decide(PARAMETERS(FROZEN, FROZEN, CHANGING), i64 batch) { DECIDE(whole_grid(), (int)batch); }
+KERNEL_FOR(FILLING_BLOCKS) apply_moves(PARAMETERS(CHANGING, FROZEN, FROZEN), i64 batch) { APPLY(whole_grid(), (int)batch); }
+
+// Step 0 assigns and step 1 fills; step 2b + 2 decides batch b, and the next applies it.
+KERNEL whole_sweep(PARAMETERS(CHANGING, CHANGING, CHANGING), RULE_PARAMETERS) {
+  Counters& counted = *(Counters*)counters;
+  const int blocks = gridDim.x;
+  for (int ticket; (ticket = claim(&counted.next_step)) < (2 * batches + 2) * blocks;) {
+    const Grid grid{ticket % blocks, blocks};
+    const int step = ticket / blocks, batch = step / 2 - 1;
+    wait_for(&counted.steps_done, ticket - grid.block);
+    if (step == 0) ASSIGN(grid);
+    else if (step == 1) FILL(grid);
+    else if (bounds[batch * CLASSES] == bounds[(batch + 1) * CLASSES]) {}
+    else if (step % 2 == 0) DECIDE(grid, batch);
+    else APPLY(grid, batch);
+    finish(&counted.steps_done);
+  }
+}
+
+// For a shard: the moves that others decided. One that is made already changes nothing.
+KERNEL apply_listed(FROZEN(int) movers, FROZEN(int) targets, i64 count, FROZEN(Sum) volumes, int* labels, Sum* totals) {
+  for (i64 i = thread_number(); i < count; i += thread_count()) move(movers[i], targets[i], volumes, labels, totals);
 }

@@ -1,24 +1,65 @@
-// Sums one vertex's edge weights by its neighbours' labels and picks the best label, with as many
-// threads as its degree needs.
+// Sums a vertex's edge weights by its neighbours' labels and picks the best label, for all degrees in
+// one kernel. SUM is the type of a sum of weights.
+//
+// A team of 1 to 32 lanes, or a block, takes a vertex, and each lane takes up to four entries. A hub is
+// cut into pieces of one entry a thread, which any blocks take. No table is scanned: an offer only rises
+// as weights add up, so the best of the running sums is the best of the whole ones.
 //
 // A Task supplies the graph and the meaning:
-//   Vertex begin(i)                  the vertex in place i of the queue, with .start, .end and .own
-//   int label(vertex, e)             the label across entry e, or NO_KEY to ignore it
-//   i64 weight(e)
-//   Choice fallback(vertex, inside)  told the weight to .own; the choice that labels must beat
-//   Choice offer(vertex, label, weight)
-//   void finish(vertex, i, choice, lane, lanes)
-//   void close()                     once by every thread, at the end
+//   Row row(v)                      with .start, .degree, and .own, the label that is not on offer
+//   int label(row, e)               the label across entry e, or NO_KEY to ignore it
+//   Sum weight(e)
+//   Terms terms(v, inside)          told the weight to .own; with .fallback, the choice to beat
+//   bool can_gain(terms, outside)   false if no label could win, even with all the other weight
+//   Choice offer(terms, label, weight)
+//   void take(v, choice)            by one thread
 
-// The largest degree of each class. Larger ones are hubs, whose tables are in global memory.
-constexpr int THREAD_DEGREE = 8;
-constexpr int WARP_DEGREE = 128;
-constexpr int BLOCK_DEGREE = 1024;
-constexpr int CLASSES = 4;
+typedef SUM Sum;
+
+constexpr int ROUNDS = 4;  // entries a lane
+// Classes 0 to 3 are degrees 1 to 4. Then each size of team has two, for three and for four entries a
+// lane, so that a warp's teams finish together.
+constexpr int BLOCK_CLASS = 14, HUB_CLASS = 15, CLASSES = 16;
+constexpr int BLOCK_SHIFT = 8;
+constexpr int LANE_SLOTS = 2 * ROUNDS;    // of the shared table, which is so at most half full
+constexpr int PIECE_SLOTS = BLOCK * 3 / 2;  // of a hub's table in global memory
 
 INLINE int class_of(i64 degree) {
-  return (degree > THREAD_DEGREE) + (degree > WARP_DEGREE) + (degree > BLOCK_DEGREE);
+  if (degree > ROUNDS * WARP) return degree > ROUNDS * BLOCK ? HUB_CLASS : BLOCK_CLASS;
+  const int last = degree ? (int)degree - 1 : 0, shift = 30 - __clz(last);
+  return last < ROUNDS ? last : 2 * shift + (last >> shift);
 }
+
+INLINE int lane_shift(int of_class) { return of_class >= BLOCK_CLASS ? BLOCK_SHIFT : of_class < 4 ? 0 : of_class / 2 - 1; }
+
+// The blocks that share a step. In a kernel of several steps they are tickets, and not real blocks.
+struct Grid {
+  int block, blocks;
+};
+INLINE Grid whole_grid() { return {(int)blockIdx.x, (int)gridDim.x}; }
+
+// Class c's items lie from firsts[c] to lasts[c]. They are vertices, but for hubs they are pieces.
+struct Queue {
+  const int *items, *firsts, *lasts;
+  int* tickets;  // three zeros
+
+  INLINE int pieces() const { return lasts[HUB_CLASS] - firsts[HUB_CLASS]; }
+  INLINE int piece(int number) const { return items[firsts[HUB_CLASS] + number]; }
+};
+
+// A row a piece. What belongs to a whole hub stands in the row of its first piece.
+struct Hubs {
+  enum { INSIDE, OUTSIDE, MERIT, RANK };
+  enum { FINISHED, TABLE_USED };
+  const int *owners, *first_pieces;
+  i64 (*sums)[4];
+  int (*marks)[2];
+  int* keys;
+  Sum* values;
+};
+#define HUB_PARAMETERS \
+  const int *__restrict__ owners, const int *__restrict__ first_pieces, i64 *hub_sums, int *hub_marks, int *hub_keys, Sum *hub_values
+#define HUBS Hubs{owners, first_pieces, (i64(*)[4])hub_sums, (int(*)[2])hub_marks, hub_keys, hub_values}
 
 // A total order, so that the best choice does not depend on the order of comparing.
 struct Choice {
@@ -30,131 +71,194 @@ struct Choice {
   }
 };
 
-// One thread a vertex, in registers: the loops unroll fully, so the arrays are never indexed.
-template <class Task> INLINE void choose_by_thread(Task& task, i64 first, i64 last) {
-  for (i64 i = first + thread_number(); i < last; i += thread_count()) {
-    auto vertex = task.begin(i);
-    int labels[THREAD_DEGREE];
-    i64 weights[THREAD_DEGREE], inside = 0;
-#pragma unroll
-    for (int k = 0; k < THREAD_DEGREE; ++k) {
-      const bool present = vertex.start + k < vertex.end;
-      labels[k] = present ? task.label(vertex, vertex.start + k) : NO_KEY;
-      weights[k] = labels[k] != NO_KEY ? task.weight(vertex.start + k) : 0;
-      if (labels[k] == vertex.own) inside += weights[k];
+INLINE int* shared_keys() {
+  __shared__ int keys[BLOCK * LANE_SLOTS];
+  return keys;
+}
+
+INLINE Sum* shared_values() {
+  __shared__ Sum values[BLOCK * LANE_SLOTS];
+  return values;
+}
+
+INLINE Choice warp_best(Choice mine, int lanes = WARP) {
+#pragma unroll 1
+  for (int distance = lanes / 2; distance > 0; distance /= 2) {
+    const i64 merit = __shfl_xor_sync(ALL_LANES, mine.merit, distance);
+    mine.consider({merit, __shfl_xor_sync(ALL_LANES, mine.rank, distance)});
+  }
+  return mine;
+}
+
+// Thread 0 gets the best.
+INLINE Choice block_best(Choice mine) {
+  __shared__ Choice choices[WARPS];
+  mine = warp_best(mine);
+  __syncthreads();
+  if (lane_number() == 0) choices[threadIdx.x / WARP] = mine;
+  __syncthreads();
+  return warp_best(choices[threadIdx.x % WARPS], WARPS);
+}
+
+INLINE void block_sums(Sum& first, Sum& second) {
+  __shared__ Sum parts[2][WARPS];
+  first = warp_sum(first), second = warp_sum(second);
+  __syncthreads();
+  if (lane_number() == 0) parts[0][threadIdx.x / WARP] = first, parts[1][threadIdx.x / WARP] = second;
+  __syncthreads();
+  first = warp_sum(parts[0][threadIdx.x % WARPS], WARPS), second = warp_sum(parts[1][threadIdx.x % WARPS], WARPS);
+}
+
+// Calls visit(vertex, log of its team's lanes) in every thread, with NO_KEY where a team has no vertex.
+template <class Visit> INLINE void for_each_team(const Queue& queue, Grid grid, Visit visit) {
+  // One loop for classes and their tasks, a blockful of teams each, keeps little in registers.
+  for (int of_class = BLOCK_CLASS, task = grid.block; of_class >= 0;) {
+    const int shift = lane_shift(of_class), first = queue.firsts[of_class], last = queue.lasts[of_class];
+    const int tasks = (last - first + (BLOCK >> shift) - 1) >> (BLOCK_SHIFT - shift);
+    if (task >= tasks) {
+      task -= tasks, --of_class;
+      continue;
     }
-    Choice best = task.fallback(vertex, inside);
-#pragma unroll
-    for (int k = 0; k < THREAD_DEGREE; ++k) {
-      if (labels[k] == NO_KEY || labels[k] == vertex.own) continue;
-      i64 weight = weights[k];  // a label's last entry sees its whole sum, and the others less
-#pragma unroll
-      for (int j = 0; j < k; ++j) weight += labels[j] == labels[k] ? weights[j] : 0;
-      best.consider(task.offer(vertex, labels[k], weight));
-    }
-    task.finish(vertex, i, best, 0, 1);
+    const int place = first + (task << (BLOCK_SHIFT - shift)) + (int)(threadIdx.x >> shift);
+    visit(place < last ? queue.items[place] : NO_KEY, shift);
+    task += grid.blocks;
   }
 }
 
-struct WarpTeam {
-  static constexpr int LANES = WARP;
-  INLINE void sync() { __syncwarp(); }
-  INLINE i64 sum(i64 value) { return warp_sum(value); }
-  INLINE Choice best(Choice mine) {
-    for (int distance = WARP / 2; distance > 0; distance /= 2) {
-      const i64 merit = __shfl_xor_sync(ALL_LANES, mine.merit, distance);
-      mine.consider({merit, __shfl_xor_sync(ALL_LANES, mine.rank, distance)});
-    }
-    return mine;
+// Calls visit(vertex, entry) for the entries of each queued vertex that is wanted(vertex, leads).
+// `leads` is true in one thread for each vertex.
+template <class Wanted, class Visit>
+INLINE void for_each_queued_entry(const i64* indptr, const Queue& queue, const Hubs& hubs, Grid grid, Wanted wanted, Visit visit) {
+  for (int number = grid.blocks - 1 - grid.block; number < queue.pieces(); number += grid.blocks) {
+    const int piece = queue.piece(number), v = hubs.owners[piece];
+    const i64 offset = (i64)(piece - hubs.first_pieces[piece]) * BLOCK + threadIdx.x;
+    if (wanted(v, offset == 0) && indptr[v] + offset < indptr[v + 1]) visit(v, indptr[v] + offset);
   }
+  for_each_team(queue, grid, [&](int v, int shift) {
+    const int lane = threadIdx.x & ((1 << shift) - 1);
+    if (v == NO_KEY || !wanted(v, lane == 0)) return;
+    for (i64 e = indptr[v] + lane; e < indptr[v + 1]; e += 1 << shift) visit(v, e);
+  });
+}
+
+// The label across one of a row's entries if it is on offer. Its weight goes to `inside` or `outside`.
+template <class Task, class Row> INLINE int read_entry(const Task& task, const Row& row, int offset, Sum& inside, Sum& outside) {
+  const int label = offset < row.degree ? task.label(row, row.start + offset) : NO_KEY;
+  if (label == NO_KEY) return NO_KEY;
+  const Sum weight = task.weight(row.start + offset);
+  inside += label == row.own ? weight : 0;
+  outside += label == row.own ? 0 : weight;
+  return label == row.own ? NO_KEY : label;
+}
+
+template <class Task> INLINE void choose_by_team(Task& task, int v, int shift) {
+  const bool whole_block = shift == BLOCK_SHIFT;
+  const int lanes = 1 << shift, lane = threadIdx.x & (lanes - 1);
+  const auto row = v == NO_KEY ? typename Task::Row{} : task.row(v);
+  int labels[ROUNDS];
+  Sum inside = 0, outside = 0;
+#pragma unroll
+  for (int k = 0; k < ROUNDS; ++k) labels[k] = read_entry(task, row, lane + (k << shift), inside, outside);
+  if (whole_block) block_sums(inside, outside);
+  else inside = warp_sum(inside, lanes), outside = warp_sum(outside, lanes);
+
+  const auto terms = v == NO_KEY ? typename Task::Terms{} : task.terms(v, inside);
+  const bool can_gain = v != NO_KEY && task.can_gain(terms, outside);
+  Choice best = terms.fallback;
+  if (__any_sync(ALL_LANES, can_gain)) {
+    int* keys = shared_keys() + (threadIdx.x - lane) * LANE_SLOTS;
+    Sum* values = shared_values() + (threadIdx.x - lane) * LANE_SLOTS;
+    if (can_gain) {
+#pragma unroll
+      for (int k = 0; k < LANE_SLOTS; ++k) keys[lane + (k << shift)] = NO_KEY, values[lane + (k << shift)] = 0;
+    }
+    if (whole_block) __syncthreads();
+    else __syncwarp();
+#pragma unroll
+    for (int k = 0; k < ROUNDS; ++k) {
+      if (!can_gain || labels[k] == NO_KEY) continue;
+      const Sum weight = task.weight(row.start + lane + (k << shift));
+      best.consider(task.offer(terms, labels[k], weight + table_add(keys, values, LANE_SLOTS << shift, labels[k], weight)));
+    }
+    __syncwarp();  // the next team clears these slots
+    best = whole_block ? block_best(best) : warp_best(best, lanes);
+  }
+  if (lane == 0 && v != NO_KEY) task.take(v, best);
+}
+
+// The first pass over a hub: its weight inside and outside its own label.
+template <class Task> INLINE void weigh_piece(const Task& task, const Hubs& hubs, int piece) {
+  const int hub = hubs.first_pieces[piece];
+  Sum inside = 0, outside = 0;
+  read_entry(task, task.row(hubs.owners[piece]), (piece - hub) * BLOCK + threadIdx.x, inside, outside);
+  inside = warp_sum(inside), outside = warp_sum(outside);
+  if (lane_number() == 0 && inside) atomic_add(&hubs.sums[hub][Hubs::INSIDE], inside);
+  if (lane_number() == 0 && outside) atomic_add(&hubs.sums[hub][Hubs::OUTSIDE], outside);
+  for (int slot = threadIdx.x; slot < PIECE_SLOTS && hubs.marks[piece][Hubs::TABLE_USED]; slot += BLOCK) {
+    hubs.keys[(i64)piece * PIECE_SLOTS + slot] = NO_KEY;
+    hubs.values[(i64)piece * PIECE_SLOTS + slot] = 0;
+  }
+}
+
+// The second pass. Whichever block finishes the hub's last piece picks among the pieces' choices.
+template <class Task> INLINE void choose_by_piece(Task& task, const Hubs& hubs, int piece) {
+  const int hub = hubs.first_pieces[piece], v = hubs.owners[piece];
+  const auto row = task.row(v);
+  const int pieces = task.pieces(v), offset = (piece - hub) * BLOCK + threadIdx.x;
+  const auto terms = task.terms(v, (Sum)hubs.sums[hub][Hubs::INSIDE]);
+  const bool can_gain = task.can_gain(terms, (Sum)hubs.sums[hub][Hubs::OUTSIDE]);
+  Choice best = terms.fallback;
+  if (can_gain) {
+    Sum inside = 0, weight = 0;
+    const int label = read_entry(task, row, offset, inside, weight);
+    if (!task.weight_mask) weight = count_in_warp(label);  // many of a hub's neighbours share a label
+    if (label != NO_KEY && weight) {
+      const i64 table = (i64)hub * PIECE_SLOTS;
+      weight += table_add(hubs.keys + table, hubs.values + table, (u32)pieces * PIECE_SLOTS, label, weight);
+      best.consider(task.offer(terms, label, weight));
+    }
+    best = block_best(best);
+  }
+  if (threadIdx.x == 0) {
+    hubs.sums[piece][Hubs::MERIT] = best.merit, hubs.sums[piece][Hubs::RANK] = best.rank;
+    hubs.marks[piece][Hubs::TABLE_USED] = can_gain;
+  }
+  if (finish(&hubs.marks[hub][Hubs::FINISHED]) != pieces - 1) return;
+  for (int other = hub + threadIdx.x; can_gain && other < hub + pieces; other += BLOCK) {
+    best.consider({hubs.sums[other][Hubs::MERIT], (int)hubs.sums[other][Hubs::RANK]});
+  }
+  best = block_best(best);
+  if (threadIdx.x == 0) {
+    task.take(v, best);
+    hubs.sums[hub][Hubs::INSIDE] = hubs.sums[hub][Hubs::OUTSIDE] = 0;
+    atomicAdd(&hubs.marks[hub][Hubs::FINISHED], -pieces);
+  }
+}
+
+// The teams work between the two passes over the hubs, so that blocks seldom wait for the first to end.
+template <class Task> INLINE void choose(Task& task, const Queue& queue, const Hubs& hubs, Grid grid) {
+  for (int number; queue.pieces() && (number = claim(queue.tickets)) < queue.pieces();) {
+    weigh_piece(task, hubs, queue.piece(number));
+    finish(queue.tickets + 1);
+  }
+  for_each_team(queue, grid, [&](int v, int shift) { choose_by_team(task, v, shift); });
+  for (int number; queue.pieces() && (number = claim(queue.tickets + 2)) < queue.pieces();) {
+    wait_for(queue.tickets + 1, queue.pieces());
+    choose_by_piece(task, hubs, queue.piece(number));
+  }
+}
+
+// What every Task knows of the graph.
+struct Adjacency {
+  const i64* indptr;
+  const int* indices;
+  const Sum* weights;
+  bool weight_mask;
+
+  INLINE int degree(int v) const { return (int)(indptr[v + 1] - indptr[v]); }
+  INLINE int pieces(int v) const { return (degree(v) + BLOCK - 1) / BLOCK; }
+  INLINE Sum weight(i64 e) const { return weight_mask ? weights[e] : 1; }
 };
-
-// Calls of sum and best alternate, so each one's barrier keeps the other's cells safe to reuse.
-struct BlockTeam {
-  static constexpr int LANES = BLOCK;
-  INLINE void sync() { __syncthreads(); }
-  INLINE i64 sum(i64 value) {
-    __shared__ i64 sums[WARPS];
-    value = warp_sum(value);
-    if (lane_number() == 0) sums[threadIdx.x / WARP] = value;
-    __syncthreads();
-    value = 0;
-    for (int warp = 0; warp < WARPS; ++warp) value += sums[warp];
-    return value;
-  }
-  INLINE Choice best(Choice mine) {
-    __shared__ Choice choices[WARPS];
-    mine = WarpTeam().best(mine);
-    if (lane_number() == 0) choices[threadIdx.x / WARP] = mine;
-    __syncthreads();
-    for (int warp = 0; warp < WARPS; ++warp) mine.consider(choices[warp]);
-    return mine;
-  }
-};
-
-// A warp or a block a vertex. The team's table has room for twice the degree.
-template <class Team, class Task> INLINE void choose_by_team(Task& task, i64 first, i64 last, int* keys, i64* sums) {
-  constexpr int LANES = Team::LANES;
-  Team team;
-  const int lane = threadIdx.x % LANES;
-  for (i64 i = first + thread_number() / LANES; i < last; i += thread_count() / LANES) {
-    auto vertex = task.begin(i);
-    const u32 slots = (u32)(2 * (vertex.end - vertex.start));
-    for (u32 slot = lane; slot < slots; slot += LANES) {  // a lane clears only slots that it alone reads
-      keys[slot] = NO_KEY;
-      sums[slot] = 0;
-    }
-    team.sync();
-
-    i64 inside = 0;  // most links stay inside, and would all contend for one slot
-    for (i64 e = vertex.start + lane; e < vertex.end; e += LANES) {
-      const int label = task.label(vertex, e);
-      if (label == NO_KEY) continue;
-      if (label == vertex.own) inside += task.weight(e);
-      else table_add(keys, sums, slots, label, task.weight(e));
-    }
-    team.sync();
-
-    Choice best = task.fallback(vertex, team.sum(inside));
-    for (u32 slot = lane; slot < slots; slot += LANES) {
-      if (keys[slot] != NO_KEY) best.consider(task.offer(vertex, keys[slot], sums[slot]));
-    }
-    task.finish(vertex, i, team.best(best), lane, LANES);
-  }
-}
-
-template <class Task> INLINE void choose_by_warp(Task& task, i64 first, i64 last) {
-  __shared__ int keys[WARPS][2 * WARP_DEGREE];
-  __shared__ i64 sums[WARPS][2 * WARP_DEGREE];
-  choose_by_team<WarpTeam>(task, first, last, keys[threadIdx.x / WARP], sums[threadIdx.x / WARP]);
-}
-
-template <class Task> INLINE void choose_by_block(Task& task, i64 first, i64 last) {
-  __shared__ int keys[2 * BLOCK_DEGREE];
-  __shared__ i64 sums[2 * BLOCK_DEGREE];
-  choose_by_team<BlockTeam>(task, first, last, keys, sums);
-}
-
-// Defines name_thread, name_warp, name_block and name_hub, which each take the queue's places from
-// `first` to `last`. Each block of name_hub has `slots` slots of one global buffer.
-#define CHOOSING_KERNELS(name, PARAMETERS, TASK)                                                   \
-  KERNEL name##_thread(PARAMETERS, i64 first, i64 last) {                                          \
-    auto task = TASK;                                                                              \
-    choose_by_thread(task, first, last);                                                           \
-    task.close();                                                                                  \
-  }                                                                                                \
-  KERNEL name##_warp(PARAMETERS, i64 first, i64 last) {                                            \
-    auto task = TASK;                                                                              \
-    choose_by_warp(task, first, last);                                                             \
-    task.close();                                                                                  \
-  }                                                                                                \
-  KERNEL name##_block(PARAMETERS, i64 first, i64 last) {                                           \
-    auto task = TASK;                                                                              \
-    choose_by_block(task, first, last);                                                            \
-    task.close();                                                                                  \
-  }                                                                                                \
-  KERNEL name##_hub(PARAMETERS, i64 first, i64 last, int* keys, i64* sums, i64 slots) {            \
-    auto task = TASK;                                                                              \
-    choose_by_team<BlockTeam>(task, first, last, keys + blockIdx.x * slots, sums + blockIdx.x * slots); \
-    task.close();                                                                                  \
-  }
+#define ADJACENCY_PARAMETERS \
+  const i64 *__restrict__ indptr, const int *__restrict__ indices, const Sum *__restrict__ weights, i64 weight_mask
+#define ADJACENCY Adjacency{indptr, indices, weights, weight_mask != 0}

@@ -1,43 +1,44 @@
-"""Launching the kernels of ``choose.cuh``, one for each degree class."""
+"""What the kernels that use ``choose.cuh`` need from the host."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-import cupy as cp
 import numpy as np
 
-from gpucomm._backends.cuda.runtime.gpu import BLOCK, WARP, launch
+from gpucomm._backends.cuda.runtime.launch import BLOCK
+from gpucomm._core.arrays import namespace
+from gpucomm._core.subgraphs import offsets_of, spread
 from gpucomm._core.types import Array
 
-CLASSES = 4
-_CLASS_DEGREES = (8, 128, 1024)
-_HUB_BUFFER_SLOTS = 1 << 24  # 200 MB; more only if a single hub needs it
-_MOST_HUB_BLOCKS = 256
+CLASSES = 16
+HUB_DEGREE = 4 * BLOCK
+# The largest degree of each class below the hubs.
+CLASS_DEGREES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, HUB_DEGREE)
+_PIECE_SLOTS = BLOCK * 3 // 2
 
 
-def class_bounds(degrees: Array) -> list[int]:
-    """Where each degree class starts in a queue of these vertices."""
-    return [0, *cp.stack([cp.count_nonzero(degrees <= most) for most in _CLASS_DEGREES]).get().tolist()]
+def sum_type(volume: int) -> Any:
+    """32-bit sums halve the tables and the totals, and have an atomic of their own in shared memory."""
+    return np.int32 if volume < 1 << 31 else np.int64
 
 
-class Chooser:
-    """One family of kernels, with the buffer that its hubs reuse."""
+class Hubs(NamedTuple):
+    """A row for each piece of a hub, in the order of HUB_PARAMETERS. Each hub's table is sized for it alone."""
 
-    def __init__(self, unit: str, name: str, max_degree: int, entries: int) -> None:
-        self.unit, self.name = unit, name
-        self.hub_slots = 2 * max_degree if max_degree > _CLASS_DEGREES[-1] else 0
-        # The buffer stays small beside the graph.
-        room = min(_HUB_BUFFER_SLOTS, entries // 8) // max(1, self.hub_slots)
-        self.hub_blocks = max(1, min(_MOST_HUB_BLOCKS, room))
-        self.keys = cp.empty(self.hub_blocks * self.hub_slots, np.int32)
-        self.sums = cp.empty(self.hub_blocks * self.hub_slots, np.int64)
+    owners: Array
+    first_pieces: Array
+    sums: Array
+    marks: Array
+    keys: Array
+    values: Array
 
-    def run(self, args: tuple[Any, ...], ranges: Sequence[tuple[int, int]]) -> None:
-        """Choose for each class's range of places in the queue."""
-        for suffix, lanes, (first, last) in zip(("thread", "warp", "block"), (1, WARP, BLOCK), ranges, strict=False):
-            launch(self.unit, f"{self.name}_{suffix}", (last - first) * lanes, *args, first, last)
-        first, last = ranges[-1]
-        threads = min(last - first, self.hub_blocks) * BLOCK
-        launch(self.unit, f"{self.name}_hub", threads, *args, first, last, self.keys, self.sums, self.hub_slots)
+
+def hubs_of(indptr: Array, dtype: Any) -> Hubs:
+    xp, degree = namespace(indptr), indptr[1:] - indptr[:-1]
+    hubs = xp.flatnonzero(degree > HUB_DEGREE)
+    offsets = offsets_of((degree[hubs] + (BLOCK - 1)) // BLOCK)
+    owners, first_pieces = (spread(values.astype(np.int32), offsets) for values in (hubs, offsets[:-1]))
+    pieces, slots = len(owners), len(owners) * _PIECE_SLOTS
+    state = xp.zeros((pieces, 4), np.int64), xp.zeros((pieces, 2), np.int32)
+    return Hubs(owners, first_pieces, *state, xp.full(slots, -1, np.int32), xp.zeros(slots, dtype))

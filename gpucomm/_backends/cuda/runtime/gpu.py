@@ -1,53 +1,28 @@
-"""Finding a working GPU, and compiling and launching kernels on it."""
+"""Finding a working GPU, and the setting in which all work on one runs."""
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import importlib
 import os
 import re
-from importlib import resources
+import sys
+from collections.abc import Callable, Iterator
 from typing import Any
 
+from gpucomm._backends.cuda.runtime import launch
+from gpucomm._core.arrays import on_device
 from gpucomm._core.errors import DeviceError
 
-# Without fused multiply-adds, every float operation rounds as it does on the CPU.
-OPTIONS = ("--std=c++17", "--fmad=false")
-BLOCK = 256  # threads a block, as in common.cuh
-WARP = 32
-MAX_BLOCKS = 4096  # enough to fill any GPU; kernels stride over the rest
-ENTRIES_PER_THREAD = 16  # at least, in for_each_entry, to repay its first search
-
 _INSTALL = "install the extra that matches your driver, gpucomm[cuda12] or gpucomm[cuda13]"
+_LEAST_CUPY = (14, 1)  # before, a sort that ran out of memory gave a wrong order and no error
+# CuPy's pool and RMM raise MemoryError. The driver, the runtime, Thrust and cuDF only say so.
+_OUT_OF_MEMORY = re.compile(r"out.of.memory|bad_alloc|MemoryAllocation|column size limit", re.IGNORECASE)
 
 
-def source(unit: str) -> str:
-    """A kernel file with its headers pasted in, so that CuPy's cache notices their changes too."""
-    text = resources.files("gpucomm._backends.cuda").joinpath(unit).read_text(encoding="utf-8")
-    return re.sub(r'(?m)^#include "(.+)"$', lambda match: source(f"runtime/{match[1]}"), text)
-
-
-@functools.cache
-def _kernel(unit: str, name: str) -> Any:
-    return _module(unit).get_function(name)
-
-
-@functools.cache
-def _module(unit: str) -> Any:
-    return importlib.import_module("cupy").RawModule(code=source(f"{unit}.cu"), options=OPTIONS)
-
-
-def launch(unit: str, name: str, threads: int, *args: Any) -> None:
-    """Run a kernel with enough blocks for ``threads``.
-
-    CuPy passes an int as ``long long`` and a float as ``double``, so kernels take no other scalars.
-    """
-    if threads > 0:  # CuPy would run an empty grid as one block
-        _kernel(unit, name)((min(-(-threads // BLOCK), MAX_BLOCKS),), (BLOCK,), args)
-
-
-def entry_threads(entries: int) -> int:
-    return -(-entries // ENTRIES_PER_THREAD)
+class GpuFullError(DeviceError, MemoryError):
+    """One type for the many that CUDA's libraries raise."""
 
 
 @functools.cache
@@ -58,6 +33,8 @@ def problem() -> str | None:
     except ImportError as error:
         missing = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
         return f"CuPy {'is not installed' if missing else f'cannot be imported ({error})'}; {_INSTALL}"
+    if tuple(map(int, re.findall(r"\d+", cupy.__version__)[:2])) < _LEAST_CUPY:
+        return f"CuPy {cupy.__version__} can sort wrongly when memory is short; upgrade it to 14.1.1 or later"
     try:
         if cupy.cuda.runtime.getDeviceCount() == 0:
             return "CUDA sees no GPU; check nvidia-smi and CUDA_VISIBLE_DEVICES"
@@ -67,7 +44,7 @@ def problem() -> str | None:
             "new as CuPy's CUDA version, and that this process was not forked after using it"
         )
     try:
-        launch("graph/components", "flatten", 1, cupy.zeros(1, "int32"), 1)
+        launch.launch("graph/components", "flatten", 1, cupy.zeros(1, "int32"), 1)
     except Exception as error:
         if not is_out_of_memory(error):
             return f"CuPy cannot compile and run a kernel ({error}); {_INSTALL}"
@@ -83,14 +60,90 @@ def require() -> Any:
 
 
 def is_out_of_memory(error: Exception) -> bool:
-    """CuPy's pool and RMM raise MemoryError; the driver, the runtime and Thrust only say so."""
-    return isinstance(error, MemoryError) or bool(re.search("out of memory|bad_alloc|MemoryAllocation", str(error)))
+    """Of the GPU. NumPy's and Python's own MemoryError are about the host."""
+    if isinstance(error, MemoryError):
+        return bool(str(error)) and not type(error).__module__.startswith("numpy")
+    return not isinstance(error, ValueError) and _OUT_OF_MEMORY.search(str(error)) is not None  # those quote users
+
+
+@functools.cache
+def _pool_over(allocator: Callable[[int], Any]) -> Any:
+    def allocate(size: int) -> Any:
+        try:
+            return allocator(size)
+        except MemoryError:  # CuPy's pool gives back its free blocks only after CUDA's own error
+            pool.free_all_blocks()
+            return allocator(size)
+
+    pool = sys.modules["cupy"].cuda.MemoryPool(allocate)
+    return pool
+
+
+@contextlib.contextmanager
+def _pooled(cupy: Any) -> Iterator[None]:
+    """Importing cuDF hands CuPy's allocations to RMM, which by default asks the driver for each one."""
+    allocator = cupy.cuda.get_allocator()
+    if not getattr(allocator, "__module__", "").startswith("rmm"):
+        yield
+        return
+    pool = _pool_over(allocator)
+    try:
+        with cupy.cuda.using_allocator(pool.malloc):
+            yield
+    finally:
+        pool.free_all_blocks()  # for cuDF to use
+
+
+@contextlib.contextmanager
+def _on_default_stream(cupy: Any) -> Iterator[None]:
+    """cuDF works on the default stream, and a caller's own stream need not wait for that one."""
+    own, default = cupy.cuda.get_current_stream(), cupy.cuda.Stream.null
+    if own.ptr == default.ptr:
+        yield
+        return
+    own.synchronize()
+    try:
+        with default:
+            yield
+    finally:
+        default.synchronize()
+
+
+@contextlib.contextmanager
+def working(home: Any = None) -> Iterator[Any]:
+    """Gives CuPy, on the GPU that holds ``home`` or else on the current one.
+
+    Running out of memory there is a ``GpuFullError``.
+    """
+    with home.device if on_device(home) else contextlib.nullcontext():
+        cupy = require()
+        try:
+            with _on_default_stream(cupy), _pooled(cupy):
+                yield cupy
+        except Exception as error:
+            if isinstance(error, DeviceError) or not is_out_of_memory(error):
+                raise
+            raise GpuFullError(
+                f"the GPU ran out of memory ({error}); free some, or use device='auto' or 'cpu', "
+                "or Graph.to_device('cpu')"
+            ) from error
+
+
+def device_of(array: Any) -> contextlib.AbstractContextManager[Any]:
+    """The setting for work on an array, wherever it is."""
+    return working(array) if on_device(array) else contextlib.nullcontext()
+
+
+def release_memory() -> None:
+    if problem() is None:
+        sys.modules["cupy"].get_default_memory_pool().free_all_blocks()
 
 
 def forget() -> None:
     """Drop what is known of the GPU, which a forked child cannot use."""
-    for cache in (problem, _module, _kernel):
-        cache.cache_clear()
+    problem.cache_clear()
+    _pool_over.cache_clear()
+    launch.forget()
 
 
 if hasattr(os, "register_at_fork"):

@@ -1,22 +1,27 @@
-"""Every call that the tests and benchmarks make to cuGraph, written against its 26.10 source."""
+"""cuGraph as a peer: every call that ``gpucomm tune``, the tests and the benchmarks make to it.
+
+They are written against its 26.10 source.
+"""
 
 from __future__ import annotations
 
 import importlib
 import importlib.util
+import sys
 from typing import Any
 
-import gpucomm as gc
 from gpucomm._backends.cuda.runtime import gpu
+from gpucomm._graph.graph import Graph
 
 
 def available() -> bool:
-    return importlib.util.find_spec("cugraph") is not None and gpu.problem() is None
+    return ("cugraph" in sys.modules or importlib.util.find_spec("cugraph") is not None) and gpu.problem() is None
 
 
-def build(graph: gc.Graph, *, transposed: bool = False) -> Any:
+def build(graph: Graph, *, transposed: bool = False) -> Any:
     """Each edge once, between positions, with float64 weights; cuGraph has its own rules otherwise."""
     cudf, cugraph = map(importlib.import_module, ("cudf", "cugraph"))
+    graph = graph.to_device("cpu")
     frame = graph.to_frame()
     edges = {end: graph.vertices.searchsorted(frame[end]).astype("int32") for end in ("source", "target")}
     edges["weight"] = frame["weight"].to_numpy() if graph.is_weighted else 1.0 + 0 * edges["source"]
@@ -46,7 +51,7 @@ def labels(frame: Any, column: str = "partition") -> Any:
     return frame.to_pandas().sort_values("vertex")[column].to_numpy()
 
 
-def eigenvector(graph: gc.Graph) -> Any:
+def eigenvector(graph: Graph) -> Any:
     frame = importlib.import_module("cugraph").eigenvector_centrality(
         build(graph, transposed=True), max_iter=10_000, tol=1e-10
     )

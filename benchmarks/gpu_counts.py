@@ -1,0 +1,225 @@
+"""What the CUDA path would ask of a GPU, counted under emulation. No count is a time."""
+
+from __future__ import annotations
+
+import importlib.util
+import json
+import shutil
+import subprocess
+import sys
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+import gpucomm as gc
+from benchmarks.measure import in_fresh_process, verify
+from benchmarks.suite import Row, Section, Suite, at_least, at_most
+from gpucomm._algorithms.louvain import multilevel
+from gpucomm._backends.cpu.runtime import jit
+from gpucomm._backends.cuda.louvain import aggregate
+from gpucomm._backends.cuda.louvain.moves import CudaMoves
+from gpucomm._backends.cuda.runtime.choose import CLASSES, HUB_DEGREE
+from gpucomm._backends.cuda.runtime.launch import BLOCK
+from gpucomm._backends.dispatch import backend_of
+from gpucomm._backends.weights import first_level
+from gpucomm._core.schedule import Mode
+
+_GRAPHS = ("cnr-2000", "com-dblp", "road-bremen")
+_RESIDENT_BLOCKS = 108 * 6  # of an A100, at the occupancy of the deciding kernel
+_ROUNDS = 30  # of aggregation, as at a billion edges
+
+
+def _hub_steps(moves: Any) -> Counter[str]:
+    """The steps of 256 entries that follow one another in the last sweep, however many blocks there are room for."""
+    bounds, turns, degree = moves.bounds._data, moves.turns._data, np.diff(moves.arguments[0]._data)
+    steps: Counter[str] = Counter()
+    for batch, pieces in enumerate(np.diff(bounds)[CLASSES - 1 :: CLASSES].tolist()):
+        if pieces:
+            longest = -(-int(degree[(turns == batch + 1) & (degree > HUB_DEGREE)].max()) // BLOCK)
+            # Weighing, choosing and activating each pass over the pieces; then one block reads a hub's choices.
+            steps["serial hub steps"] += 3 * -(-pieces // _RESIDENT_BLOCKS) + longest // BLOCK
+            steps["with a block a hub"] += longest
+    return steps
+
+
+def of_louvain(machine: Any, graph: gc.Graph) -> Row:
+    """One whole run, for a graph on the host."""
+    sweeps, steps, sweep = [], Counter[str](), CudaMoves.sweep
+
+    def counters() -> Any:
+        return np.array(
+            [
+                machine.launches.total(),
+                machine.host_calls + machine.array_calls + len(machine.downloads),
+                machine.synchronisations,
+            ]
+        )
+
+    def counted(moves: Any, rule: Any) -> Any:
+        kind, before = (
+            "small" if moves.whole_sweep_threads else "replayed" if moves._recorded else "recorded",
+            counters(),
+        )
+        outcome = sweep(moves, rule)
+        sweeps.append((kind, *(counters() - before).tolist()))
+        steps.update(_hub_steps(moves))
+        return outcome
+
+    expected = gc.louvain(graph, device="cpu")
+    machine.reset()
+    with mock.patch.object(CudaMoves, "sweep", counted), mock.patch.object(jit.Kernel, "suited_to") as cpu_kernel:
+        found = gc.louvain(graph, device="cuda")
+        score = found.modularity
+    verify(found == expected and score == expected.modularity, "the emulated labels differ from the CPU's")
+
+    def most(column: int, *kinds: str) -> int:
+        return max((row[column] for row in sweeps if row[0] in kinds or not kinds), default=0)
+
+    return {
+        "sweeps": len(sweeps),
+        "kernels a sweep": most(1),
+        "kernels a small level's sweep": most(1, "small"),
+        "host calls a replayed sweep": most(2, "replayed"),
+        "CUDA graphs recorded": sum(row[0] == "recorded" for row in sweeps),
+        "synchronisations a sweep": most(3),
+        "CPU kernels": cpu_kernel.call_count,
+        "bytes back a vertex": sum(machine.downloads) / graph.n_vertices,
+        "the same, without the communities' figures": (sum(machine.downloads) - 40 * found.n_communities)
+        / graph.n_vertices,
+    } | {name: steps[name] for name in ("serial hub steps", "with a block a hub")}
+
+
+def _cannot_gain(graph: gc.Graph, labels: Any) -> Any:
+    """By SciPy: the vertices that would not gain even if all their outside links led to one empty community."""
+    entries, degree = graph.to_scipy().tocoo(), np.diff(graph._csr.indptr)
+    inside = np.bincount(entries.row, labels[entries.row] == labels[entries.col], len(labels))
+    rest = np.bincount(labels, degree)[labels] - degree
+    return entries.nnz * (degree - inside) <= entries.nnz * inside - degree * rest
+
+
+def of_steps(machine: Any, graph: gc.Graph, result: gc.Partition) -> Row:
+    """Single steps on the first level. A sector is 32 bytes that a warp's request touches, before any cache."""
+    csr, row = graph.to_device("cuda")._csr, {}
+    level: Any = first_level(csr)
+    backend, entries, settled = backend_of(csr.indptr), len(csr.indices), level.localise(result.labels)
+
+    def count(name: str, least_bytes: int, step: Callable[[], Any]) -> Any:
+        machine.reset()
+        machine.counting = True
+        found = step()
+        row[f"sectors an entry, {name}"] = machine.sectors.total() / entries
+        row[f"least possible, {name}"] = (least_bytes + 12 * csr.n / entries) / 32
+        return found
+
+    def by_entry(counter: Counter[tuple[str, str]]) -> int:
+        return sum(value for (_, parameter), value in counter.items() if parameter == "indices")
+
+    # For each entry a neighbour and its label, and in a sweep from singletons that label's total.
+    moves = level.start_moves(None)
+    count("first sweep", 12, partial(moves.sweep, multilevel._rule(level, Mode.FIRST, 1.0, 0)))
+    row["lanes busy"] = by_entry(machine.accesses) / (32 * by_entry(machine.requests))
+    groups = level.renumber(moves.labels)
+    count("aggregation", 8, partial(level.aggregate, *groups))
+    row["aggregation's visits an entry"] = by_entry(machine.accesses) / entries
+    with mock.patch.object(aggregate, "TABLE_SLOTS", max(1, machine.table_operations.total() // _ROUNDS)):
+        machine.reset()
+        machine.counting = True
+        level.aggregate(*groups)
+    row["aggregation's visits an entry, in rounds"] = by_entry(machine.accesses) / entries
+    row["rounds"] = machine.launches["gather_rows"]
+    count("components", 4, partial(backend.components, csr, settled))
+    count("modularity", 8, partial(weigh, csr, settled, result.n_communities))
+
+    stuck, moves = _cannot_gain(graph, result.labels), level.start_moves(settled)
+    moves.flags.fill(0)
+    moves.activate(stuck)
+    machine.reset()
+    moves.sweep(multilevel._rule(level, Mode.MOVE, 1.0, 0))
+    row["entries that cannot gain"] = np.diff(graph._csr.indptr)[stuck].sum() / entries
+    return row | {"table operations for those": machine.table_operations.total()}
+
+
+def of_building(machine: Any, graph: gc.Graph) -> Row:
+    """Peak device bytes an edge, beside the input's own columns."""
+    cupy, row = sys.modules["cupy"], {}
+    frame = graph.to_frame().sample(frac=1, random_state=0)
+    for name, edges in (("unweighted", frame), ("weighted", frame.assign(weight=1 + np.arange(len(frame)) % 7.0))):
+        columns = {column: cupy.asarray(edges[column].to_numpy()) for column in edges}
+        machine.reset()
+        before, built = machine.live_bytes, gc.Graph.from_edgelist(columns)
+        row[f"building {name}, bytes an edge"] = (machine.peak_bytes - before) / len(frame)
+        row[f"the {name} graph itself"] = (machine.live_bytes - before) / len(frame)
+        del built
+    return row
+
+
+def _emulated(graph: gc.Graph) -> Row:
+    emulator = importlib.import_module("tests.emulator")
+    emulator.install()
+    machine, sizes = emulator.machine, {"vertices": graph.n_vertices, "edges": graph.n_edges}
+    return (
+        sizes
+        | of_louvain(machine, graph)
+        | of_steps(machine, graph, gc.louvain(graph, device="cpu"))
+        | of_building(machine, graph)
+    )
+
+
+def _with_hub(degree: int) -> gc.Graph:
+    """Triangles, and one vertex that is linked to all of them."""
+    rim = np.arange(degree // 3 * 3)
+    return gc.Graph.from_edgelist(
+        {"source": np.append(rim, rim), "target": np.append(rim - rim % 3 + (rim + 1) % 3, 0 * rim - 1)}
+    )
+
+
+def _compiled() -> list[Row]:
+    done = subprocess.run([sys.executable, "-m", "tests.backends.cuda.nvrtc"], check=True, capture_output=True)
+    return [
+        {"sums": sums, "kernel": name, "architecture": f"sm_{architecture}"}
+        | units[f"louvain/moves SUM={kind} SUBDIVIDING=0"][name]
+        for sums, kind in (("32-bit", "int"), ("64-bit", "i64"))
+        for name in ("decide", "apply_moves")
+        for architecture, units in json.loads(done.stdout).items()
+    ]
+
+
+def counts(suite: Suite) -> Section:
+    if not shutil.which("g++"):
+        return Section("Not run: the emulator needs g++.")
+    graphs = (
+        dict(suite.graphs(_GRAPHS, 300_000))
+        if suite.has(_GRAPHS)
+        else {"power-law": gc.generators.power_law(3000 if suite.quick else 300_000).graph}
+    )
+    if not suite.quick:
+        graphs["hub of a million"] = _with_hub(1_000_002)
+    with ThreadPoolExecutor(gc.get_threads()) as threads:
+        found = dict(zip(graphs, threads.map(partial(in_fresh_process, _emulated), graphs.values()), strict=True))
+    table = [
+        {"count": name} | {graph: row[name] for graph, row in found.items()} for name in next(iter(found.values()))
+    ]
+    section = Section("Counted under emulation. These are not times.", {"counts": table})
+
+    limits = {"kernels a sweep": 34, "synchronisations a sweep": 1, "CPU kernels": 0, "table operations for those": 0}
+    limits |= {"aggregation's visits an entry, in rounds": 2, "building unweighted, bytes an edge": 24}
+    limits |= {"building weighted, bytes an edge": 48}
+    section.targets = [
+        at_most(f"{name}, the most", max(row[name] for row in found.values()), most) for name, most in limits.items()
+    ]
+    section.targets.append(at_least("lanes busy, the least", min(row["lanes busy"] for row in found.values()), 0.8))
+    if "cnr-2000" in found:
+        section.targets.append(at_most("serial hub steps on cnr-2000", found["cnr-2000"]["serial hub steps"], 399))
+    if importlib.util.find_spec("cupy") and not suite.quick:
+        section.tables["compiled"] = _compiled()
+        narrow = [row for row in section.tables["compiled"] if row["sums"] == "32-bit"]
+        section.targets.append(at_least("occupancy with 32-bit sums", min(row["occupancy"] for row in narrow), 0.75))
+        section.targets += [
+            at_most(name, max(row[name] for row in narrow), 0) for name in ("fp64 divisions", "spinning shared atomics")
+        ]
+    return section

@@ -1,0 +1,122 @@
+"""From a user's data to a graph's arrays, in the right memory, and on the CPU if the GPU cannot finish."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpucomm._backends.cuda.runtime import gpu
+from gpucomm._backends.dispatch import backend_of, chooses_gpu, gpu_or_cpu
+from gpucomm._core.arrays import is_sorted, move_csr, namespace, on_device, to_gpu, to_host, to_memory_of
+from gpucomm._core.errors import DeviceError, check_choice
+from gpucomm._core.types import Array, Csr
+from gpucomm._graph import edges
+from gpucomm._graph.ids import is_integer, number_and_pack, number_ids
+from gpucomm._io.tables import devices
+from gpucomm._io.tables.rows import EdgeRows, row_number
+
+
+class Built(NamedTuple):
+    csr: Csr
+    ids: Any
+    notes: list[str]
+
+
+def convert(data: Any, rows_of: Callable[..., EdgeRows], duplicates: str, device: str) -> Built:
+    """Build from ``rows_of(data, on_host=...)``. Device data stays on its GPU, unless it does not fit."""
+    check_choice("duplicates", duplicates, edges.DUPLICATES)
+    home = devices.gpu_home(data)
+    if home is None:
+        return build(rows_of(data), duplicates, device)
+
+    def on_gpu() -> Built:
+        rows = rows_of(data)
+        return apply_rules(_on_gpu(rows) if _has_device_ends(rows) else _on_host(rows), duplicates)
+
+    def on_cpu() -> Built:
+        built = apply_rules(rows_of(data, on_host=True), duplicates)
+        with contextlib.suppress(DeviceError), gpu.working(home):  # a graph is smaller than its making
+            return Built(move_csr(built.csr, to_gpu), ids_to_gpu(built.ids), built.notes)
+        return built
+
+    return gpu_or_cpu(device, home, on_gpu, on_cpu)
+
+
+def build(rows: EdgeRows, duplicates: str, device: str) -> Built:
+    """Build where the rows are, or on the GPU if ``device`` chooses it. The rows are used up."""
+    if not (_has_device_ends(rows) or chooses_gpu(device, 2 * len(rows.ends[0]))):
+        return apply_rules(_on_host(rows), duplicates)
+    return gpu_or_cpu(
+        device,
+        rows.ends[0],
+        lambda: apply_rules(_on_gpu(rows), duplicates),
+        lambda: apply_rules(_on_host(rows), duplicates),
+    )
+
+
+def ids_to_gpu(ids: Any) -> Any:
+    """CuPy holds only numbers."""
+    return to_gpu(ids) if ids.dtype.kind in "iu" else ids
+
+
+def _has_device_ends(rows: EdgeRows) -> bool:
+    return any(on_device(end) or devices.is_cudf(end) for end in rows.ends)
+
+
+def _on_host(rows: EdgeRows) -> EdgeRows:
+    rows.ends, rows.weights, rows.vertices = (
+        list(map(to_host, rows.ends)),
+        to_host(rows.weights),
+        to_host(rows.vertices),
+    )
+    return rows
+
+
+def _on_gpu(rows: EdgeRows) -> EdgeRows:
+    """A copy, for the rows must outlive a failure. Ids that CuPy or cuDF cannot number are numbered first."""
+    columns = rows.ends if rows.vertices is None else [*rows.ends, rows.vertices]
+    vertices, numbered = rows.vertices, rows.numbered
+    if numbered:
+        ends = list(map(to_gpu, rows.ends))
+    elif all(map(is_integer, columns)):
+        ends, vertices = list(map(to_gpu, rows.ends)), None if vertices is None else to_gpu(vertices)
+    elif all(map(devices.is_cudf, rows.ends)) and (vertices is None or devices.is_cudf(vertices)):
+        ends = list(rows.ends)
+    else:
+        vertices, codes = number_ids(list(map(to_host, columns)))
+        ends, numbered = list(map(to_gpu, codes[:2])), True
+    weights = None if rows.weights is None else to_gpu(rows.weights)
+    return dataclasses.replace(rows, ends=ends, weights=weights, vertices=vertices, numbered=numbered)
+
+
+def apply_rules(rows: EdgeRows, duplicates: str) -> Built:
+    """Apply the graph rules to rows in one memory, which are used up."""
+    if rows.weights is not None:
+        edges.check_weights(rows.weights, rows.place)
+    rows.place = row_number  # lets go of a file's text
+    n, list_ids, keys = _number_and_pack(rows)
+    given = len(keys)
+    nonzero = given if rows.weights is None else int(namespace(keys).count_nonzero(rows.weights))
+    if duplicates == "auto" and rows.each_once and rows.weights is not None:
+        duplicates = "sum"
+    merged = edges.merge(keys, rows.weights, duplicates)
+    del keys
+    if duplicates == "auto" and merged.mirrored:
+        edges.halve_mirrored(merged)
+    notes = edges.describe(given, nonzero, len(merged.pairs), merged.weights is not None, merged.mirrored, duplicates)
+    csr = edges.to_csr(n, merged.pairs, merged.weights)
+    del merged
+    return Built(csr, ids_to_gpu(list_ids()) if on_device(csr.indptr) else list_ids(), rows.notes + notes)
+
+
+def _number_and_pack(rows: EdgeRows) -> tuple[int, Callable[[], Any], Array]:
+    ends, rows.ends = rows.ends, []
+    if not rows.numbered:
+        return number_and_pack(ends, rows.vertices)
+    ids, (position,) = number_ids([rows.vertices])
+    table = None if is_sorted(position) else to_memory_of(position.astype(np.int32), ends[0])
+    return len(ids), lambda: ids, backend_of(ends[0]).pack(ends[0], ends[1], 0, table)
