@@ -26,7 +26,7 @@ from gpucomm._backends.cuda.louvain.moves import CudaMoves
 from gpucomm._backends.cuda.runtime.choose import CLASSES, HUB_DEGREE
 from gpucomm._backends.cuda.runtime.launch import BLOCK
 from gpucomm._backends.dispatch import backend_of
-from gpucomm._backends.weights import first_level
+from gpucomm._backends.weights import first_level, weigh
 from gpucomm._core.schedule import Mode
 
 _GRAPHS = ("cnr-2000", "com-dblp", "road-bremen")
@@ -49,7 +49,8 @@ def _hub_steps(moves: Any) -> Counter[str]:
 
 def of_louvain(machine: Any, graph: gc.Graph) -> Row:
     """One whole run, for a graph on the host."""
-    sweeps, steps, sweep = [], Counter[str](), CudaMoves.sweep
+    sweeps: list[tuple[Any, ...]] = []
+    steps, sweep = Counter[str](), CudaMoves.sweep
 
     def counters() -> Any:
         return np.array(

@@ -55,9 +55,10 @@ def open_table(table: Any) -> tuple[list[Any], Callable[[int], Any], Place]:
 
         return list(table.columns), lambda i: table.iloc[:, i], place
     if isinstance(table, Mapping):
-        if len({len(column) for column in table.values()}) > 1:
+        held = list(map(native, table.values()))
+        if len(set(map(len, held))) > 1:
             raise InputError("the columns have different lengths")
-        return list(table), list(map(native, table.values())).__getitem__, row_number
+        return list(table), held.__getitem__, row_number
     if is_array(table) and table.ndim == 2:
         return list(range(table.shape[1])), lambda i: table[:, i], row_number
     if isinstance(table, list | tuple) and all(isinstance(row, list | tuple) for row in table):

@@ -143,7 +143,7 @@ def test_a_cupy_that_can_sort_wrongly_is_not_used(cupy, cudf, monkeypatch, reque
     gpu.forget()
     with pytest.raises(gc.DeviceError, match=r"14\.0\.1 can sort wrongly.*upgrade"):
         gc.louvain(T, device="cuda")
-    with pytest.warns(RuntimeWarning, match="sort wrongly.*on the CPU"):
+    with pytest.warns(RuntimeWarning, match=r"sort wrongly.*on the CPU"):
         assert gc.louvain(cudf.from_pandas(T)) == gc.louvain(T)
 
 
@@ -157,7 +157,7 @@ def test_cugraph_graphs(cudf, monkeypatch):
     with pytest.raises(gc.InputError, match="several columns"):
         gc.louvain(several)
     monkeypatch.setattr(cugraph.Graph, "is_multi_gpu", lambda _: True)
-    with pytest.raises(gc.InputError, match="several GPUs.*dask_cudf"):
+    with pytest.raises(gc.InputError, match=r"several GPUs.*dask_cudf"):
         gc.louvain(plain)
 
 

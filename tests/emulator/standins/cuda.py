@@ -41,8 +41,6 @@ class Graph:
 class Stream:
     """Work on a non-blocking stream is not ordered with any other's until the host waits for it."""
 
-    ptr = 0
-
     def __init__(self, null=False, non_blocking=False):
         self.ptr, self._non_blocking = 0 if null else id(self), non_blocking
         self._waits, self._recorded = 0, None

@@ -58,8 +58,8 @@ class _Resident:
 
 
 class _Column(_Resident):
-    def __init__(self, data):
-        self._data, self._device = pd.Series(_host(data)), getattr(data, "_device", machine.device)
+    def __init__(self, data, dtype=None):
+        self._data, self._device = pd.Series(_host(data), dtype=dtype), getattr(data, "_device", machine.device)
 
     @property
     def dtype(self):
