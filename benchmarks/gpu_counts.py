@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -160,6 +161,7 @@ def of_building(machine: Any, graph: gc.Graph) -> Row:
 
 
 def _emulated(graph: gc.Graph) -> Row:
+    os.environ.pop("CUDA_VISIBLE_DEVICES", None)  # which hides the emulated GPUs too
     emulator = importlib.import_module("tests.emulator")
     emulator.install()
     machine, sizes = emulator.machine, {"vertices": graph.n_vertices, "edges": graph.n_edges}

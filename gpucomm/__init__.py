@@ -15,7 +15,7 @@ from gpucomm._algorithms.lfk.cover import lfk, natural_community
 from gpucomm._algorithms.lfk.scan import lfk_scan
 from gpucomm._algorithms.louvain.methods import leiden, louvain
 from gpucomm._backends.cpu.runtime.pool import get_threads, set_threads
-from gpucomm._core.errors import ClusterError, ConvergenceWarning, DeviceError, InputError
+from gpucomm._core.errors import ClusterError, ConvergenceWarning, DeviceError, InputError, InputWarning
 from gpucomm._distributed.edges import DistributedEdges
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.read import read_graph
@@ -39,6 +39,7 @@ __all__ = [
     "DistributedEdges",
     "Graph",
     "InputError",
+    "InputWarning",
     "Partition",
     "Scan",
     "betweenness_centrality",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import sys
 import time
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -15,9 +16,10 @@ from gpucomm._cli.options import take_read_options
 from gpucomm._cli.output import say
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.read import read_graph
+from gpucomm._io import write
 from gpucomm._io.text.source import name_of
 from gpucomm._report.page import write_report
-from gpucomm._results import attributes, files
+from gpucomm._results import attributes, files, graph_files
 
 
 class Job:
@@ -42,6 +44,8 @@ class Job:
             raise click.UsageError("--attributes colours the page of --report, which is missing")
         if self.report == "-":
             raise click.UsageError("--report needs a file name")
+        for path in filter(None, also_writes):
+            output.plain_table_format(path)
         output.check_destinations([self.output, self.report, *also_writes], [self.file, self.attributes, *also_reads])
 
     def tell(self, message: str) -> None:
@@ -57,6 +61,8 @@ class Job:
     def read(self) -> Graph:
         graph = read_graph(self.file, device=self.device, progress=self.progress, **self.reading)
         self.describe(graph)
+        if self.format in write.GRAPH_FORMATS:
+            graph_files.vertex_names(graph, self.format)  # refuses some ids, and should do so before the work
         if self.attributes:
             name, values, unknown = files.read_attribute(self.attributes, graph, self.attribute_column)
             self.attribute = attributes.encode(name, values)
@@ -69,11 +75,13 @@ class Job:
     def finish(self, method: str, result: Any) -> None:
         seconds = time.perf_counter() - self.started
         self.tell(f"{method}: {result._headline()} ({seconds:.2f} s)")
-        if self.report:  # first, since a reader of standard output may leave early
-            title = f"{os.path.basename(name_of(self.file))}: {method} communities"
-            write_report(result, self.report, attribute=self.attribute, title=title)
-        with output.destination(self.output) as file:
-            escaped = files.write_to(result, file, self.format, escape_formulas=self.escape_formulas)
+        try:  # the table comes first, and a reader of standard output that leaves early does not cost the page
+            with output.destination(self.output) as file:
+                escaped = files.write_to(result, file, self.format, escape_formulas=self.escape_formulas)
+        finally:
+            if self.report and not isinstance(sys.exception(), KeyboardInterrupt):
+                title = f"{os.path.basename(name_of(self.file))}: {method} communities"
+                write_report(result, self.report, attribute=self.attribute, title=title)
         if escaped:
             say(f"note: {files.formula_note(escaped)}; --no-escape-formulas writes them as they are")
         for path in filter(output.is_file, (self.output, self.report)):

@@ -14,7 +14,7 @@ from numba.core import event
 
 import gpucomm
 from gpucomm._cli import compile, doctor, generate, methods, score, tune
-from gpucomm._cli.output import say
+from gpucomm._cli.output import say, with_flags
 from gpucomm._core.errors import ClusterError, DeviceError
 
 
@@ -45,7 +45,7 @@ class _CompilingNotice(event.Listener):
 
 
 def _fail(cause: object) -> NoReturn:
-    say(f"error: {cause}")
+    say(f"error: {with_flags(cause)}")
     sys.exit(1)
 
 
@@ -60,7 +60,7 @@ def _interrupt(_signal: int, _frame: Any) -> None:
 
 
 def main() -> None:
-    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {with_flags(message)}")
     signal.signal(signal.SIGTERM, _interrupt)  # so that half-written files are removed
     try:
         with event.install_listener("numba:compile", _CompilingNotice()):

@@ -15,7 +15,8 @@ from gpucomm._cli.output import save_table
 from gpucomm._core.arrays import to_host
 from gpucomm._core.errors import InputError
 from gpucomm._io.read import naming
-from gpucomm._io.text.cells import parse_weight
+from gpucomm._io.tables.cells import parse_weight
+from gpucomm._io.write import GRAPH_FORMATS
 from gpucomm._results import files
 
 _file = click.argument("file")
@@ -46,8 +47,8 @@ def louvain(initial: str | None, scheduler: str | None, workers: int | None, **o
     if scheduler is None and workers is None:
         graph = job.read()
         return job.finish("louvain", gpucomm.louvain(graph, initial=_start(initial, graph), **options))
-    if initial or job.report or job.format == "graphml":
-        raise click.UsageError("--initial, --report and GraphML need the graph here, but a cluster keeps it")
+    if initial or job.report or job.format in GRAPH_FORMATS:
+        raise click.UsageError("--initial, --report, GraphML and GEXF need the graph here, but a cluster keeps it")
     with cluster_client(scheduler, workers) as client, naming(job.file):
         from gpucomm._distributed.connect import open_parquet
 

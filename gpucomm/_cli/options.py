@@ -67,7 +67,7 @@ reading = together(
         default="auto",
         type=click.Choice(read.FORMATS),
         metavar="NAME",
-        help="edgelist, parquet, arrow, xlsx, mtx, metis, pajek, gml or graphml.",
+        help=f"One of {', '.join(read.NAMES)}.",
     ),
     click.option("--source", metavar="COLUMN", help="By name, or by position from 0."),
     click.option("--target", metavar="COLUMN", help="By name, or by position from 0."),
@@ -91,7 +91,7 @@ reading = together(
 )
 
 writing = together(
-    click.option("-o", "--output", metavar="FILE", help="A .csv, .tsv, .parquet, .json or .graphml file."),
+    click.option("-o", "--output", metavar="FILE", help="A .csv, .tsv, .parquet, .json, .graphml or .gexf file."),
     click.option("--output-format", type=click.Choice(write.FORMATS), help="By default, by the extension, or CSV."),
     click.option(
         "--escape-formulas/--no-escape-formulas",

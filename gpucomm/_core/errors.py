@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import numbers
+import sys
+import warnings
 from collections.abc import Collection
 from typing import Any
 
@@ -16,6 +18,21 @@ class InputError(ValueError):
     >>> gc.louvain([(0, 1, -2.0)])
     Traceback (most recent call last):
     gpucomm.InputError: row 0: the weight -2 is negative; ...
+    """
+
+
+class InputWarning(UserWarning):
+    """The input may well mean something else. The message names the other reading and its option.
+
+    Stating either option silences it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=gc.InputWarning):
+    ...     gc.louvain(pd.DataFrame({"user": [1, 1, 2], "film": [1, 2, 2]}))
+    Traceback (most recent call last):
+    gpucomm.InputWarning: 'user' and 'film' seem to number different things ...
     """
 
 
@@ -54,6 +71,19 @@ class ConvergenceWarning(RuntimeWarning):
     Traceback (most recent call last):
     gpucomm.ConvergenceWarning: the power iteration stopped after 5 products ...
     """
+
+
+def advice(**options: Any) -> str:
+    """Options as a caller would write them. The command turns this form into its flags."""
+    return ", ".join(f"{name}={value!r}" for name, value in options.items())
+
+
+def warn_of_input(doubt: str) -> None:
+    """At the caller's own line, however deep the package is."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("gpucomm"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(doubt, InputWarning, stacklevel=level)
 
 
 def check_number(name: str, value: Any, low: float = 0.0, high: float = math.inf, *, above: bool = False) -> float:

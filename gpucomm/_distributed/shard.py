@@ -110,7 +110,7 @@ class Shard:
         self.moves = self.levels[depth].start_moves(None if labels is None else self.levels[depth].localise(labels))
 
     def assign_batches(self, rule: Rule, active: Array) -> Array:
-        self.moves.activate(np.unpackbits(active, count=self.moves.level.n).view(bool))
+        self.moves.activate(np.unpackbits(active, count=self.levels[-1].n).view(bool))
         return self.moves.assign_batches(rule)
 
     def apply_and_decide(self, movers: Array, targets: Array, batch: int) -> tuple[Array, Array, int]:

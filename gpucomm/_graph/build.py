@@ -12,7 +12,7 @@ import numpy as np
 from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._backends.dispatch import backend_of, chooses_gpu, gpu_or_cpu
 from gpucomm._core.arrays import is_sorted, move_csr, namespace, on_device, to_gpu, to_host, to_memory_of
-from gpucomm._core.errors import DeviceError, check_choice
+from gpucomm._core.errors import DeviceError, advice, check_choice
 from gpucomm._core.types import Array, Csr
 from gpucomm._graph import edges
 from gpucomm._graph.ids import is_integer, number_and_pack, number_ids
@@ -24,6 +24,8 @@ class Built(NamedTuple):
     csr: Csr
     ids: Any
     notes: list[str]
+    doubts: list[str]
+    reordered: bool  # the source lists its vertices in another order than that of their ids
 
 
 def convert(data: Any, rows_of: Callable[..., EdgeRows], duplicates: str, device: str) -> Built:
@@ -40,7 +42,7 @@ def convert(data: Any, rows_of: Callable[..., EdgeRows], duplicates: str, device
     def on_cpu() -> Built:
         built = apply_rules(rows_of(data, on_host=True), duplicates)
         with contextlib.suppress(DeviceError), gpu.working(home):  # a graph is smaller than its making
-            return Built(move_csr(built.csr, to_gpu), ids_to_gpu(built.ids), built.notes)
+            return built._replace(csr=move_csr(built.csr, to_gpu), ids=ids_to_gpu(built.ids))
         return built
 
     return gpu_or_cpu(device, home, on_gpu, on_cpu)
@@ -110,7 +112,13 @@ def apply_rules(rows: EdgeRows, duplicates: str) -> Built:
     notes = edges.describe(given, nonzero, len(merged.pairs), merged.weights is not None, merged.mirrored, duplicates)
     csr = edges.to_csr(n, merged.pairs, merged.weights)
     del merged
-    return Built(csr, ids_to_gpu(list_ids()) if on_device(csr.indptr) else list_ids(), rows.notes + notes)
+    if duplicates == "auto" and rows.parallel and rows.weights is None:
+        rows.doubts.append(
+            f"parallel edges count once ({advice(duplicates='max')}), "
+            f"but in a multigraph they may be meant to add up ({advice(duplicates='sum')})"
+        )
+    ids = ids_to_gpu(list_ids()) if on_device(csr.indptr) else list_ids()
+    return Built(csr, ids, rows.notes + notes, rows.doubts, rows.reordered)
 
 
 def _number_and_pack(rows: EdgeRows) -> tuple[int, Callable[[], Any], Array]:
@@ -119,4 +127,5 @@ def _number_and_pack(rows: EdgeRows) -> tuple[int, Callable[[], Any], Array]:
         return number_and_pack(ends, rows.vertices)
     ids, (position,) = number_ids([rows.vertices])
     table = None if is_sorted(position) else to_memory_of(position.astype(np.int32), ends[0])
+    rows.reordered &= table is not None
     return len(ids), lambda: ids, backend_of(ends[0]).pack(ends[0], ends[1], 0, table)

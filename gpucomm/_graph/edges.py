@@ -16,6 +16,7 @@ from gpucomm._core.errors import InputError
 from gpucomm._core.types import Array, Csr, Place
 
 DUPLICATES = ("auto", "sum", "max", "min", "mean")
+_ROUNDING = 2e-6  # relative; it covers float32, and text with seven digits
 LOW_BITS = 0xFFFFFFFF
 
 
@@ -93,7 +94,7 @@ def _merge_directions(keys: Array, weights: Array, counts: Array | None, duplica
     back = xp.flatnonzero(~fresh)
     there, here = weights[back - 1], weights[back]
     loops = int(xp.count_nonzero(is_loop(pairs)))
-    mirrored = 2 * len(back) + loops == len(keys) and bool((there == here).all())
+    mirrored = 2 * len(back) + loops == len(keys) and _are_close(there, here)
 
     with np.errstate(over="ignore"):
         weights[back - 1] = {"max": xp.maximum, "min": xp.minimum}.get(duplicates, xp.add)(there, here)
@@ -102,6 +103,15 @@ def _merge_directions(keys: Array, weights: Array, counts: Array | None, duplica
         counts[back - 1] += counts[back]
         weights /= counts
     return Merged(pairs[fresh], weights[fresh], mirrored) if len(back) else Merged(pairs, weights, mirrored)
+
+
+def _are_close(there: Array, here: Array) -> bool:
+    """Equal up to rounding, as the two halves of a computed matrix are."""
+    if bool((there == here).all()):
+        return True
+    xp = namespace(there)
+    with np.errstate(invalid="ignore"):
+        return bool((xp.abs(there - here) <= _ROUNDING * xp.abs(there)).all())
 
 
 def halve_mirrored(merged: Merged) -> None:

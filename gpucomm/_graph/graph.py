@@ -25,15 +25,18 @@ from gpucomm._core.arrays import (
     to_host,
     to_memory_of,
 )
-from gpucomm._core.errors import DeviceError, InputError, check_choice
+from gpucomm._core.errors import DeviceError, InputError, check_choice, warn_of_input
 from gpucomm._core.pickling import State, Versioned
 from gpucomm._core.subgraphs import edge_arrays
 from gpucomm._core.types import Array, Csr, EdgeTable, ForeignGraph, Shaped, Table
 from gpucomm._graph import objects
-from gpucomm._graph.build import convert, ids_to_gpu
+from gpucomm._graph.build import Built, convert, ids_to_gpu
 from gpucomm._io.tables import frames
 from gpucomm._io.tables.columns import AUTO
 from gpucomm._io.tables.devices import gpu_home, native
+from gpucomm._io.tables.options import Options
+from gpucomm._io.tables.sparse import is_sparse, matrix_rows
+from gpucomm._io.tables.table import table_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,6 +64,29 @@ class Graph(Versioned):
         self._csr, self._ids, self._notes = _csr, _ids, tuple(_notes)
         self._remote = _remote  # for a graph whose edges stayed on a cluster: their number, and the self-loops'
         self._host_copy: Graph | None = None
+        self._reordered = False
+
+    @classmethod
+    def _of(cls, built: Built) -> Graph:
+        for doubt in built.doubts:
+            warn_of_input(doubt)
+        graph = Graph(built.csr, built.ids, built.notes)
+        graph._reordered = built.reordered
+        return graph
+
+    def _doubt_order(self, what: str, values: Any) -> None:
+        """For a bare sequence with a value for each vertex. Our own results are known by being read-only."""
+        ours = on_device(values) or (
+            isinstance(values, np.ndarray)
+            and not values.flags.writeable
+            and values.base is not None
+            and values.dtype in (np.int32, np.float64)
+        )
+        if self._reordered and not ours:
+            warn_of_input(
+                f"the {what} are matched to the vertices in the order of their sorted ids, but the original "
+                "graph lists its vertices in another order; give a dict by id, or igraph's VertexClustering itself"
+            )
 
     def _to_state(self) -> State:
         host = self.to_device("cpu")
@@ -122,8 +148,8 @@ class Graph(Versioned):
         >>> gc.Graph.from_edgelist({"from": [1, 2], "to": [2, 3], "minutes": [5, 9]}, weight="minutes")
         <Graph: 3 vertices, 2 edges, weighted, on cpu>
         """
-        rows_of = partial(frames.table_rows, source=source, target=target, weight=weight, vertices=vertices)
-        return Graph(*convert(native(edges), rows_of, duplicates, "cpu"))
+        rows_of = partial(table_rows, options=Options(source, target, weight, in_memory=True), vertices=vertices)
+        return Graph._of(convert(native(edges), rows_of, duplicates, "cpu"))
 
     @classmethod
     def from_adjacency(cls, matrix: Shaped, *, duplicates: str = "auto") -> Graph:
@@ -131,22 +157,24 @@ class Graph(Versioned):
 
         Parameters
         ----------
-        matrix : sparse matrix or 2-D array
-            From SciPy, NumPy or CuPy. It may be symmetric, or hold just one triangle.
+        matrix : sparse matrix, 2-D array or dataframe
+            It may be symmetric, or hold just one triangle. A frame's labels name the vertices.
         duplicates : {"auto", "sum", "max", "min", "mean"}, default "auto"
             What repeated pairs become, as in `Graph.from_edgelist`.
 
         Returns
         -------
         Graph
-            With the vertices 0 to n - 1.
+            With the vertices 0 to n - 1, unless the matrix has labels.
 
         Examples
         --------
         >>> gc.Graph.from_adjacency(np.array([[0, 2], [2, 0]]))
         <Graph: 2 vertices, 1 edges, weighted, on cpu>
         """
-        return Graph(*convert(native(matrix), objects.matrix_rows, duplicates, "cpu"))
+        matrix, options = native(matrix), Options(shape="matrix", in_memory=True)
+        rows_of = table_rows if frames.is_table(matrix) or isinstance(matrix, list) else matrix_rows
+        return Graph._of(convert(matrix, partial(rows_of, options=options), duplicates, "cpu"))
 
     @classmethod
     def from_object(cls, graph: ForeignGraph, *, weight: str | None = "weight", duplicates: str = "auto") -> Graph:
@@ -174,7 +202,9 @@ class Graph(Versioned):
         """
         if not objects.is_foreign_graph(graph):
             raise TypeError(f"expected a NetworkX, igraph or cuGraph graph, not {type(graph).__name__}")
-        return Graph(*convert(graph, partial(objects.foreign_rows, weight=weight), duplicates, "cpu"))
+        return Graph._of(
+            convert(graph, partial(objects.foreign_rows, options=Options(weight=weight)), duplicates, "cpu")
+        )
 
     @property
     def n_vertices(self) -> int:
@@ -241,9 +271,13 @@ class Graph(Versioned):
         if check_choice("device", device, ("cpu", "cuda")) == self.device:
             return self
         if device == "cpu":
-            return Graph(move_csr(self._csr, to_host), to_host(self._ids), self._notes)
+            return Graph._of(
+                Built(move_csr(self._csr, to_host), to_host(self._ids), list(self._notes), [], self._reordered)
+            )
         with gpu.working():
-            return Graph(move_csr(self._csr, to_gpu), ids_to_gpu(self._ids), self._notes)
+            return Graph._of(
+                Built(move_csr(self._csr, to_gpu), ids_to_gpu(self._ids), list(self._notes), [], self._reordered)
+            )
 
     @property
     def _on_host(self) -> Graph:
@@ -336,15 +370,15 @@ def as_graph(data: Any, device: str = "cpu") -> Graph:
     """Whatever a method was given as its graph, in the memory that held it. It may be built on ``device``."""
     if isinstance(data, Graph):
         return data
-    data, rows_of = native(data), None
-    if objects.is_sparse(data):
-        rows_of = partial(objects.matrix_rows)
+    data, rows_of, options = native(data), None, Options(in_memory=True)
+    if is_sparse(data):
+        rows_of = partial(matrix_rows, options=options)
     elif objects.is_foreign_graph(data):
-        rows_of = partial(objects.foreign_rows, weight="weight")
-    elif frames.is_table(data) or isinstance(data, list):
-        rows_of = partial(frames.table_rows, source=None, target=None, weight=AUTO)
+        rows_of = partial(objects.foreign_rows, options=Options(weight="weight"))
+    elif frames.is_table(data) or isinstance(data, list) or (is_array(data) and data.ndim == 2 and max(data.shape) > 3):
+        rows_of = partial(table_rows, options=options)
     if rows_of is not None:
-        graph = Graph(*convert(data, rows_of, "auto", device))
+        graph = Graph._of(convert(data, rows_of, "auto", device))
         return graph if gpu_home(data) is not None else graph.to_device("cpu")
     advice = "give a Graph, a dataframe of edges, a sparse matrix, or a NetworkX, igraph or cuGraph graph"
     if isinstance(data, str | os.PathLike):

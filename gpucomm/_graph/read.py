@@ -11,9 +11,9 @@ from gpucomm._graph.build import build
 from gpucomm._graph.edges import DUPLICATES
 from gpucomm._graph.graph import Graph
 from gpucomm._io import doubts
-from gpucomm._io.formats.options import Options
 from gpucomm._io.read import FORMATS, naming, read_rows
 from gpucomm._io.tables.columns import AUTO
+from gpucomm._io.tables.options import Options
 
 
 def read_graph(
@@ -42,8 +42,9 @@ def read_graph(
     path : path or open file
         Also ``"-"`` for standard input, or a folder of Parquet files.
     format : str, default "auto"
-        ``"edgelist"``, ``"parquet"``, ``"arrow"``, ``"xlsx"``, ``"mtx"``, ``"metis"``, ``"pajek"``,
-        ``"gml"`` or ``"graphml"``.
+        The shape of a table: ``"edgelist"``, ``"matrix"`` or ``"adjlist"``. Or the format: ``"parquet"``,
+        ``"arrow"``, ``"xlsx"``, ``"npz"``, ``"mtx"``, ``"metis"``, ``"pajek"``, ``"gml"``, ``"graphml"``,
+        ``"gexf"``, ``"xgmml"``, ``"json"``, ``"dimacs"``, ``"dl"``, ``"dot"``, ``"gdf"``, ``"sif"`` or ``"lgl"``.
     source, target : column name or position, optional
         The columns of the two ends. By default they are found by name and content.
     weight : column name or position, default "auto"
@@ -77,6 +78,11 @@ def read_graph(
     InputError
         If the input cannot be used. The message names the place and the cause.
 
+    Warns
+    -----
+    InputWarning
+        If the file may well mean another graph. The message names the option for each reading.
+
     Examples
     --------
     >>> import io
@@ -88,8 +94,17 @@ def read_graph(
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     options = Options(
-        source, target, weight, delimiter, header, comments, decimal, progress, check_choice("device", device, DEVICES)
+        source,
+        target,
+        weight,
+        delimiter=delimiter,
+        header=header,
+        comments=comments,
+        decimal=decimal,
+        progress=progress,
+        device=check_choice("device", device, DEVICES),
     )
     with naming(path):
-        csr, ids, notes = build(read_rows(path, kind, options, encoding, sheet), duplicates, device)
-    return Graph(csr, ids, [*notes, *doubts.about_ids(ids)])
+        built = build(read_rows(path, kind, options, encoding, sheet), duplicates, device)
+    built.notes.extend(doubts.about_ids(built.ids))
+    return Graph._of(built)

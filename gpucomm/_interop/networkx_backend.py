@@ -38,9 +38,14 @@ class _Converted:
     def graph(self, weight: Any, resolution: Any) -> Graph:
         if callable(weight) or not (isinstance(resolution, numbers.Real) and 0 <= float(resolution) < np.inf):
             raise NotImplementedError("gpucomm takes an attribute name as weight, and a resolution of at least 0")
-        if weight not in self._graphs:
-            try:  # NetworkX counts parallel edges, with or without weights
-                self._graphs[weight] = Graph.from_object(self.original, weight=weight, duplicates="sum")
+        # NetworkX clears this cache when a graph changes, but a view does not hear of changes to its parent.
+        if weight not in self._graphs or hasattr(self.original, "_graph"):
+            # To NetworkX an attribute that no edge has weighs 1, and parallel edges add up.
+            present = weight is not None and any(weight in values for *_, values in self.original.edges(data=True))
+            try:
+                self._graphs[weight] = Graph.from_object(
+                    self.original, weight=weight if present else None, duplicates="sum"
+                )
             except InputError as error:
                 raise NotImplementedError(str(error)) from error
         return self._graphs[weight]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import json
 import os
 import re
@@ -18,7 +19,8 @@ import numpy as np
 from gpucomm._core.errors import InputError
 from gpucomm._core.types import Array
 
-FORMATS = ("csv", "tsv", "parquet", "json", "graphml")
+GRAPH_FORMATS = ("graphml", "gexf")  # which hold the edges too
+FORMATS = ("csv", "tsv", "parquet", "json", *GRAPH_FORMATS)
 _SUFFIXES = {f".{name}": name for name in FORMATS} | {".pq": "parquet", ".tab": "tsv", ".txt": "csv", "": "csv"}
 _ROWS_AT_ONCE = 1 << 17
 # A sign or @ before a plain word or number computes nothing, and is common in real ids.
@@ -39,6 +41,31 @@ def format_for(path: Any, chosen: str | None) -> str:
     return _SUFFIXES[suffix]
 
 
+def _descriptor(path: Any) -> int | None:
+    name = os.path.abspath(os.fsdecode(path))
+    found = re.fullmatch(r"/(?:dev|proc/self)/fd/([0-9]+)", name)
+    return int(found[1]) if found else {"/dev/stdout": 1, "/dev/stderr": 2}.get(name)
+
+
+def is_stream(path: Any) -> bool:
+    """A pipe, a device, or a file that this process was given open."""
+    return _descriptor(path) is not None or (os.path.exists(path) and not stat.S_ISREG(os.stat(path).st_mode))
+
+
+def _draft_of(final: Path) -> Path:
+    return final.with_name(f".{final.name[:50]}.{secrets.token_hex(4)}.tmp")
+
+
+def try_writing(path: Any) -> None:
+    """Raise what ``replacing`` would raise later, and leave nothing behind."""
+    if os.fspath(path).endswith(os.sep) or not os.fspath(path):
+        raise IsADirectoryError(errno.EISDIR, "it names no file")
+    final = Path(os.path.realpath(path))
+    probe = _draft_of(final) if final.exists() else final
+    probe.touch(exist_ok=False)
+    probe.unlink()
+
+
 @contextlib.contextmanager
 def replacing(path: Any) -> Iterator[IO[bytes]]:
     """A file that takes the path's place only once it is complete. A name in .gz is compressed."""
@@ -54,12 +81,13 @@ def replacing(path: Any) -> Iterator[IO[bytes]]:
 
 @contextlib.contextmanager
 def _replacing(path: Any) -> Iterator[IO[bytes]]:
-    if os.path.exists(path) and not stat.S_ISREG(os.stat(path).st_mode):  # a pipe or a device
-        with open(path, "wb") as file:
+    if is_stream(path):
+        number = _descriptor(path)  # opening it anew would empty a file that the shell appends to
+        with open(path if number is None else os.dup(number), "wb") as file:
             yield file
         return
     final = Path(os.path.realpath(path))
-    draft = final.with_name(f".{final.name[:100]}.{secrets.token_hex(4)}.tmp")
+    draft = _draft_of(final)
     try:
         with open(draft, "xb") as file:
             if final.exists():

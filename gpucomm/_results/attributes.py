@@ -62,6 +62,8 @@ def read(graph: Graph, given: Any) -> Attribute:
         values[where[where >= 0]] = listed[where >= 0]
     if len(values) != graph.n_vertices:
         raise InputError(f"the attribute has {len(values):,} values for {graph.n_vertices:,} vertices")
+    if keys is None:
+        graph._doubt_order("attribute's values", given)
     return encode("attribute" if name is None else str(name), values)
 
 

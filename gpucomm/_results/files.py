@@ -9,26 +9,23 @@ from typing import IO, Any
 
 import numpy as np
 
-from gpucomm._core.arrays import id_array, slices, to_host
+from gpucomm._core.arrays import id_array, to_host
 from gpucomm._core.errors import InputError
-from gpucomm._core.subgraphs import edge_arrays
 from gpucomm._core.types import Array, FilePath
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.ids import locate
 from gpucomm._io import write
-from gpucomm._io.formats import graphml
+from gpucomm._io.formats import xml_graphs
 from gpucomm._io.read import naming, open_file
 from gpucomm._io.tables import columns
 from gpucomm._io.tables.frames import LazyTable
 from gpucomm._io.text import layout
 from gpucomm._io.text.delimited import TextTable
 from gpucomm._io.text.source import Bytes, name_of
-from gpucomm._results import memberships
+from gpucomm._results import graph_files, memberships
 from gpucomm._results.cover import Cover
 from gpucomm._results.memberships import Memberships
 from gpucomm._results.partition import Partition
-
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def write_result(
@@ -41,7 +38,8 @@ def write_result(
     result : Partition or Cover
         The communities.
     path : path
-        ``.csv``, ``.tsv``, ``.parquet`` or ``.json`` for the table of ``to_frame``, or ``.graphml`` for
+        ``.csv``, ``.tsv``, ``.parquet`` or ``.json`` for the table of ``to_frame``, or ``.graphml`` or
+        ``.gexf`` for
         the graph with its communities. A further ``.gz`` compresses it.
     format : str, optional
         One of those, if the extension does not say.
@@ -73,41 +71,11 @@ def formula_note(count: int) -> str:
 
 
 def write_to(result: Any, file: IO[bytes], kind: str, *, escape_formulas: bool) -> int:
-    if kind == "graphml":
-        _write_graphml(result, file)
+    if kind in write.GRAPH_FORMATS:
+        graph_files.write(result, file, kind)
         return 0
     table = {name: to_host(column) for name, column in result._columns().items()}
     return write.write_table(table, file, kind, escape_formulas=escape_formulas)
-
-
-def _write_graphml(result: Any, file: IO[bytes]) -> None:
-    from xml.sax.saxutils import quoteattr
-
-    csr, names = result._graph._on_host._csr, list(map(str, to_host(result._graph._ids).tolist()))
-    for name in filter(_NOT_IN_XML.search, names):
-        raise InputError(f"GraphML cannot hold the control characters in the id {name!r}; write another format")
-    if len(set(names)) < len(names):
-        raise InputError("GraphML ids are text, and some of these ids have the same text; write another format")
-    names = list(map(quoteattr, names))
-    attributes = result._vertex_attributes()
-    keys = [(key, "node", "string" if values.dtype == object else "int") for key, values in attributes.items()]
-    keys += [("weight", "edge", "double")] * (csr.weights is not None)
-
-    def put(text: str) -> None:
-        file.write(text.encode())
-
-    put('<?xml version="1.0" encoding="UTF-8"?>\n<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n')
-    put("".join(f'<key id="{key}" for="{owner}" attr.name="{key}" attr.type="{kind}"/>\n' for key, owner, kind in keys))
-    put('<graph edgedefault="undirected">\n')
-    node = "<node id={}>" + "".join(f'<data key="{key}">{{}}</data>' for key in attributes) + "</node>\n"
-    put("".join(map(node.format, names, *(values.tolist() for values in attributes.values()))))
-    sources, targets, weights = edge_arrays(csr)
-    tail = "/>\n" if weights is None else '><data key="weight">{!r}</data></edge>\n'
-    for rows in slices(sources):
-        values = (sources if weights is None else weights)[rows].tolist()
-        edges = zip(sources[rows].tolist(), targets[rows].tolist(), values, strict=True)
-        put("".join(f"<edge source={names[u]} target={names[v]}{tail.format(w)}" for u, v, w in edges))
-    put("</graph>\n</graphml>\n")
 
 
 def read_communities(path: Any, graph: Graph, *, ignore_unknown: bool = False) -> Memberships:
@@ -173,8 +141,8 @@ def _open(path: Any, graph: Graph) -> LazyTable:
         return content
     if re.match(rb"\s*\[\s*[{\]]", content):
         return _open_json(content)
-    if graphml.START.match(content):
-        return _open_graphml(content)
+    if xml_graphs.START.match(content):
+        return _open_xml(content)
     hints = layout.Hints("\t" if kind == "xlsx" else None)
     table = TextTable(content, hints)
     sample, known = table.layout.sample, to_host(graph._ids)
@@ -211,8 +179,8 @@ def _open_json(text: Bytes) -> LazyTable:
         raise InputError("the JSON is not a flat list of records") from None
 
 
-def _open_graphml(text: Bytes) -> LazyTable:
-    records = graphml.parse(text)
+def _open_xml(text: Bytes) -> LazyTable:
+    records = xml_graphs.parse(text)
     ids, attributes = list(records.positions), records.vertex_attributes
     if "communities" in attributes:
         rows = [(ids[i], community) for i, listed in attributes["communities"].items() for community in listed.split()]

@@ -13,6 +13,7 @@ from gpucomm._core.errors import InputError
 from gpucomm._core.types import Array, Place, VertexValues
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.ids import locate, number_ids
+from gpucomm._graph.objects import listed_ids
 from gpucomm._io.tables import devices, frames
 from gpucomm._io.tables.columns import VERTEX_NAMES, listing
 from gpucomm._io.tables.devices import native
@@ -64,6 +65,11 @@ def read(data: Any) -> Memberships:
         return Memberships(to_host(data._graph._ids), to_host(data._labels))
     if hasattr(data, "_memberships"):
         return Memberships(*data._memberships())
+    if is_instance(data, "igraph", "VertexClustering"):  # leidenalg's partitions too
+        return Memberships(listed_ids(data.graph), number_labels(data.membership))
+    if is_instance(data, "igraph", "VertexCover"):
+        ids = listed_ids(data.graph)
+        return read([ids[group].tolist() for group in data])
     if frames.is_table(data):
         names, column, _ = frames.open_table(data)
         vertex, label = label_columns(names)
@@ -121,5 +127,8 @@ def as_labels(graph: Graph, data: Any) -> tuple[Array, int]:
         with device_of(data):
             distinct, (labels,) = number_ids([data])
             return graph._placed(labels.astype(np.int32)), len(distinct)
-    labels = align(read(data), to_host(graph._ids))
+    found = read(data)
+    labels = align(found, to_host(graph._ids))
+    if found.vertices is None or (found.positional and graph._ids.dtype.kind not in "iu"):
+        graph._doubt_order("labels", data)
     return graph._placed(labels), int(labels.max(initial=-1)) + 1

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,12 +15,14 @@ from gpucomm._backends.cuda.runtime.gpu import device_of
 from gpucomm._backends.dispatch import run_on
 from gpucomm._backends.weights import weigh
 from gpucomm._core.arrays import namespace, on_device, read_only, to_host, to_memory_of
-from gpucomm._core.errors import check_count
+from gpucomm._core.errors import InputError, check_count
 from gpucomm._core.pickling import State, Versioned
 from gpucomm._core.subgraphs import edge_arrays, induced
-from gpucomm._core.types import Array, Csr, VertexValues
+from gpucomm._core.types import Array, Csr, ForeignGraph, VertexValues
+from gpucomm._graph import objects
 from gpucomm._graph.build import apply_rules
 from gpucomm._graph.graph import Graph
+from gpucomm._graph.ids import locate
 from gpucomm._io.tables.rows import EdgeRows
 from gpucomm._results import notebook
 from gpucomm._results.joins import JoinTree
@@ -164,6 +166,35 @@ class Partition(Versioned):
     def _vertex_attributes(self) -> dict[str, Array]:
         return {"community": to_host(self._labels)}
 
+    def labels_for(self, vertices: ForeignGraph | Iterable[Hashable]) -> NDArray[np.int32]:
+        """Give the labels in another order than that of the sorted ids.
+
+        Parameters
+        ----------
+        vertices : NetworkX or igraph graph, or iterable of ids
+            A graph stands for its vertices, in its own order.
+
+        Returns
+        -------
+        numpy.ndarray
+            A label for each of them, on the host.
+
+        Raises
+        ------
+        InputError
+            If one is not a vertex of this result.
+
+        Examples
+        --------
+        >>> gc.louvain([("a", "b"), ("b", "c"), ("x", "y")]).labels_for(["y", "a"]).tolist()
+        [1, 0]
+        """
+        wanted = objects.listed_ids(vertices)
+        where = locate(to_host(self._graph._ids), wanted)
+        if (where < 0).any():
+            raise InputError(f"vertex {wanted.item(where.argmin())!r} is not in the graph")
+        return to_host(self._labels)[where]
+
     def communities(self) -> list[set[Any]]:
         """List each community's members.
 
@@ -233,7 +264,7 @@ class Partition(Versioned):
             sources, targets, weights = edge_arrays(self._graph._csr)
             vertices = namespace(sources).arange(self.n_communities, dtype=np.int64)
             ends = [self._labels.take(sources), self._labels.take(targets)]
-            return Graph(*apply_rules(EdgeRows(ends, weights, vertices, numbered=True), "sum"))
+            return Graph._of(apply_rules(EdgeRows(ends, weights, vertices, numbered=True), "sum"))
 
     def subcommunities(self, community: int) -> Partition:
         """Show how the level below divides one community.

@@ -134,6 +134,8 @@ def _own_values(graph: Graph, given: Any) -> Array:
         values = values[memberships.align(keys._replace(communities=np.arange(len(values))), to_host(graph._ids))]
     if values.shape != (graph.n_vertices,):
         raise InputError(f"centrality has the shape {values.shape}, but the graph has {graph.n_vertices:,} vertices")
+    if keys is None:
+        graph._doubt_order("centralities", given)
     wrong = ~(np.abs(values) < np.inf)
     if bool(wrong.any()):
         raise InputError(

@@ -1,20 +1,24 @@
-"""Edge lists in delimited text: CSV and TSV, and the dialects of SNAP, KONECT and NetworkX."""
+"""Tables in delimited text: CSV and TSV, and the edge lists of SNAP, KONECT and NetworkX."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from gpucomm._backends.cuda.runtime.gpu import device_of
-from gpucomm._core.arrays import is_array
-from gpucomm._core.errors import InputError
-from gpucomm._core.types import Array
-from gpucomm._io.formats.options import Options
-from gpucomm._io.tables import columns
+from gpucomm._core.arrays import is_array, to_host
+from gpucomm._core.errors import InputError, advice
+from gpucomm._io.formats import lists
+from gpucomm._io.tables import cells, columns, ends, matrices
+from gpucomm._io.tables.judge import judge, refuse_text_weights
+from gpucomm._io.tables.options import Options
 from gpucomm._io.tables.rows import EdgeRows
-from gpucomm._io.text import cells, layout
+from gpucomm._io.tables.sample import Sample
+from gpucomm._io.tables.table import is_weight_text
+from gpucomm._io.text import layout
 from gpucomm._io.text.delimited import TextTable
 from gpucomm._io.text.source import Bytes, line_at
 
@@ -25,48 +29,162 @@ def read(data: Bytes, options: Options) -> EdgeRows:
     if re.search(rb"(?m)^[^\n{]+ \{(\}|'.*\})$", data[:2000]):
         data, options = _from_networkx(data, options)
     asked = [name for name in (options.source, options.target, options.weight_name) if name is not None]
-    table = TextTable(data, layout.Hints(options.delimiter, options.header, options.comments, asked), options.progress)
+    hints = layout.Hints(options.delimiter, options.header, options.comments, asked, counts=options.header is None)
+    table = TextTable(data, hints, options.progress)
     if options.comments is None:
         _refuse_lost_ids(data)
-    names, sample = table.names, table.layout.sample
-    if len(names) < 2:
+    if len(table.names) < 2:
         raise InputError(
-            f"line {sample[0].line if sample else 1}: an edge needs two ids, but there is only one column; "
-            "set the delimiter or format option"
+            f"line {table.layout.sample[0].line if table.layout.sample else 1}: an edge needs two ids, "
+            "but there is only one column; set the delimiter or format option"
         )
-    if not sample:
+    if not table.layout.sample:
         return EdgeRows([np.empty(0, np.int64)] * 2, notes=["no rows of data"])
 
-    choice = columns.choose(names, options.source, options.target, options.weight)
-    notes: list[str] = []
+    sample = table.sample()
+    reading = judge(sample, options)
+    if reading.matrix is not None:
+        rows = _matrix(table, reading.matrix, options)
+    elif reading.neighbours:
+        rows = lists.neighbour_rows((row.line, row.filled) for row in table.rows())
+    elif reading.transposed:
+        rows = _transposed(table)
+    else:
+        rows = _edges(table, sample, reading.choice, options)
+    rows.notes = [_describe_layout(table), *rows.notes, *reading.notes]
+    rows.doubts[:0] = reading.doubts
+    return rows
+
+
+def _matrix(table: TextTable, shape: matrices.Shape, options: Options) -> EdgeRows:
+    rows, side = table.rows(), []
+    top = [] if not shape.header else next(rows).cells if columns.is_unnamed(table.names) else table.names
+
+    def numbers() -> Iterator[tuple[str, list[str]]]:
+        for row in rows:
+            side.extend(row.cells[: shape.labels])
+            yield f"line {row.line}", row.cells[shape.labels :]
+
+    width = len(table.names)
+    width -= all(not row.cells[-1] for row in table.layout.sample) and not (
+        top and top[-1]
+    )  # a delimiter ends each line
+    entries = matrices.parse(numbers(), width - shape.labels)
+    return matrices.edge_rows(entries, side, list(top[shape.labels : width]), options, as_text=True)
+
+
+def _transposed(table: TextTable) -> EdgeRows:
+    import pyarrow as pa
+
+    both = [pa.array(row.cells, pa.large_string()) for row in table.rows()]
+    if len(both[0]) != len(both[1]):
+        raise InputError("the two rows have different lengths")
+    return EdgeRows(_integers_or_text(both))
+
+
+def _edges(table: TextTable, sample: Sample, choice: columns.Choice, options: Options) -> EdgeRows:
+    names, rows = table.names, EdgeRows([], place=table.place)
     guessed = (
         options.weight == columns.AUTO
         and choice.weight is not None
         and not columns.is_surely_weight(names[choice.weight])
     )
-    if guessed and not _mostly_numbers(sample, choice.weight):
+    if guessed and not _holds_weights(table, sample, choice.weight, rows.doubts):
         choice = choice._replace(weight=None)
-    wanted, bipartite = [i for i in choice if i is not None], re.match(rb"%\s*bip\s", data)
-    found = table.integers_on_gpu(wanted, "cpu" if bipartite else options.device) or table.columns(wanted)
-    ends = _ids(found[:2], table, choice)
-    weights = None
+    two_sides = re.match(rb"%\s*bip\s", table.data) and not options.bipartite
+    rows.mutual = re.match(rb"%\s*sym\s|#\s*Undirected graph", table.data) is not None
+
+    wanted = [i for i in choice if i is not None]
+    if choice.source == choice.target:
+        found = [*_split_interactions(table, choice.source), *(table.columns(wanted[2:]) if wanted[2:] else [])]
+    else:
+        found = table.integers_on_gpu(wanted, "cpu" if two_sides else options.device) or table.columns(wanted)
+    found = _with_ids(found, table, choice, rows)
+    if options.header is None:
+        found = _without_counts(found, table, rows)
+    rows.ends = found[:2]
     if choice.weight is not None:
-        with device_of(found[2]):
-            weights = (
-                found[2].astype(float)
-                if is_array(found[2])
-                else cells.as_weights(found[2], table.place, options.decimal)
+        _add_weights(rows, found[2], names, choice.weight, guessed, options.decimal)
+    if two_sides:
+        rows.ends = _two_sides(rows.ends)
+        rows.notes.append("bipartite, each side numbered from 1, so the ids are L1, L2, ... and R1, R2, ...")
+    rows.notes += _check_declared_rows(table, len(rows.ends[0]))
+    rows.notes[:0] = columns.describe(names, choice if rows.weights is not None else choice._replace(weight=None))
+    rows.doubts += ends.two_modes(names, choice, rows.ends, options)
+    _doubt_header(table, rows, options)
+    return rows
+
+
+def _holds_weights(table: TextTable, sample: Sample, position: Any, doubts: list[str]) -> bool:
+    return (
+        _mostly_numbers(table.layout.sample, position)
+        or sample[position].is_flag
+        or is_weight_text(sample, position, doubts)
+    )
+
+
+def _add_weights(
+    rows: EdgeRows, values: Any, names: list[Any], position: int, guessed: bool, decimal: str | None
+) -> None:
+    with device_of(values):
+        try:
+            rows.weights = values.astype(float) if is_array(values) else cells.as_weights(values, rows.place, decimal)
+        except InputError as error:
+            raise refuse_text_weights(error, names, position) if guessed else error from None
+        doubt = guessed and columns.is_unnamed(names) and columns.doubt_about_weights(rows.weights)
+    if doubt:
+        rows.notes.append(f"column {position} {doubt}, so it is not taken for weights")
+        rows.weights = None
+
+
+def _split_interactions(table: TextTable, position: int) -> list[Any]:
+    import pyarrow as pa
+
+    def texts(column: int) -> list[str]:
+        return pa.array(table.columns([column])[0]).cast(pa.large_string()).to_pylist()
+
+    kinds = ends.interaction_kinds(table.names)
+    both = ends.split_interactions(texts(position), None if kinds is None else texts(kinds), table.place)
+    return [pa.array(end, pa.large_string()) for end in both]
+
+
+def _without_counts(found: list[Any], table: TextTable, rows: EdgeRows) -> list[Any]:
+    """Textbooks and contests put the numbers of vertices and edges above the edges."""
+    above, first = table.layout.count_rows, table.layout.sample[0]
+    if above:
+        if ends.counts_fit([int(cell) for row in above for cell in row.filled], list(map(to_host, found[:2]))) is False:
+            raise InputError(
+                f"line {above[0].line}: {len(above[0].filled)} field{'s' * (len(above[0].filled) > 1)} where "
+                f"{len(table.names)} are expected, and they do not count the {len(found[0]):,} rows below; "
+                f"mend the line, or skip it with a #"
             )
-            doubt = guessed and columns.is_unnamed(names) and columns.doubt_about_weights(weights)
-        if doubt:
-            notes.append(f"column {choice.weight} {doubt}, so it is not taken for weights")
-            weights, choice = None, choice._replace(weight=None)
-    if bipartite:
-        ends = _two_sides(ends)
-        notes.append("bipartite, each side numbered from 1, so the ids are L1, L2, ... and R1, R2, ...")
-    notes += _check_declared_rows(table, len(ends[0]))
-    notes = [_describe_layout(table), *columns.describe(names, choice), *_doubt_about_header(table, ends), *notes]
-    return EdgeRows(ends, weights, place=table.place, notes=notes)
+        rows.notes.append(f"line {above[0].line} holds counts")
+        return found
+    if not (columns.is_unnamed(table.names) and len(table.names) < 4 and len(table.layout.sample) > 2):
+        return found
+    if not all(cell.isascii() and cell.isdigit() for cell in first.cells) or (len(first.cells) == 3 and len(found) < 3):
+        return found
+    counts = list(map(int, first.cells))
+    if (
+        is_array(found[0])
+        and counts[-1] != len(found[0]) - 1
+        and max(counts[:-1]) < max(int(end[1:100].max()) for end in found[:2])
+    ):
+        return found
+    fit = ends.counts_fit(counts, [to_host(end)[1:] for end in found[:2]])
+    if len(counts) == 3 and (counts[-1] != len(found[0]) - 1 or not fit):
+        fit = None if fit is None and counts[0] == counts[1] else False
+    if fit is None:
+        rows.doubts.append(
+            f"line {first.line} is read as an edge ({advice(header=False)}), "
+            f"but it may count the vertices and edges ({advice(header=True)})"
+        )
+    if not fit:
+        return found
+    place = rows.place
+    rows.place = lambda row: place(row + 1)
+    rows.notes.append(f"line {first.line} holds counts")
+    return [column[1:] for column in found]
 
 
 def _refuse_lost_ids(data: Bytes) -> None:
@@ -103,38 +221,45 @@ def _mostly_numbers(sample: list[layout.Row], column: int | None) -> bool:
     ) >= len(texts)
 
 
-def _ids(ends: list[Any], table: TextTable, choice: columns.Choice) -> list[Any]:
-    """Both ends as integers, or both as text."""
-    if all(map(is_array, ends)):
-        return ends
+def _with_ids(found: list[Any], table: TextTable, choice: columns.Choice, rows: EdgeRows) -> list[Any]:
+    """The columns without their spare rows, and with both ends as integers or both as text."""
+    if all(map(is_array, found[:2])):
+        return found
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    def refuse(rows: Any, cause: str) -> None:
-        row = pc.index(rows, True).as_py()
+    def refuse(wrong: Any, cause: str) -> None:
+        row = pc.index(wrong, True).as_py()
         if row >= 0:
-            raise InputError(f"{table.place(row)}: {cause}")
+            raise InputError(f"{rows.place(row)}: {cause}")
 
     # No-break spaces come with text pasted from the web, and nobody can see them.
-    texts = [pc.utf8_trim(pa.array(end).cast(pa.large_string()), "\u00a0\u200b\ufeff") for end in ends]
+    texts = [pc.utf8_trim(pa.array(end).cast(pa.large_string()), "\u00a0\u200b\ufeff") for end in found[:2]]
+    spare, notes = ends.spare_rows(*texts, *(pc.equal(text, "").to_numpy(zero_copy_only=False) for text in texts))
+    if notes:
+        rows.place, rows.notes = ends.placed_among(rows.place, ~spare), rows.notes + notes
+        found = [column[~spare] if is_array(column) else column.filter(~spare) for column in (*texts, *found[2:])]
+        texts = found[:2]
     for text in texts:
         refuse(pc.equal(text, ""), "a vertex id is missing")
     if not columns.is_unnamed(table.names):
-        repeats = [
-            pc.equal(text, table.names[i]) for text, i in zip(texts, (choice.source, choice.target), strict=True)
-        ]
+        repeats = [pc.equal(text, table.names[i]) for text, i in zip(texts, choice[:2], strict=True)]
         refuse(pc.and_(*repeats), "the header stands here again; remove it from the files that were joined")
+    return [*_integers_or_text(texts), *found[2:]]
+
+
+def _integers_or_text(texts: list[Any]) -> list[Any]:
     integers = [cells.as_integers(text) for text in texts]
     return texts if any(column is None for column in integers) else integers
 
 
-def _two_sides(ends: list[Any]) -> list[Any]:
+def _two_sides(both: list[Any]) -> list[Any]:
     import pyarrow as pa
     import pyarrow.compute as pc
 
     return [
         pc.utf8_replace_slice(pa.array(end).cast(pa.large_string()), 0, 0, side)
-        for side, end in zip("LR", ends, strict=True)
+        for side, end in zip("LR", both, strict=True)
     ]
 
 
@@ -151,14 +276,23 @@ def _check_declared_rows(table: TextTable, rows: int) -> list[str]:
     return [f"{shortfall}: the file is a part of a graph, or is cut short"]
 
 
-def _doubt_about_header(table: TextTable, ends: list[Array]) -> list[str]:
-    if is_array(ends[0]) or not columns.is_unnamed(table.names):
-        return []
+def _doubt_header(table: TextTable, rows: EdgeRows, options: Options) -> None:
+    if (
+        is_array(rows.ends[0])
+        or not columns.is_unnamed(table.names)
+        or options.header is not None
+        or not len(rows.ends[0])
+    ):
+        return
     first = table.layout.sample[0]
-    return [
-        f"line {first.line} is read as an edge, {ends[0][0].as_py()!r} to {ends[1][0].as_py()!r}; "
-        "if it is a header, set the header option"
-    ]
+    edge = f"line {first.line} is read as an edge, {rows.ends[0][0].as_py()!r} to {rows.ends[1][0].as_py()!r}"
+    if not any(map(layout.is_number, first.cells)) and ends.first_row_stands_alone(rows.ends):
+        rows.doubts.append(
+            f"{edge} ({advice(header=False)}), but no other line names either; "
+            f"it may be a header ({advice(header=True)})"
+        )
+    else:
+        rows.notes.append(f"{edge}; if it is a header, set the header option")
 
 
 def _describe_layout(table: TextTable) -> str:

@@ -6,9 +6,9 @@ import html
 import re
 
 from gpucomm._core.errors import InputError
-from gpucomm._io.formats.options import Options
 from gpucomm._io.formats.records import Records
-from gpucomm._io.tables.rows import EdgeRows
+from gpucomm._io.tables.options import Options
+from gpucomm._io.tables.rows import SIDE_ATTRIBUTES, EdgeRows
 from gpucomm._io.text.source import MAX_NESTING, Bytes
 
 START = re.compile(rb'(?:\s|#.*+|(?!graph\b)[A-Za-z]\w*+\s++(?:"[^"]*+"|[-+.\d]++)){0,500}+graph\s*\[', re.IGNORECASE)
@@ -17,7 +17,7 @@ _KEY = re.compile(r"[A-Za-z_][\w.:-]*")
 
 
 def read(data: Bytes, options: Options) -> EdgeRows:
-    records = Records()
+    records = Records(undirected=True)
     path: list[str] = []  # the keys of the open lists
     values: dict[str, str] = {}  # of the open node or edge
     key, line, opened, graphs = None, 1, 1, 0
@@ -51,6 +51,8 @@ def read(data: Bytes, options: Options) -> EdgeRows:
         elif token == "]":
             raise InputError(f"line {line}: {key!r} has no value")
         else:
+            if len(path) == 1 and key.lower() == "directed":
+                records.undirected = token == "0"
             if len(path) == 2:
                 values[key.lower()] = _unescape(token[1:-1]) if token[0] == '"' else token
             key, line = None, line + token.count("\n")
@@ -68,8 +70,8 @@ def _add(records: Records, kind: str, values: dict[str, str], line: int) -> None
     if kind == "node":
         if "id" not in values:
             raise InputError(f"line {line}: a node has no id")
-        records.add_vertex(values["id"], line, values.get("label", values.get("name")))
+        vertex = records.add_vertex(values["id"], line, values.get("label", values.get("name")))
+        for name in values.keys() & SIDE_ATTRIBUTES:
+            records.vertex_attributes.setdefault(name, {})[vertex] = values[name]
     elif kind == "edge":
-        edge = records.add_edge(values.pop("source", None), values.pop("target", None), line)
-        for name, value in values.items():
-            records.attributes.setdefault(name, {})[edge] = value
+        records.add_edge(values.pop("source", None), values.pop("target", None), line, values)

@@ -7,9 +7,9 @@ import re
 import numpy as np
 
 from gpucomm._core.errors import InputError
-from gpucomm._io.formats.options import Options
+from gpucomm._io.tables import cells
+from gpucomm._io.tables.options import Options
 from gpucomm._io.tables.rows import EdgeRows
-from gpucomm._io.text import cells
 from gpucomm._io.text.source import Bytes, check_declared_vertices, line_at
 
 _HEADER = re.compile(
@@ -33,9 +33,26 @@ def likelihood(data: Bytes) -> str:
     n = int(header[1])
     if n > len(data):
         return "no"
-    lines_left = data.count(b"\n", header.end()) - (data.count(b"%", header.end()) if b"%" in data else 0)
+    lines_left = data.count(b"\n", header.end()) - (
+        len(re.findall(rb"\n[ \t]*%", data[header.end() - 1 :])) if b"%" in data else 0
+    )
     trailing = len(data[-1000:]) - len(data[-1000:].rstrip())
     return "maybe" if n - 1 <= lines_left <= n + trailing else "no"
+
+
+def seems_cut_short(data: Bytes) -> bool:
+    """Whether too few lines follow a header, but those list one another as METIS demands."""
+    header = _HEADER.match(data)
+    if header is None or (header[3] or b"0").strip(b"0") or not 2 < int(header[1]) <= int(header[2]) * 2:
+        return False
+    n, lines = int(header[1]), data[header.end() : header.end() + 100_000].split(b"\n")[:-1][:300]
+    rows = [line.split() for line in lines if not line.startswith(b"%")]
+    if len(rows) >= n or not all(
+        word.isdigit() and len(word) < 19 and 0 < int(word) <= n for row in rows for word in row
+    ):
+        return False
+    pairs = {(i, int(word)) for i, row in enumerate(rows, 1) for word in row if int(word) <= len(rows)}
+    return len(pairs) >= 4 and all((b, a) in pairs and a != b for a, b in pairs)
 
 
 def read(data: Bytes, options: Options) -> EdgeRows:

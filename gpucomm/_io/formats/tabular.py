@@ -1,14 +1,12 @@
-"""Parquet, Arrow and xlsx files, through PyArrow and openpyxl."""
+"""Parquet and Arrow files, through PyArrow."""
 
 from __future__ import annotations
 
 import contextlib
-import csv
 import importlib.util
-import io
+import math
 import os
 import sys
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,12 +16,15 @@ from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._backends.dispatch import chooses_gpu
 from gpucomm._core.errors import InputError
 from gpucomm._core.types import Array
+from gpucomm._io.formats.arrow_sizes import unpacked_size
 from gpucomm._io.tables.frames import LazyTable
-from gpucomm._io.text.source import MAX_EXPANSION, Bytes, size_limit
+from gpucomm._io.text.source import Bytes, check_unpacked_size, size_limit
+
+_SAMPLED_ROWS = 1 << 16
 
 
 @contextlib.contextmanager
-def _damage(kind: str) -> Iterator[None]:
+def as_damage(kind: str) -> Iterator[None]:
     try:
         yield
     except InputError:
@@ -43,7 +44,7 @@ def open_parquet(source: Any, device: str = "cpu") -> LazyTable:
     import pyarrow as pa
     import pyarrow.dataset as ds
 
-    with _damage("Parquet"):
+    with as_damage("Parquet"):
         if isinstance(source, bytes | bytearray):
             table = ds.ParquetFileFormat().make_fragment(pa.BufferReader(source))
             schema = table.physical_schema
@@ -51,6 +52,9 @@ def open_parquet(source: Any, device: str = "cpu") -> LazyTable:
             table = ds.dataset(os.fsdecode(source), format="parquet", partitioning="hive")
             schema = table.schema
 
+        packed = sum(map(os.path.getsize, table.files)) if isinstance(table, ds.Dataset) else len(source)
+        rows = table.count_rows()
+        check_unpacked_size(8 * rows, packed)
         by_cudf = isinstance(table, ds.Dataset) and device != "cpu" and _suits_cudf(table, device)
 
     def column(position: int) -> Any:
@@ -59,16 +63,20 @@ def open_parquet(source: Any, device: str = "cpu") -> LazyTable:
             # PyArrow reads the same rows in the same order, and can name whatever is wrong with them.
             with contextlib.suppress(Exception), gpu.working():
                 return importlib.import_module("cudf").read_parquet(table.files, columns=[field.name])[field.name]
-        with _damage("Parquet"):
+        with as_damage("Parquet"):
             numbers = _stream_numbers(table, field)
-            found = table.to_table(columns=[field.name]).column(0) if numbers is None else numbers
+            found = _stream_within_limit(table, field, packed) if numbers is None else numbers
         pa.default_memory_pool().release_unused()
         return found
+
+    def head(position: int) -> Any:
+        with as_damage("Parquet"):
+            return _stream_within_limit(table, schema.field(position), packed, _SAMPLED_ROWS)
 
     names = list(schema.names)
     while names and names[-1].startswith("__index_level_"):  # as pandas saves an unnamed index
         names.pop()
-    return LazyTable(_positions_if_unnamed(names), column, _row_from_one, by_cudf)
+    return LazyTable(_positions_if_unnamed(names), column, _row_from_one, by_cudf, head, rows)
 
 
 def _suits_cudf(dataset: Any, device: str) -> bool:
@@ -95,74 +103,47 @@ def _stream_numbers(table: Any, field: Any) -> Array | None:
     return values
 
 
+def _stream_within_limit(table: Any, field: Any, packed: int, most_rows: float = math.inf) -> Any:
+    """One long text may stand for a whole column, so the batches are kept small enough to stop in time."""
+    import pyarrow as pa
+
+    files = [part.metadata for part in (table.get_fragments() if hasattr(table, "get_fragments") else [table])]
+    groups = (file.row_group(i) for file in files for i in range(file.num_row_groups))
+    chunks = (group.column(i) for group in groups for i in range(group.num_columns))
+    largest = max((c.total_uncompressed_size for c in chunks if c.path_in_schema.startswith(field.name)), default=0)
+    check_unpacked_size(largest, packed)
+    step = min(_SAMPLED_ROWS, 1 + size_limit(packed) // (1 + largest))
+    parts, size, rows = [], 0, 0
+    for batch in table.to_batches(columns=[field.name], batch_size=step, batch_readahead=0, fragment_readahead=0):
+        parts.append(batch.column(0))
+        size, rows = size + _plain_size(parts[-1]), rows + len(batch)
+        check_unpacked_size(size, packed)
+        if rows >= most_rows:
+            break
+    return pa.chunked_array(parts, field.type)
+
+
+def _plain_size(array: Any) -> int:
+    """In bytes, once a dictionary's values are written out."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    if not pa.types.is_dictionary(array.type) or array.type.value_type not in (pa.string(), pa.large_string()):
+        return max(array.nbytes, len(array))
+    return pc.sum(pc.binary_length(array.dictionary).take(array.indices), min_count=0).as_py()
+
+
 def open_arrow(data: Bytes) -> LazyTable:
     import pyarrow as pa
 
-    with _damage("Arrow"):
-        table = pa.ipc.open_file(pa.BufferReader(data)).read_all()
+    with as_damage("Arrow"):
+        is_file = data.startswith(b"ARROW1")
+        check_unpacked_size(unpacked_size(data, is_file), len(data))
+        table = (pa.ipc.open_file if is_file else pa.ipc.open_stream)(pa.BufferReader(data)).read_all()
         table.validate(full=True)
+        check_unpacked_size(sum(_plain_size(chunk) for column in table.columns for chunk in column.chunks), len(data))
     return LazyTable(_positions_if_unnamed(table.column_names), table.column, _row_from_one)
 
 
 def _positions_if_unnamed(names: list[str]) -> list[Any]:
     return list(range(len(names))) if names == [str(i) for i in range(len(names))] else names
-
-
-def workbook_as_text(data: Bytes, sheet: str | None, notes: list[str]) -> bytes:
-    """One sheet as tab-separated text with a line a row, so that it is read like any other table."""
-    import zipfile
-
-    import openpyxl
-
-    with _damage("xlsx"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > size_limit(len(data)):
-                raise InputError(f"the workbook unpacks to more than {MAX_EXPANSION} times its size")
-            for name in archive.namelist():
-                with archive.open(name) as member:
-                    if b"<!DOCTYPE" in member.read(4096).replace(b"\0", b""):
-                        raise InputError("the workbook declares XML entities, which are refused")
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        page = _choose_sheet({page.title: page for page in book.worksheets}, sheet)
-        notes.append(f"sheet {page.title!r}")
-        page.reset_dimensions()  # the stated ones are often wrong
-        rows = [_trimmed([_cell_text(value) for value in row]) for row in page.iter_rows(values_only=True)]
-
-    margin = min((next(i for i, cell in enumerate(row) if cell) for row in rows if row), default=0)
-    width = max(map(len, rows), default=0)
-    if width * len(rows) > size_limit(len(data)):
-        raise InputError(f"the sheet spans {len(rows):,} rows of {width:,} columns, nearly all empty")
-    text = io.StringIO()
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
-        (row + [""] * (width - len(row)))[margin:] for row in rows
-    )
-    return text.getvalue().encode()
-
-
-def _choose_sheet(pages: dict[str, Any], wanted: str | None) -> Any:
-    if wanted is not None:
-        if wanted not in pages:
-            raise InputError(f"sheet: there is no sheet {wanted!r}; the sheets are {list(pages)}")
-        return pages[wanted]
-
-    def has_table(page: Any) -> bool:
-        return any(sum(value is not None for value in row) > 1 for row in page.iter_rows(max_row=50, values_only=True))
-
-    tables = [title for title, page in pages.items() if page.sheet_state == "visible" and has_table(page)]
-    tables = [title for title in tables if title.casefold() in ("edges", "links", "edge list")] or tables
-    if len(tables) > 1:
-        raise InputError(f"the sheets {tables} all hold tables; choose one with the sheet option")
-    return pages[tables[0] if tables else next(iter(pages))]
-
-
-def _cell_text(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
-        return str(int(value))
-    return "" if value is None else str(value)
-
-
-def _trimmed(row: list[str]) -> list[str]:
-    while row and not row[-1]:
-        row.pop()
-    return row

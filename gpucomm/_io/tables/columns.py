@@ -1,12 +1,12 @@
-"""Which columns of a table hold the two ends and the weight, for frames and files alike."""
+"""What the names of a table's columns say about its two ends and its weight."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from gpucomm._core.errors import InputError
+from gpucomm._core.errors import InputError, advice
 from gpucomm._core.types import Array
 
 AUTO = "auto"
@@ -21,12 +21,14 @@ _END_PAIRS = [
     payer/payee quelle/ziel von/nach source/cible origen/destino subject/object
     ego/alter row/col row/column u/v i/j""".split()
 ]
+_SURE_ENDS = {"source", "target", "src", "dst", "from", "to", "destination"}
 _NUMBERED_PAIRS = [("1", "2"), ("a", "b"), ("0", "1"), ("x", "y")]
 _VERTEX_WORDS = {"", "id", "node", "nodeid", "vertex", "vertexid", "name", "user", "userid"}
 # In order of preference.
 _WEIGHT_NAMES = """weight weights edgeweight w wt wgt wgts gewicht poids peso waga vikt combinedscore
 value strength score count counts frequency freq similarity connectivity calls interactions amount""".split()
-_ROW_ID_NAMES = {"", "id", "index", "edge", "edgeid", "unnamed0", "rowid", "key"}
+_ROW_ID_NAMES = {"", "id", "index", "edge", "edgeid", "unnamed0", "rowid", "key", "suid", "rownames"}
+_MOST_NAMES = 300  # a wider table is a matrix, and comparing its names would be slow
 _TIME_WORDS = re.compile(r"time|date|year|^ts$")
 
 
@@ -44,7 +46,7 @@ def plain_name(name: Any) -> str:
 
 def named_ends(names: Sequence[Any]) -> tuple[int, int] | None:
     """The columns named as an edge's ends: Source and Target, from_id and to_id, gene1 and gene2."""
-    plain = [plain_name(name) for name in names]
+    plain = [plain_name(name) for name in names[:_MOST_NAMES]]
     ranked = []
     words = [(i, name) for i, name in enumerate(plain) if not name.isdigit()]
     for rank, (first, second) in enumerate([*_END_PAIRS, *_NUMBERED_PAIRS]):
@@ -89,18 +91,13 @@ def choose(names: Sequence[Any], source: Any, target: Any, weight: Any) -> Choic
     """Settle the three columns. Unnamed columns go by position; see ``doubt_about_weights``."""
     if len(names) < 2:
         raise InputError(f"an edge list needs two columns of vertex ids, but has {listing(names) or 'none'}")
-    plain = [plain_name(name) for name in names]
     first = None if source is None else find(names, source, "source")
     second = None if target is None else find(names, target, "target")
     third = None if weight is None or weight is False or weight == AUTO else find(names, weight, "weight")
 
     if first is None or second is None:
         others = [i for i in range(len(names)) if i not in (first, second, third)]
-        likely = [
-            i
-            for i in others
-            if plain[i] not in _WEIGHT_NAMES and plain[i] not in _ROW_ID_NAMES and not _TIME_WORDS.search(plain[i])
-        ]
+        likely = [i for i in others if may_name_an_end(names[i])]
         named = [i for i in named_ends(names) or () if i in others]
         free = list(dict.fromkeys(named + likely))
         if len(free) < (first is None) + (second is None):
@@ -122,6 +119,16 @@ def choose(names: Sequence[Any], source: Any, target: Any, weight: Any) -> Choic
         else:
             third = named_weight(names, rest)
     return Choice(first, second, third)
+
+
+def may_name_an_end(name: Any) -> bool:
+    plain = plain_name(name)
+    return plain not in _WEIGHT_NAMES and plain not in _ROW_ID_NAMES and not _TIME_WORDS.search(plain)
+
+
+def has_sure_ends(names: Sequence[Any]) -> bool:
+    ends = named_ends(names)
+    return ends is not None and all(plain_name(names[i]) in _SURE_ENDS for i in ends)
 
 
 def named_weight(names: Sequence[Any], among: Iterable[int]) -> int | None:
@@ -151,13 +158,19 @@ def doubt_about_weights(values: Array) -> str | None:
     low, high = float(values.min()), float(values.max())
     if low == high == 1:
         return ALWAYS_ONE
-    # Seconds to nanoseconds since 1970, from 1980 to 2040; and dates such as 20240131.
-    is_epoch = any(3.2e8 * unit <= low and high <= 2.2e9 * unit for unit in (1, 1e3, 1e6, 1e9))
-    if (is_epoch and bool((values % 1e6 != 0).any())) or (low >= 19000101 and high <= 21001231 and _are_dates(values)):
+    if are_timestamps(values):
         return "looks like timestamps"
     if len(values) >= 8 and high - low == len(values) - 1 and bool((values[1:] - values[:-1] == 1).all()):
         return "counts the rows"
     return None
+
+
+def are_timestamps(values: Array) -> bool:
+    """Seconds to nanoseconds since 1970, from 1980 to 2040; or dates such as 20240131."""
+    low, high = float(values.min()), float(values.max())
+    if any(3.2e8 * unit <= low and high <= 2.2e9 * unit for unit in (1, 1e3, 1e6, 1e9)):
+        return bool((values % 1e6 != 0).any())
+    return low >= 19000101 and high <= 21001231 and _are_dates(values)
 
 
 def _are_dates(values: Array) -> bool:
@@ -165,11 +178,24 @@ def _are_dates(values: Array) -> bool:
     return bool(((day == day // 1) & (day >= 1) & (day <= 31) & (month >= 1) & (month <= 12)).all())
 
 
+def show(names: Sequence[Any], position: int) -> str:
+    return f"column {position}" if is_unnamed(names) or names[position] == "" else repr(names[position])
+
+
+def key(names: Sequence[Any], position: int) -> Any:
+    """What an option says to pick a column: its name where that is safe to type, and otherwise its position."""
+    name = names[position]
+    return name if isinstance(name, str) and re.fullmatch(r"[\w .:#-]+", name) and names.count(name) == 1 else position
+
+
+def advice_for(names: Sequence[Any], ends: Sequence[int]) -> str:
+    return advice(source=key(names, ends[0]), target=key(names, ends[1]))
+
+
 def describe(names: Sequence[Any], choice: Choice) -> list[str]:
     """What was understood, for the summary."""
-    show: Callable[[int], str] = (lambda i: f"column {i}") if is_unnamed(names) else lambda i: repr(names[i])
-    weights = "no weights" if choice.weight is None else f"weights from {show(choice.weight)}"
-    notes = [f"edges from {show(choice.source)} to {show(choice.target)}, {weights}"]
+    weights = "no weights" if choice.weight is None else f"weights from {show(names, choice.weight)}"
+    notes = [f"edges from {show(names, choice.source)} to {show(names, choice.target)}, {weights}"]
     unused = [name for i, name in enumerate(names) if i not in choice]
     if unused:
         hint = "; the weight option picks one" if choice.weight is None else ""

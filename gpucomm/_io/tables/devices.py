@@ -25,6 +25,11 @@ def native(value: Any) -> Any:
             return value.as_gpu_object()
     if is_array(value) or type(value).__module__.partition(".")[0] in _OWN_READERS:
         return value
+    if is_instance(value, "torch", "Tensor") and str(value.layout) != "torch.strided":
+        from scipy import sparse
+
+        entries = value.detach().cpu().to_sparse_coo().coalesce()
+        return sparse.coo_array((entries.values().numpy(), tuple(entries.indices().numpy())), tuple(value.shape))
     if hasattr(type(value), "__dlpack_device__"):
         value = value.detach() if hasattr(value, "detach") else value  # PyTorch refuses while it tracks gradients
         kind, number = value.__dlpack_device__()

@@ -11,9 +11,9 @@ import numpy as np
 from gpucomm._core.arrays import id_array, is_array, is_instance, namespace, on_device, to_host
 from gpucomm._core.errors import InputError
 from gpucomm._core.types import Array, Place
-from gpucomm._io.tables import columns, devices
+from gpucomm._io.tables import cells, devices
 from gpucomm._io.tables.devices import native
-from gpucomm._io.tables.rows import EdgeRows, row_number
+from gpucomm._io.tables.rows import row_number
 
 
 class LazyTable(NamedTuple):
@@ -23,6 +23,8 @@ class LazyTable(NamedTuple):
     column: Callable[[int], Any]
     place: Place
     on_gpu: bool = False
+    head: Callable[[int], Any] | None = None  # the start of a column, where reading all of it is slow
+    rows: int = 0  # with ``head``
 
 
 def is_table(data: Any) -> bool:
@@ -61,6 +63,11 @@ def open_table(table: Any) -> tuple[list[Any], Callable[[int], Any], Place]:
         return list(table), held.__getitem__, row_number
     if is_array(table) and table.ndim == 2:
         return list(range(table.shape[1])), lambda i: table[:, i], row_number
+    if isinstance(table, list | tuple) and table and all(isinstance(row, Mapping) for row in table):
+        names = list(dict.fromkeys(name for row in table for name in row))
+        return names, lambda i: [row.get(names[i]) for row in table], row_number
+    if isinstance(table, list | tuple) and table and all(hasattr(row, "__dlpack__") for row in table):
+        table = [row.tolist() for row in table]
     if isinstance(table, list | tuple) and all(isinstance(row, list | tuple) for row in table):
         width = len(table[0]) if table else 2
         for row, values in enumerate(table):
@@ -68,34 +75,6 @@ def open_table(table: Any) -> tuple[list[Any], Callable[[int], Any], Place]:
                 raise InputError(f"row {row} has {len(values)} values, but row 0 has {width}")
         return list(range(width)), lambda i: [row[i] for row in table], row_number
     raise TypeError(f"expected a table of edges, such as a dataframe, not {type(table).__name__}")
-
-
-def table_rows(
-    table: Any, source: Any, target: Any, weight: Any, vertices: Any = None, *, on_host: bool = False
-) -> EdgeRows:
-    """With ``on_host``, columns leave the GPU before anything is done with them."""
-    names, stored, place = open_table(table)
-
-    def column(position: int) -> Any:
-        return devices.downloaded(stored(position)) if on_host else stored(position)
-
-    choice = columns.choose(names, source, target, weight)
-    ends = [id_column(column(i), place, repr(names[i])) for i in choice[:2]]
-    weights, notes = None, []
-    if choice.weight is not None:
-        values, name = column(choice.weight), names[choice.weight]
-        guessed = weight == columns.AUTO and not columns.is_surely_weight(name)
-        if guessed and not holds_numbers(values):
-            choice = choice._replace(weight=None)
-        else:
-            weights = weight_column(values, place, repr(name))
-            doubt = guessed and columns.is_unnamed(names) and columns.doubt_about_weights(weights)
-            if doubt and doubt != columns.ALWAYS_ONE:
-                weights, choice = None, choice._replace(weight=None)
-                notes.append(f"column {name} {doubt}, so it is not taken for weights")
-    if vertices is not None:
-        vertices = id_column(devices.downloaded(vertices) if on_host else vertices, row_number, "vertices")
-    return EdgeRows(ends, weights, vertices, place=place, notes=columns.describe(names, choice) + notes)
 
 
 def host_ids(column: Any) -> Array:
@@ -145,6 +124,8 @@ def id_column(column: Any, place: Place, name: str) -> Any:
             return column
     elif not is_array(column):
         column = id_array(column)
+    if column.dtype == object and any(hasattr(value, "__dlpack__") for value in column[:1]):
+        column = id_column([_scalar(value, name) for value in column], place, name)
 
     if column.dtype.kind == "f":
         refuse_missing(column != column)
@@ -156,6 +137,14 @@ def id_column(column: Any, place: Place, name: str) -> Any:
         return _arrow_strings(values)
     refuse_missing(np.array([v is None or (isinstance(v, float) and v != v) for v in values], bool))
     return id_array(values)
+
+
+def _scalar(value: Any, name: str) -> Any:
+    """PyTorch's tensors hash by identity, so each would be a vertex of its own."""
+    try:
+        return value.item() if hasattr(value, "__dlpack__") else value
+    except (ValueError, RuntimeError):
+        raise InputError(f"an id in {name} is an array of several numbers") from None
 
 
 def _arrow_strings(values: list[str]) -> Any:
@@ -227,6 +216,8 @@ def weight_column(column: Any, place: Place, name: str) -> Array:
         return np.ascontiguousarray(values, np.float64)
     except (TypeError, ValueError, OverflowError):
         pass
+    if all(isinstance(value, str) for value in values):
+        return cells.as_weights(_arrow_strings(values.tolist()), place)
     weights = np.empty(len(values))
     for row, value in enumerate(values.tolist()):
         try:

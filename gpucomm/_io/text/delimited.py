@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
+import functools
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -13,13 +16,15 @@ from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cuda.graph.text import read_integers
 from gpucomm._backends.cuda.runtime.gpu import GpuFullError
 from gpucomm._backends.dispatch import chooses_gpu
-from gpucomm._core.errors import InputError
+from gpucomm._core.errors import InputError, advice
 from gpucomm._core.progress import Progress
 from gpucomm._core.types import Array
+from gpucomm._io.tables.sample import SPREAD_ROWS, Sample
 from gpucomm._io.text import fields, layout
 from gpucomm._io.text.source import Bytes, line_at
 
 _KERNEL_BYTES = 1 << 20  # below this, Python counts lines in less time than it takes to load a kernel
+_WIDE = 64  # columns; such a table may be a matrix, so its rows are counted exactly
 
 
 class TextTable:
@@ -32,6 +37,40 @@ class TextTable:
         self._progress = progress
         self._text = np.frombuffer(self.data, np.uint8)
         self._text.flags.writeable = False
+
+    def sample(self) -> Sample:
+        """The first rows, and once a column is asked for, more from all over."""
+        head, data, width = self.layout.sample, self.data, len(self.names)
+        if not head:
+            return Sample(self.names, lambda _: [], 0)
+        start = data.index(b"\n", head[-1].start) + 1
+        left = round((len(data) - start) * len(head) / (start - head[0].start))
+
+        def read(lines: Iterable[Bytes]) -> list[layout.Row]:
+            texts = [(0, 0, line.decode(errors="replace")) for line in lines if line.strip() and line[0] not in b"#%"]
+            return [row for row in layout.split(texts, self.layout.delimiter) if len(row.cells) == width]
+
+        @functools.cache
+        def rows() -> list[layout.Row]:
+            if width > _WIDE:
+                return head
+            if left <= SPREAD_ROWS:
+                return head + read(data[start:].split(b"\n"))
+            starts = (data.index(b"\n", int(at)) + 1 for at in np.linspace(start, len(data) - 1, SPREAD_ROWS))
+            return head + read(data[at : data.find(b"\n", at)] for at in dict.fromkeys(starts))
+
+        if width > _WIDE:
+            count = len(head) + sum(1 for _ in re.finditer(rb"\n[^\n#%]", memoryview(data)[start - 1 :]))
+        else:
+            count = len(rows()) if left <= SPREAD_ROWS else len(head) + left + 1
+        return Sample(self.names, lambda i: [row.cells[i] if i < len(row.cells) else "" for row in rows()], count)
+
+    def rows(self) -> Iterator[layout.Row]:
+        """Every row of data, cut by Python. For tables that are wide, and so are short."""
+        first = self.layout.sample[0]
+        for number, line in enumerate(io.BytesIO(self.data[first.start :]), first.line):
+            if self.layout.comments != fields.ALL_COMMENTS or not line.lstrip().startswith((b"#", b"%")):
+                yield from layout.split([(number, 0, line.decode().rstrip("\n"))], self.layout.delimiter)
 
     def columns(self, wanted: Sequence[int]) -> list[Any]:
         """Each wanted column: int64 if it holds only plain integers, and otherwise Arrow strings."""
@@ -122,7 +161,8 @@ class TextTable:
         counted = f"{count} field{'s' * (count != 1)} where {len(self.names)} {separated} ones are expected"
         cause = {
             fields.TOO_FEW: f"{counted}; the line is incomplete, or the delimiter option is needed",
-            fields.TOO_MANY: f"{counted}; quote names that hold the delimiter, or set the delimiter option",
+            fields.TOO_MANY: f"{counted}; quote names that hold the delimiter, or set the delimiter option. "
+            f"For rows of a vertex and its neighbours, set {advice(format='adjlist')}",
             fields.OPEN_QUOTE: "a quote is never closed",
             fields.AFTER_QUOTE: "text follows a closing quote; a quote inside a quoted name is written twice",
             fields.TOO_LONG: f"a field is longer than {1 << fields.LENGTH_BITS:,} bytes",

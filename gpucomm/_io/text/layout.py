@@ -6,18 +6,20 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Collection
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 from gpucomm._core.errors import InputError
-from gpucomm._io.tables.columns import named_ends, plain_name
+from gpucomm._io.tables.columns import has_sure_ends, named_ends, plain_name
+from gpucomm._io.tables.judge import has_row_names
+from gpucomm._io.tables.sample import HEAD_ROWS, Sample
 from gpucomm._io.text.fields import ALL_COMMENTS, CLEAR_COMMENTS, NO_COMMENTS
 from gpucomm._io.text.source import Bytes
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}  # by preference
-_SAMPLE_ROWS = 200
 _MOST_TITLE_ROWS = 12
+_LONGEST_LINE, _SAMPLE_BYTES = 1 << 22, 1 << 19  # a matrix has long lines, of which a few will do
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")  # not nan or inf, which are names too
-_SURE_ENDS = {"source", "target", "src", "dst", "from", "to", "destination"}
 _COLUMN_WORDS = set(
     """actor author cluster community company customer employee friend gene group id item label
     manager member movie name neighbor neighbour node paper partition person product protein user
@@ -32,6 +34,7 @@ class Hints(NamedTuple):
     header: bool | None = None
     comments: bool | None = None
     names: Collection[Any] = ()  # columns that were asked for by name
+    counts: bool = False  # lines of counts may stand above the rows
 
 
 class Row(NamedTuple):
@@ -50,18 +53,25 @@ class Layout(NamedTuple):
     names: list[Any]  # positions, if there is no header
     sample: list[Row]  # the first rows of data
     title_lines: list[int]
+    count_rows: tuple[Row, ...] = ()  # whole numbers above the rest, and of another width
 
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def by_name(delimiter: str | None) -> str | None:
+    """The mark that the delimiter option names."""
+    if delimiter is None:
+        return None
+    mark = ({name: mark for mark, name in DELIMITERS.items()} | {"\\t": "\t"}).get(delimiter, delimiter)
+    if not re.fullmatch(r"[\t !#-/:-@\[-`{-~]", mark):
+        raise InputError(f"delimiter must be a tab, a space or one punctuation mark, not {delimiter!r}")
+    return mark
+
+
 def detect(data: Bytes, hints: Hints) -> Layout:
-    if hints.delimiter is not None:
-        by_name = {name: mark for mark, name in DELIMITERS.items()} | {"\\t": "\t"}
-        hints = hints._replace(delimiter=by_name.get(hints.delimiter, hints.delimiter))
-        if not re.fullmatch(r"[\t !#-/:-@\[-`{-~]", hints.delimiter or ""):
-            raise InputError(f"delimiter must be a tab, a space or one punctuation mark, not {hints.delimiter!r}")
+    hints = hints._replace(delimiter=by_name(hints.delimiter))
     if hints.comments is not None:
         return _detect(data, hints, ALL_COMMENTS if hints.comments else NO_COMMENTS)
     layout = _detect(data, hints, ALL_COMMENTS)
@@ -76,47 +86,71 @@ def detect(data: Bytes, hints: Hints) -> Layout:
 
 
 def _detect(data: Bytes, hints: Hints, comments: int) -> Layout:
-    lines, last_comment = _first_lines(data, comments)
+    lines, last_comment = first_lines(data, comments)
     delimiter = hints.delimiter
     if delimiter is None and lines and re.fullmatch(r'"?sep=.\W*', lines[0][2]):  # as Excel marks it
         delimiter = lines.pop(0)[2].lstrip('"')[4]
     delimiter = delimiter or _delimiter(lines)
-    rows = _split(lines, delimiter)
+    rows = split(lines, delimiter)
     width = _usual_width(rows)
     if comments == CLEAR_COMMENTS:
         rows = [row for row in rows if len(row.cells) == width or not row.cells[0].startswith(("#", "%"))]
     if not rows:
         return Layout(delimiter, comments, [0, 1], [], [])
 
+    if hints.header is not False and _lacks_first_name(rows, data):
+        return Layout(delimiter, comments, ["", *rows[0].cells], rows[1:], [])
+    counts = tuple(
+        takewhile(
+            lambda row: len(row.filled) != width and len(row.filled) < 4 and all(map(str.isdecimal, row.filled)),
+            rows[:2],
+        )
+    )
+    if not hints.counts or len(counts) == len(rows):
+        counts = ()
+    rows = rows[len(counts) :]
     header, first = _header_and_first_row(rows, width, hints)
     titles = [row.line for row in rows[: first if header is None else header]]
     names: list[Any] = list(range(width))
     if header is not None:
         names = [rows[header].cells[0].lstrip("#% "), *rows[header].cells[1:]]
     elif last_comment and hints.header is None:
-        commented = _split([(0, 0, last_comment.lstrip("#% \t"))], delimiter)
+        commented = split([(0, 0, last_comment.lstrip("#% \t"))], delimiter)
         if commented and len(commented[0].cells) == width and _is_named(commented[0].cells, hints):
             names = commented[0].cells
-    return Layout(delimiter, comments, names, rows[first:], titles)
+    return Layout(delimiter, comments, names, rows[first:], titles, counts)
 
 
-def _first_lines(data: Bytes, comments: int) -> tuple[list[tuple[int, int, str]], str]:
+def _lacks_first_name(rows: list[Row], data: Bytes) -> bool:
+    """R's write.table gives the column of row names no heading."""
+    header, body = rows[0].cells, rows[1:]
+    if len(header) < 2 or not body or any(len(row.cells) != len(header) + 1 for row in body):
+        return False
+    if any(map(is_number, header)):
+        return header[: len(body)] == [row.cells[0] for row in body] and len(body) > 2
+    sample = Sample(range(len(header) + 1), lambda i: [row.cells[i] for row in body], len(body))
+    return has_row_names(header, sample, quoted=data[body[0].start] == ord('"'))
+
+
+def first_lines(data: Bytes, comments: int) -> tuple[list[tuple[int, int, str]], str]:
     """Number, offset and text of the first lines that hold something, and the comment above them."""
     marker = {ALL_COMMENTS: r"[ \t]*[#%]", CLEAR_COMMENTS: r"[ \t]*[#%](\s|$)"}.get(comments)
     lines: list[tuple[int, int, str]] = []
     last_comment = ""
     for number, match in enumerate(re.finditer(rb"(?m)^.*", data), 1):
-        text = data[match.start() : min(match.end(), match.start() + 100_000)].decode(errors="replace")
+        text = data[match.start() : min(match.end(), match.start() + _LONGEST_LINE)].decode(errors="replace")
         if marker and re.match(marker, text):
             last_comment = last_comment if lines or not text.strip("#% \t") else text
         elif text.strip(" \t,;"):
             lines.append((number, match.start(), text))
-            if len(lines) == _SAMPLE_ROWS:
+            if len(lines) == HEAD_ROWS or (
+                len(lines) > 2 * _MOST_TITLE_ROWS and match.end() - lines[0][1] > _SAMPLE_BYTES
+            ):
                 break
     return lines, last_comment
 
 
-def _split(lines: list[tuple[int, int, str]], delimiter: str) -> list[Row]:
+def split(lines: list[tuple[int, int, str]], delimiter: str) -> list[Row]:
     texts = [text.replace("\t", " ").strip() if delimiter == " " else text for _, _, text in lines]
     reader = csv.reader(texts, delimiter=delimiter, skipinitialspace=True)
     rows, first = [], 0
@@ -138,15 +172,20 @@ def _usual_width(rows: list[Row]) -> int:
 
 def _delimiter(lines: list[tuple[int, int, str]]) -> str:
     """The delimiter that cuts most rows alike."""
-    splits = {delimiter: _split(lines, delimiter) for delimiter in DELIMITERS}
+    splits = {delimiter: split(lines, delimiter) for delimiter in DELIMITERS}
+
+    texts = {number: text for number, _, text in lines}
 
     def merit(delimiter: str) -> tuple[bool, bool, bool, int]:
-        rows = splits[delimiter]
+        rows, marks = splits[delimiter], r"[,;|]|\t.* \S+ " if delimiter == " " else "(?!)"
         width = _usual_width(rows)
         alike = [row for row in rows if len(row.cells) == width > 1]
         mostly = 2 * sum(len(row.cells) > 1 for row in rows) > len(rows)
         # A header is as wide as its rows. Otherwise a mark beats blanks, which names also hold.
-        named = bool(alike) and any(_is_sure_header(row.cells) for row in alike[:_MOST_TITLE_ROWS])
+        # "From" and "to" among the words of a remark are no header.
+        named = any(
+            has_sure_ends(row.cells) and not re.search(marks, texts[row.line]) for row in alike[:_MOST_TITLE_ROWS]
+        )
         return named and (mostly or len(rows) < 4), mostly, delimiter != " " and mostly, len(alike)
 
     best = max(DELIMITERS, key=merit)
@@ -162,11 +201,6 @@ def _delimiter(lines: list[tuple[int, int, str]]) -> str:
         if no_gaps and all(map(is_number, splits[" "][0].cells)):
             return " "  # tabs and spaces may be mixed
     return best
-
-
-def _is_sure_header(cells: list[str]) -> bool:
-    ends = named_ends(cells)
-    return ends is not None and all(plain_name(cells[i]) in _SURE_ENDS for i in ends)
 
 
 def _is_named(cells: list[str], hints: Hints) -> bool:
@@ -190,17 +224,18 @@ def _header_and_first_row(rows: list[Row], width: int, hints: Hints) -> tuple[in
 
     if hints.header is not False:
         for i, row in enumerate(rows[:_MOST_TITLE_ROWS]):
-            if _has_asked_names(row.cells, hints) or (_is_sure_header(row.cells) and len(row.cells) >= min(width, 3)):
+            sure = has_sure_ends(row.cells) and len(row.cells) >= min(width, 3)
+            if _has_asked_names(row.cells, hints) or (sure and not (i and _recurs(rows, i, row.cells[:2]))):
                 return i, i + 1
             if numeric and len(row.cells) == width and not is_heading(row):
                 break  # the data has begun
 
     first = 0
     while first < min(_MOST_TITLE_ROWS, len(rows) - 1):
-        row = rows[first]
+        row, below = rows[first : first + 2]
         misshapen = len(row.cells) != width or len(row.filled) < 2
         prose = re.search(r"[^\W\d_]{2}", "".join(row.cells)) is not None and not is_number(row.filled[0])
-        above_header = bool(numeric) and is_heading(row) and is_heading(rows[first + 1])
+        above_header = bool(numeric) and is_heading(row) and is_heading(below) and any(below.cells[i] for i in numeric)
         sentence = len(row.filled) == 1 and " " in row.filled[0]
         if not (prose and (above_header or (misshapen and (numeric_ids or sentence or _is_header(rows, first + 1))))):
             break
@@ -222,12 +257,24 @@ def _recurs(rows: list[Row], index: int, names: list[str]) -> bool:
     return any(cell in names for row in rows[index + 1 :] for cell in row.cells[:2])
 
 
+def _heads_a_category(rows: list[Row], index: int) -> bool:
+    """Whether no cell of a row comes again, though one stands above a column that repeats a few values."""
+    cells, body = (
+        rows[index].cells,
+        [row.cells for row in rows[index + 1 :] if len(row.cells) == len(rows[index].cells)],
+    )
+    if len(cells) < 3 or len(body) < 3 or any(cell in cells for row in body for cell in row if cell):
+        return False
+    tallies = (Counter(row[i] for row in body) for i in range(len(cells)) if cells[i])
+    return any(min(tally.values()) > 1 and len(tally) <= max(1, len(body) / 4) for tally in tallies)
+
+
 def _is_header(rows: list[Row], index: int) -> bool:
     """Whether a row of words, above more words, names columns rather than vertices."""
     cells = rows[index].cells
     ends = named_ends(cells)
     if ends is None:
-        return (
+        return _heads_a_category(rows, index) or (
             len(cells) > 1
             and all(plain_name(cell) in _COLUMN_WORDS for cell in cells[:2])
             and not _recurs(rows, index, cells)

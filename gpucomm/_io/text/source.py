@@ -81,6 +81,14 @@ def size_limit(packed_bytes: int) -> int:
     return FREE_BYTES + MAX_EXPANSION * packed_bytes
 
 
+def check_unpacked_size(size: int, packed_bytes: int) -> None:
+    if size > size_limit(packed_bytes):
+        raise InputError(
+            f"the file unpacks to more than {MAX_EXPANSION} times its size, which is the limit; "
+            "if that is right, save it without compression, or load it yourself and pass the table"
+        )
+
+
 def _gather(kind: str, blocks: Iterator[bytes], data: bytearray, limit: int, bar: Progress) -> bytearray:
     size = 0
     try:
@@ -107,7 +115,7 @@ def _packing(data: Bytes) -> tuple[str, Iterator[bytes]] | None:
             return name, _decompress(data, decompressor)
     if data.startswith(b"\x28\xb5\x2f\xfd"):
         return "zstd", _read_zstd(data)
-    if is_zip(data) and not is_workbook(data):
+    if is_zip(data) and not is_workbook(data) and not is_numpy_archive(data):
         return "zip", _read_zip(data)
     if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
         return "tar", _read_tar(data)
@@ -116,6 +124,10 @@ def _packing(data: Bytes) -> tuple[str, Iterator[bytes]] | None:
 
 def is_zip(data: Bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
+
+
+def is_numpy_archive(data: Bytes) -> bool:
+    return is_zip(data) and data[30 : 30 + int.from_bytes(data[26:28], "little")].endswith(b".npy")
 
 
 def is_workbook(data: Bytes) -> bool:

@@ -67,7 +67,7 @@ class _Column(_Resident):
         return SimpleNamespace(name="decimal128", kind="O") if is_decimal else self._data.dtype
 
     def __getitem__(self, rows):
-        return type(self)(self._data[rows.start : rows.stop])
+        return type(self)(self._data[rows.start : rows.stop : rows.step])
 
     def copy(self):
         return type(self)(self)

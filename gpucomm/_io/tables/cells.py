@@ -14,7 +14,35 @@ from gpucomm._core.types import Array, Place
 _INTEGER = r"0|-?[1-9][0-9]{0,19}"
 # As pandas and NumPy write the integers of a float column.
 _WHOLE_FLOAT = r"-?(0|[1-9][0-9]{0,14})\.0+|-?[0-9]\.[0-9]{18}e\+(0[0-9]|1[0-4])"
+_TOTAL = re.compile(r"((grand|sub)[ -]?)?totals?:?|.* total|sum|summe|gesamt(ergebnis)?|total général", re.IGNORECASE)
+_UNIT = r"[A-Z]{0,2}[$¢£¥\u20a0-\u20bf]|%|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|PLN|BRL|MXN|kr\.?|zł|Kč"
+_AMOUNT = re.compile(
+    rf"(?P<minus>[-(])?(?P<before>{_UNIT})?\s*(?P<sign>[-(])?"
+    rf"(?P<number>[\d.,]([\d.,'\u2019\s]*\d)?)\)?\s*(?P<after>{_UNIT})?\)?"
+)
+_FLAGS = {"true": "1", "false": "0"}
 _FLOAT = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|inf|infinity|nan)", re.IGNORECASE)
+
+
+def is_total(label: Any) -> bool:
+    """What spreadsheets write beside a sum."""
+    return isinstance(label, str) and _TOTAL.fullmatch(label.strip()) is not None
+
+
+def without_unit(text: str) -> tuple[str, str]:
+    """An amount, and its currency or per cent sign. Accountants put what is negative in brackets."""
+    found = _AMOUNT.fullmatch(text.strip())
+    if not found or not (found["before"] or found["after"]):
+        return _FLAGS.get(text.strip().lower(), text.strip()), ""
+    return "-" * bool(found["minus"] or found["sign"]) + found["number"], found["before"] or found["after"]
+
+
+def looks_like_amount(text: str) -> bool:
+    return (
+        _FLOAT.fullmatch(re.sub(r"(?<=\d)[,.\s'\u2019]|^,", "", without_unit(text)[0].replace("\u2212", "-")))
+        is not None
+        and text.lower() not in _FLAGS
+    )
 
 
 def all_match(strings: Any, pattern: str) -> bool:
@@ -70,7 +98,13 @@ def as_weights(strings: Any, place: Place, decimal: str | None = None) -> Array:
     def first_place(code: int) -> str:
         return place(int((codes == code).argmax()))
 
-    decimal = decimal or _decimal_mark(texts, first_place)
+    texts, units = map(list, zip(*map(without_unit, texts), strict=True)) if texts else ([], [])
+    named = [unit for unit in dict.fromkeys(units) if unit]
+    if len(named) > 1:
+        raise InputError(f"{first_place(units.index(named[1]))}: the weights mix {named[0]} and {named[1]}")
+    # An amount in dollars or pounds groups its thousands with commas.
+    english = named in (["$"], ["£"]) and not any(re.search(r",\d\d?$", text) for text in texts)
+    decimal = decimal or ("." if english else _decimal_mark(texts, first_place))
     group = "." if decimal == "," else ","
     grouped = re.compile(rf"[-+]?[1-9][0-9]{{0,2}}([{group} '\u2019\u00a0\u202f][0-9]{{3}})+([{decimal}][0-9]*)?")
     values = np.empty(len(texts))

@@ -1,0 +1,137 @@
+"""What only the whole of the two end columns shows: spare rows, a line of counts, two kinds of vertex."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gpucomm._core.errors import InputError, advice
+from gpucomm._core.types import Array, Place
+from gpucomm._io.tables import cells, columns
+from gpucomm._io.tables.judge import INTERACTION
+from gpucomm._io.tables.options import Options
+
+_PEOPLE = """user customer client person people member author actor student employee patient donor voter
+reviewer viewer buyer player director woman women developer account visitor""".split()
+_THINGS = """movie film item product book paper article group event club course song track artist page game
+company board project repo tag topic venue business restaurant store team category anime recipe joke drug
+disease post video""".split()
+_LEAST_TWO_MODE_ROWS = 200  # below this, two gapless columns are no evidence
+
+
+def spare_rows(first: Array, second: Array, first_blank: Array, second_blank: Array) -> tuple[Array, list[str]]:
+    """Which rows are no edges, and notes on them. The ends need only be indexable by row."""
+    spare, totals = first_blank & second_blank, 0
+    notes = [f"rows with neither end, which are skipped: {spare.sum():,}"] if spare.any() else []
+    for row in np.flatnonzero(first_blank != second_blank).tolist():
+        if not cells.is_total(str((second if first_blank[row] else first)[row])):
+            break  # it is an error
+        spare[row], totals = True, totals + 1
+    last = len(spare) - 1 - int(spare[::-1].argmin())
+    if (
+        last > 1
+        and not totals
+        and cells.is_total(str(first[last]))
+        and str(second[last]) in (str(first[last]), "-", str(last))
+    ):
+        spare[last], totals = True, 1
+    return spare, notes + [f"rows of totals, which are skipped: {totals:,}"] * bool(totals)
+
+
+def placed_among(place: Place, kept: Array) -> Place:
+    return lambda row: place(int(np.flatnonzero(kept)[row]))
+
+
+def split_interactions(names: Sequence[str], kinds: Sequence[str] | None, place: Place) -> list[list[str]]:
+    """Cytoscape's "a (pp) b". The column of kinds settles where a name with brackets ends."""
+    ends: list[list[str]] = [[], []]
+    for row, name in enumerate(names):
+        parts = name.split(f" ({kinds[row]}) ") if kinds else []
+        found = INTERACTION.fullmatch(name) if name.count(") ") == 1 else None
+        if len(parts) != 2 and not found:
+            raise InputError(f"{place(row)}: cannot tell the two ends in {name[:60]!r}")
+        for end, part in zip(ends, found.group(1, 3) if found and len(parts) != 2 else parts, strict=True):
+            end.append(part)
+    return ends
+
+
+def interaction_kinds(names: Sequence[Any]) -> int | None:
+    return next(
+        (i for i, name in enumerate(names) if columns.plain_name(name) in ("interaction", "sharedinteraction")), None
+    )
+
+
+def _are_host_integers(ends: Sequence[Any]) -> bool:
+    return all(isinstance(end, np.ndarray) and end.dtype.kind in "iu" and len(end) for end in ends)
+
+
+def counts_fit(counts: Sequence[int], ends: Sequence[Any]) -> bool | None:
+    """Whether numbers above the rows are their vertices and edges. None: they may be, or may be an edge."""
+    rows = len(ends[0])
+    if not _are_host_integers(ends):
+        return counts[-1] in (rows, 2 * rows, rows / 2)
+    if counts[0] < max(int(end[:100].max()) for end in ends) and counts[-1] != rows:  # which settles most files
+        return False
+    highest = max(int(end.max()) for end in ends)
+    if len(counts) == 1:
+        return counts[0] in (highest, highest + 1, rows)
+    n, m = max(counts[:-1]), counts[-1]
+    edges_fit = m in (rows, 2 * rows, rows / 2)
+    exact = n in (highest, highest + 1) or (edges_fit and n == len(np.union1d(*ends)))
+    if edges_fit and (exact or n > highest):
+        return True if m > n and not any((end == m).any() for end in ends) and rows > 3 else None
+    return None if exact and m > n + 1 and rows > 3 else False
+
+
+def _kind_of(name: Any) -> str | None:
+    stem = re.sub(r"(ids?|no|nr|number|key|idx|index)$", "", columns.plain_name(name))
+    for kind, words in (("people", _PEOPLE), ("things", _THINGS)):
+        if stem in words or stem.removesuffix("s") in words:
+            return kind
+    return None
+
+
+def two_modes(names: Sequence[Any], choice: columns.Choice, ends: Sequence[Any], options: Options) -> list[str]:
+    """A doubt, if user 1 and film 1 seem to have become one vertex."""
+    if options.bipartite is not None or not _are_host_integers(ends):
+        return []
+    if {_kind_of(names[i]) for i in choice[:2]} == {"people", "things"}:
+        suspect = bool(np.isin(ends[0], ends[1]).any())
+    else:
+        suspect = not columns.named_ends(names) and _numbered_apart(*ends)
+    if not suspect:
+        return []
+    shown = " and ".join(columns.show(names, i) for i in choice[:2])
+    return [
+        f"{shown} seem to number different things ({advice(bipartite=True)}), "
+        f"but equal numbers are read as one vertex ({advice(bipartite=False)})"
+    ]
+
+
+def _numbered_apart(first: Array, second: Array) -> bool:
+    """Each column counts from 0 or 1 without a gap, to its own end, and some rows hold one number twice."""
+    if len(first) < _LEAST_TWO_MODE_ROWS:
+        return False
+    step = 1 + len(first) // 4096
+    low, high = sorted(int(end[::step].max()) for end in (first, second))
+    if low > 0.9 * high or high > len(first) or {int(first.min()), int(second.min())} not in ({0}, {1}):
+        return False
+    if max(int(first.max()), int(second.max())) > len(first):
+        return False
+    return bool((first == second).any()) and all(np.bincount(end.astype(np.int64))[1:].all() for end in (first, second))
+
+
+def first_row_stands_alone(ends: Sequence[Any]) -> bool:
+    """Whether two Arrow columns start with ids that occur nowhere else, unlike nearly all other rows."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    first = pa.array([end[0].as_py() for end in ends], ends[0].type)
+    if len(ends[0]) < 5 or any(pc.any(pc.is_in(end[1:], first)).as_py() for end in ends):
+        return False
+    codes = pc.dictionary_encode(pa.concat_arrays(ends)).indices.to_numpy()
+    alone = (np.bincount(codes)[codes] == 1).reshape(2, -1).all(0)
+    return bool(alone[1:].mean() < 0.05)
