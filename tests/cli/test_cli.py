@@ -157,3 +157,35 @@ def test_progress_shows_on_a_terminal_and_ctrl_c_stops_cleanly(tmp_path):
         assert process.wait(30) == 130
     assert b"Traceback" not in shown
     assert not (tmp_path / "out.csv").exists()
+
+
+def test_a_failed_report_leaves_the_table(tmp_path):
+    done = run("louvain edges.csv -o found.csv --report /dev/full")
+    assert (done.returncode, len(pd.read_csv(tmp_path / "found.csv"))) == (1, 34)
+
+
+@pytest.mark.parametrize(
+    "outputs",
+    [
+        "--dendrogram joins.png",
+        "--dendrogram joins.gexf",
+        "-o edges.csv/found.csv",
+        "-o new/",
+        f"-o {'x' * 300}.csv",
+        "-o /proc/found.csv",
+    ],
+)
+def test_a_bad_output_is_found_before_the_work(outputs, tmp_path):
+    done = run(f"cnm edges.csv {outputs}")
+    assert done.returncode
+    assert "vertices" not in done.stderr
+    assert os.listdir(tmp_path) == ["edges.csv"]
+
+
+def test_standard_output_by_name_is_appended_to(tmp_path):
+    (tmp_path / "log.csv").write_text("earlier\n")
+    with open("log.csv", "a") as log:
+        subprocess.run(
+            [sys.executable, "-m", "gpucomm", "louvain", "edges.csv", "-qo", "/dev/stdout"], stdout=log, check=True
+        )
+    assert (tmp_path / "log.csv").read_text().startswith("earlier\nvertex,partition\n")

@@ -83,3 +83,14 @@ def test_importing_networkx_loads_nothing_heavy():
     code = "import networkx as nx, sys; "
     code += "print('gpucomm' in nx.config.backends, {'gpucomm', 'numba', 'numpy'} & set(sys.modules))"
     assert python("-c", code).stdout == "True set()\n"
+
+
+@pytest.mark.filterwarnings("ignore:Note. conversions to backend graphs")
+def test_a_view_follows_its_parent():
+    parent = nx.barbell_graph(3, 0)
+    view, halves = parent.subgraph(range(6)), [{0, 1, 2}, {3, 4, 5}]
+    for _ in range(2):
+        assert nx.community.modularity(view, halves, backend="gpucomm") == pytest.approx(
+            nx.community.modularity(view, halves)
+        )
+        parent.add_edge(0, 5, weight=40)

@@ -1,14 +1,22 @@
 import bz2
 import csv
 import io
+import json
+import pickle
 import tracemalloc
+import warnings
+from pathlib import Path
 
 import igraph
 import networkit
 import networkx as nx
+import numpy as np
 import openpyxl
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 import scipy.io
+import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -71,6 +79,17 @@ WRITERS = {
     "graphml": lambda path: nx.write_graphml(to_networkx(CLEAN), path),
     "edgelist": lambda path: nx.write_edgelist(to_networkx(CLEAN), path),
     "csv": lambda path: CLEAN.to_frame().to_csv(path, quoting=csv.QUOTE_NONNUMERIC),
+    "gexf": lambda path: nx.write_gexf(to_networkx(CLEAN), path),
+    "json": lambda path: Path(path).write_text(
+        json.dumps(nx.node_link_data(to_networkx(CLEAN), edges="links"), indent=1)
+    ),
+    "dl": lambda path: Path(path).write_text(
+        "dl n=34\ndata:\n" + "\n".join(" ".join(map(str, row)) for row in CLEAN.to_scipy().toarray())
+    ),
+    "dimacs": lambda path: Path(path).write_text(
+        "p sp 34 78\n" + "".join(f"a {u} {v} {w}\n" for (u, v), w in edges_of(CLEAN).items())
+    ),
+    "igraph dot": lambda path: as_igraph().write_dot(path),
     "igraph gml": lambda path: as_igraph().write_gml(path),
     "igraph graphml": lambda path: as_igraph().write_graphml(path),
 }
@@ -138,7 +157,8 @@ def test_damage_gives_a_graph_or_our_own_error(sample, changes):
         start = int(place**3 * len(data))  # most of a format's structure is near its start
         data = data[:start] + piece + data[start + length :]
     try:
-        graph = read_text(data)
+        with warnings.catch_warnings(action="ignore", category=gc.InputWarning):
+            graph = read_text(data)
     except gc.InputError:
         return
     matrix = graph.to_scipy()
@@ -184,6 +204,10 @@ BOMBS = {
         "entities",
     ),
     "deep xml": ("<graphml>" + "<a>" * 100_000, "nest"),
+    "deep dot": ("graph {" + "{" * 100_000, "nest"),
+    "deep json": ("[[" * 100_000, "nest"),
+    "dimacs": (f"p edge {10**12} 1\ne 1 2\n", "limit"),
+    "dl": (f"dl n={10**12} format=el1 data: 1 2", "limit"),
     "deep gml": ("graph [" + " a [" * 100_000, "nest"),
 }
 
@@ -204,3 +228,55 @@ def test_a_compression_bomb(monkeypatch):
     monkeypatch.setattr("gpucomm._io.text.source.FREE_BYTES", 1 << 20)
     with pytest.raises(gc.InputError, match="unpack it first"):
         read_text(bz2.compress(b"1 2\n" * 1_000_000))
+
+
+@pytest.mark.parametrize("column", [np.zeros(3_000_000, np.int8), ["x" * 100_000] * 300], ids=["rows", "text"])
+@pytest.mark.parametrize("kind", ["parquet", "lz4", "zstd", "stream", "dictionary"])
+def test_arrow_and_parquet_have_a_limit_too(column, kind, monkeypatch):
+    monkeypatch.setattr("gpucomm._io.text.source.FREE_BYTES", 1 << 20)
+    monkeypatch.setattr("gpucomm._io.text.source.MAX_EXPANSION", 20)
+    values, file = pa.array(column).dictionary_encode() if kind == "dictionary" else pa.array(column), io.BytesIO()
+    table = pa.table({"source": values, "target": values})
+    if kind == "parquet":
+        pyarrow.parquet.write_table(table, file, compression="zstd")
+    else:
+        options = pa.ipc.IpcWriteOptions(compression="lz4" if kind == "lz4" else "zstd")
+        with (pa.ipc.new_stream if kind == "stream" else pa.ipc.new_file)(
+            file, table.schema, options=options
+        ) as writer:
+            writer.write(table)
+    with pytest.raises(gc.InputError, match="unpacks to more than"):
+        read_text(file.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (pickle.dumps([1]), "pickle"),
+        (b"MATLAB 5.0 MAT-file", "MATLAB"),
+        ("p cnf 2 1\n1 -2 0\n", "formula"),
+        ("<svg/>", "line 1"),
+    ],
+)
+def test_other_formats_are_named(content, name):
+    with pytest.raises(gc.InputError, match=name):
+        read_text(content)
+
+
+def test_numpy_files_are_never_unpickled_or_trusted():
+    file = io.BytesIO()
+    np.save(file, np.array([[None, 1]]))
+    with pytest.raises(gc.InputError, match="pickled"):
+        read_text(file.getvalue())
+    np.savez(file := io.BytesIO(), format="csr", shape=(2, 2), data=[1.0], indices=[7], indptr=[0, 1, 1])
+    with pytest.raises(gc.InputError, match="damaged"):
+        read_text(file.getvalue())
+
+
+def test_the_dot_language():
+    text = """strict digraph "a b" { rankdir=LR; edge [weight=2]  // the default
+        a -> b -> {c; "d \\"e\\""} [label=<<b>x</b>>]
+        subgraph cluster_0 { edge [weight=5] c:port:n -> f }
+        f -> a; lone [shape=box] }"""
+    assert edges_of(read_text(text)) == {("a", "b"): 2, ("b", "c"): 2, ("b", 'd "e"'): 2, ("c", "f"): 5, ("a", "f"): 2}
+    assert "lone" in read_text(text).vertices

@@ -121,3 +121,11 @@ def test_a_large_graphs_page_is_small_complete_and_legible(show, tmp_path):
             min(a["right"], b["right"]) <= max(a["left"], b["left"])
             or min(a["bottom"], b["bottom"]) <= max(a["top"], b["top"]) + 1
         )
+
+
+@pytest.mark.parametrize("width", [800, 1024, 1300])
+def test_the_table_fits_the_window(show, width):
+    graph = nx.les_miserables_graph()
+    page = show(gc.louvain(graph), attribute={name: f"a long name of a kind {len(name) % 3}" for name in graph})
+    page.set_viewport_size({"width": width, "height": 900})
+    assert page.evaluate("scroller.scrollWidth <= scroller.clientWidth")

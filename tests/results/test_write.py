@@ -92,3 +92,16 @@ def test_replacing_keeps_links_and_permissions(tmp_path):
     link.symlink_to(target)
     gc.write_result(gc.louvain(karate()), link)
     assert (link.is_symlink(), target.stat().st_mode & 0o777, len(pd.read_csv(target))) == (True, 0o600, 34)
+
+
+@pytest.mark.parametrize("method", [gc.louvain, gc.lfk])
+def test_gexf_opens_in_networkx_and_here(method, tmp_path):
+    graph = gc.Graph.from_object(nx.relabel_nodes(nx.les_miserables_graph(), {"Valjean": HOSTILE}))
+    result = method(graph)
+    gc.write_result(result, tmp_path / "found.gexf")
+    theirs = nx.read_gexf(tmp_path / "found.gexf")
+    assert same_graph(gc.Graph.from_object(theirs), graph)
+    assert same_graph(gc.read_graph(tmp_path / "found.gexf"), graph)
+    assert gc.overlapping_nmi(read_communities(tmp_path / "found.gexf", graph), result) == pytest.approx(1)
+    if method is gc.louvain:
+        assert gc.nmi(dict(theirs.nodes(data="community")), result) == 1

@@ -114,9 +114,9 @@ class _Parser:
         while self.take("--", "->"):
             groups.append(self.group(defaults, depth))
         own = self.attributes()
-        if len(groups) == 1 and "label" in own:
-            for key in groups[0]:
-                self.records.labels[self.records.positions[key]] = own["label"]
+        for key in groups[0] if len(groups) == 1 else ():
+            position = self.records.positions[key]
+            self.records.labels[position] = own.get("label", own.get("name", self.records.labels[position]))
         for sources, targets in pairwise(groups):
             if len(self.records.lines) + len(sources) * len(targets) > self.most_edges:
                 raise InputError(f"line {line}: the groups stand for more edges than the limit for a file of this size")

@@ -67,7 +67,13 @@ def recognise(data: Bytes, name: str, options: Options) -> str | None:
     rows = [row for row in _cut(texts, None) if row]
     if not rows or any(columns.has_sure_ends(row) for row in rows[:3]):
         return None
+    rows = rows[_starts_with_header(rows) :]
     widths = Counter(map(len, rows))
+    if (
+        any(len({text.count(mark) for text in texts}) == 1 and texts[0].count(mark) > 1 for mark in ",;\t")
+        and len(widths) > 1
+    ):
+        return None  # a table with empty cells
     if _is_sif(rows, widths, name):
         return "sif"
     listed = any(re.match(r"\S+:\s", text) for text in texts[:1]) and not any(row[0].endswith(":") for row in rows)
@@ -76,6 +82,14 @@ def recognise(data: Bytes, name: str, options: Options) -> str | None:
         hinted = listed or re.search(r"\.adj(list)?\b", name) is not None
         return "adjlist" if hinted or _is_adjacency(rows, widths, whole=len(lines) < HEAD_ROWS) else None
     return None
+
+
+def _starts_with_header(rows: list[list[str]]) -> bool:
+    """Such as: id, friend1, friend2."""
+    if len(rows) < 3 or len(rows[0]) < 3 or not set(rows[0]).isdisjoint(cell for row in rows[1:] for cell in row):
+        return False
+    stems = {re.sub(r"\d+", "", cell) for cell in rows[0][1:]}
+    return len(stems) == 1 and stems != {""} and re.sub(r"\d+", "", rows[0][0]) not in stems
 
 
 def _is_lgl(data: Bytes, name: str) -> bool:
@@ -168,7 +182,10 @@ def read_adjacency(data: Bytes, options: Options) -> EdgeRows:
     if _MULTILINE.match(data):
         return _read_multiline(data, options)
     _refuse_weight(options)
-    return neighbour_rows(_lines(data, options))
+    lines = list(_lines(data, options))
+    return neighbour_rows(
+        lines[options.header is None and _starts_with_header([row for _, row in lines[:HEAD_ROWS]]) :]
+    )
 
 
 def read_sif(data: Bytes, options: Options) -> EdgeRows:

@@ -16,14 +16,14 @@ VERTEX_NAMES = ("vertex", "node", "id", "name")  # in tables with a row a vertex
 _END_PAIRS = [
     pair.split("/")
     for pair in """source/target src/dst src/dest src/tgt src/trg src/target source/dest
-    source/destination from/to origin/destination origin/dest head/tail start/end sender/receiver
+    source/destination from/to origin/destination origin/dest head/tail start/end sender/receiver send/receive
     sender/recipient caller/callee parent/child citing/cited follower/followee follower/followed
     payer/payee quelle/ziel von/nach source/cible origen/destino subject/object
     ego/alter row/col row/column u/v i/j""".split()
 ]
 _SURE_ENDS = {"source", "target", "src", "dst", "from", "to", "destination"}
 _NUMBERED_PAIRS = [("1", "2"), ("a", "b"), ("0", "1"), ("x", "y")]
-_VERTEX_WORDS = {"", "id", "node", "nodeid", "vertex", "vertexid", "name", "user", "userid"}
+_VERTEX_WORDS = {"", "col", "id", "node", "nodeid", "vertex", "vertexid", "name", "user", "userid"}
 # In order of preference.
 _WEIGHT_NAMES = """weight weights edgeweight w wt wgt wgts gewicht poids peso waga vikt combinedscore
 value strength score count counts frequency freq similarity connectivity calls interactions amount""".split()
@@ -123,7 +123,15 @@ def choose(names: Sequence[Any], source: Any, target: Any, weight: Any) -> Choic
 
 def may_name_an_end(name: Any) -> bool:
     plain = plain_name(name)
-    return plain not in _WEIGHT_NAMES and plain not in _ROW_ID_NAMES and not _TIME_WORDS.search(plain)
+    return plain not in _WEIGHT_NAMES and plain not in _ROW_ID_NAMES and not names_a_time(name)
+
+
+def names_a_time(name: Any) -> bool:
+    return _TIME_WORDS.search(plain_name(name)) is not None
+
+
+def names_a_key(name: Any) -> bool:
+    return re.fullmatch(r".*ids?|name|label|key|node|vertex", plain_name(name)) is not None
 
 
 def has_sure_ends(names: Sequence[Any]) -> bool:

@@ -106,11 +106,11 @@ def _lists_neighbours(sample: Sample) -> int:
 
 
 def _interaction_column(sample: Sample) -> int | None:
-    for position, name in enumerate(sample.names):
-        if columns.plain_name(name) in ("name", "sharedname") and all(
-            map(INTERACTION.fullmatch, sample[position].cells)
-        ):
-            return position
+    for position, name in enumerate(sample.names[:_MOST_COLUMNS]):
+        if position == 0 or columns.plain_name(name) in ("name", "sharedname"):
+            found = list(map(INTERACTION.fullmatch, sample[position].cells))
+            if all(found) and len({parts[2] for parts in found if parts}) <= max(3, len(found) / 4):
+                return position
     return None
 
 
@@ -125,10 +125,17 @@ def _choose_ends(sample: Sample, options: Options) -> Reading:
     if (named and len(others) < 2) or (len(names) == 2 and columns.is_unnamed(names)):
         return Reading(choice)
     first = Pair(sample, *choice[:2])
-    if named and not all(end.kind in ("date", "fraction") or end.holds_years for end in (first.a, first.b)):
+    are_measures = all(end.kind in ("date", "fraction") or end.holds_years for end in (first.a, first.b))
+    # Numbered names, such as age1 and age2, may only describe something. Then they are often equal.
+    often_equal = (
+        not columns.has_sure_ends(names)
+        and first.loops >= max(_TELLING_ROWS / 2, first.loops_by_chance / 2, len(first.a.cells) / 50)
+        and first.loops_by_chance > len(first.a.cells) / 100
+    )
+    if named and not are_measures and (not often_equal or _lists_all_pairs(sample, choice)):
         return Reading(choice)
-    rival, reason, clear = _challenge(sample, first, others, named)
-    if rival is not None and clear:
+    rival, reason, clear = (None, "", False) if named and not are_measures else _challenge(sample, first, others, named)
+    if rival is not None and clear and rival.ids**2 >= min(len(first.a.cells), 400):
         choice = columns.choose(names, columns.key(names, rival.at[0]), columns.key(names, rival.at[1]), options.weight)
         if options.weight == AUTO and columns.is_unnamed(names) and rival.at[1] == len(names) - 2:
             choice = choice._replace(weight=len(names) - 1)
@@ -139,7 +146,11 @@ def _choose_ends(sample: Sample, options: Options) -> Reading:
     if rival is not None:
         other = f"from {sample.show(rival.at[0])} to {sample.show(rival.at[1])} ({sample.advice(rival.at)})"
         return Reading(choice, doubts=(f"{taken}, but {reason}; they may run {other}",))
-    oddity = _oddity(sample, first)
+    oddity = (
+        "they are often equal; they may describe the rows, and not be ends"
+        if named and not are_measures
+        else _oddity(sample, first)
+    )
     return Reading(choice, doubts=(f"{taken}, but {oddity}",) if oddity else ())
 
 
@@ -159,15 +170,19 @@ def _challenge(sample: Sample, first: Pair, others: list[int], named: bool) -> t
     faults = {i: fault for i in first.at if (fault := _fault(sample, i, rival))}
     if rival is not None:
         return _against_linked(sample, first, rival, {i: faults[i] for i in faults if i not in rival.at})
-    if not faults or first.is_linked or first.is_alike:
+    if not faults or first.is_linked or (first.is_alike and not sample.whole):
         return None, "", False
     rival = next((pair for pair in pairs if not faults.keys() & set(pair.at) and pair.a.kind == pair.b.kind), None)
     if rival is None and any(not sample[i].may_hold_ids for i in faults):
         rival = next((pair for pair in pairs if not faults.keys() & set(pair.at)), None)
-    if rival is None or rival.is_coincidence:
+    if rival is None or (rival.is_coincidence and not any(sample[i].is_clock for i in faults)):
         return None, "", False
     hopeless = any(sample[i].kind in ("date", "empty") for i in faults)
-    return rival, next(iter(faults.values())), hopeless or (rival.is_alike and not sample.whole)
+    return (
+        rival,
+        next(iter(faults.values())),
+        hopeless or (rival.is_alike and not sample.whole and not rival.is_coincidence),
+    )
 
 
 def _fault(sample: Sample, position: int, rival: Pair | None) -> str | None:
@@ -181,7 +196,10 @@ def _fault(sample: Sample, position: int, rival: Pair | None) -> str | None:
         beside = [sample[position - 1], sample[position + 1]]
         fewest = min(len(side.counts) for side in beside)
         between = rival is not None and rival.at == (position - 1, position + 1)
-        if len(column.counts) <= max(1, fewest / 2 if between else fewest / 10):
+        around = Pair(sample, position - 1, position + 1)
+        between |= around.is_alike or (around.a.form == around.b.form != column.form and around.a.kind == "text")
+        most = max(len(side.counts) for side in beside)
+        if len(column.counts) <= max(1, min(fewest, most / 2) if between else fewest / 10):
             return f"{shown} looks like the kind of relation"
     return None
 
@@ -208,27 +226,48 @@ def _against_linked(sample: Sample, first: Pair, rival: Pair, faults: dict[int, 
         return None, "", False
     if rival.avoids_loops and first.a.is_sorted and first.at[0] not in rival.at and rival.share > 0.5:
         return rival, f"{sample.show(first.at[0])} looks like a clock", True
-    telling = rows >= _TELLING_ROWS and not rival.loops and (rival.share >= 0.4 or not sample.whole)
+    telling = (
+        rows >= (_TELLING_ROWS if first.a.kind == first.b.kind else 4)
+        and not rival.loops
+        and (rival.share >= 0.4 or not sample.whole)
+    )
     return (rival, apart, False) if telling or rival.avoids_loops else (None, "", False)
 
 
 def _oddity(sample: Sample, first: Pair) -> str | None:
     """Why the table may be no list of edges at all."""
-    rows, unnamed = len(first.a.cells), columns.is_unnamed(sample.names)
-    if sample.rows == 2 and unnamed and len(sample.names) == 4 and all(sample[i].kind == "integer" for i in range(4)):
+    rows, width, unnamed = len(first.a.cells), len(sample.names), columns.is_unnamed(sample.names)
+    if sample.rows == 2 and unnamed and width == 4 and all(sample[i].kind == "integer" for i in range(4)):
         return "there are two rows of four ids; if each column is an edge, transpose the table"
     for position, other in (first.at, first.at[::-1]):
         if sample[position].kind in ("fraction", "date") and sample[other].kind != sample[position].kind:
             return f"{sample.show(position)} holds {sample[position].kind}s; this may be no list of edges"
     if (
-        rows >= _TELLING_ROWS
-        and not unnamed
-        and first.a.is_distinct
-        and first.b.is_distinct
-        and not first.shared
-        and sample.whole
+        width >= _TELLING_ROWS
+        and sample.rows <= 2 * width
+        and sum(bool(len(sample[i].numbers)) for i in range(_TELLING_ROWS)) > 5
     ):
-        return "no id stands in two rows; this may be a table of vertices"
+        return "the table is nearly square and full of numbers; it may be a matrix with further rows or columns"
+    if unnamed or rows < _TELLING_ROWS:
+        return None
+    if all(columns.names_a_time(sample.names[i]) for i in first.at):
+        return "those are named as times; this may be no list of edges"
+    # A key beside a few values, or two columns of few values: each row then describes one vertex.
+    for key, other in ((first.a, first.b), (first.b, first.a)):
+        few = len(other.counts) <= rows / 3 and not first.avoids_loops
+        keyed = any(columns.names_a_key(name) for name in sample.names[:2])
+        if key.is_distinct and (
+            (other.is_distinct and not first.shared and (sample.whole or keyed))
+            or (keyed and (few or not first.shared))
+        ):
+            return "no two rows share an end there; this may be a table of vertices"
+    if (
+        columns.names_a_key(sample.names[0])
+        and sample[0].is_distinct
+        and first.ids**2 < 2 * rows
+        and not first.avoids_loops
+    ):
+        return f"those hold only {first.ids} values; this may be a table of vertices"
     return None
 
 
@@ -281,11 +320,11 @@ def has_row_names(header: list[str], sample: Sample, quoted: bool) -> bool:
         return True  # a matrix
     first, second = Pair(sample, 0, 1), Pair(sample, 1, 2)
     if sample[0].is_counter and sample[0].cells[0] == "1":
+        is_tree = first.share > 2 * second.share and not first.loops  # each child beside its parent and a weight
         return (
-            second.share >= first.share
-            or (not second.loops and second.share > 0.3)
-            or first.loops > 0
-            or not first.shared
+            not is_tree
+            or len(header) > 2
+            or (columns.named_ends(header) is not None and len(first.a.cells) < _TELLING_ROWS)
         )
     return sample[0].kind != sample[1].kind or (second.is_linked and second.share > first.share)
 

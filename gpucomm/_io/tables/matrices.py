@@ -86,10 +86,12 @@ class _Corner:
 
     def is_incidence(self) -> bool:
         """Whether the columns that would be the ends are as empty as a two-mode matrix's."""
-        if self.width < 3 or self.height < 2:
+        if self.width < 3 or self.height < 2 or (not any(row[0] for row in self.cells) and self.height < 5):
             return False
         binary = np.isin(self.block, (0, 1)).all() and self.block.any()
-        return bool(binary or (self.width > 3 and ((self.block[:, :2] == 0).mean(0) >= 0.3).all()))
+        return bool(
+            binary or (self.width > 3 and min(*(self.block[:, :2] == 0).mean(0), (self.block == 0).mean() - 0.1) >= 0.3)
+        )
 
 
 def _are_words(labels: list[str]) -> bool:

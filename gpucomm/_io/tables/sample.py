@@ -60,7 +60,7 @@ class Column:
 
     @property
     def is_distinct(self) -> bool:
-        return len(self.counts) == len(self.cells)
+        return len(self.counts) == self.counts.total() >= 0.95 * len(self.cells)
 
     @property
     def is_sorted(self) -> bool:
@@ -105,6 +105,10 @@ class Pair:
         self.share = self.shared / max(1, len(a.keys() | b.keys()))
 
     @property
+    def ids(self) -> int:
+        return len(self.a.counts.keys() | self.b.counts.keys())
+
+    @property
     def avoids_loops(self) -> bool:
         """Two ends are hardly ever equal, while two unrelated columns of small numbers often are."""
         return self.loops_by_chance >= 3 + 4 * self.loops
@@ -129,7 +133,7 @@ class Pair:
         if not (self.a.may_hold_ids and self.b.may_hold_ids) or 2 * self.loops > len(self.a.cells):
             return False
         if "text" in (self.a.kind, self.b.kind):
-            return self.a.kind == self.b.kind and self.share > 0.01
+            return self.a.kind == self.b.kind and self.share > 0.01 and (self.shared > 1 or len(self.a.cells) < 8)
         return not self.is_coincidence and (self.share >= 0.15 or (not self.whole and self.is_alike))
 
     @property

@@ -282,6 +282,10 @@ def _is_header(rows: list[Row], index: int) -> bool:
     names = [cells[i] for i in ends]
     stem = names[0][:-1] if names[0][:-1] == names[1][:-1] else None  # node1 and node2 may be vertices
     later = [cell for row in rows[index + 1 :] for cell in row.cells]
-    if stem is not None and (len(stem) < 2 or not later or any(cell.startswith(stem) for cell in later)):
+    if stem is not None and (
+        len(later) < (1 if len(stem) > 1 else 12)
+        or not stem
+        or any(cell.startswith(stem) and (len(stem) > 1 or cell[1:].isdigit()) for cell in later)
+    ):
         return False
     return not _recurs(rows, index, names)
