@@ -10,11 +10,12 @@ from pathlib import Path
 import click
 
 import gpucomm as gc
-from benchmarks import gpu, gpu_counts, methods, output, scale, table1, workflow
+from benchmarks import gpu, gpu_counts, methods, objectives, output, scale, table1, workflow
 from benchmarks.suite import Suite
 
 SECTIONS = {
     "louvain": methods.louvain,
+    "objectives": objectives.objectives,
     "cnm": methods.cnm,
     "lfk": methods.lfk,
     "centrality": methods.centrality,

@@ -17,7 +17,8 @@ from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._cli.doctor import describe_gpu
 
 _PACKAGES = (
-    "gpucomm numpy scipy pandas pyarrow numba networkit igraph scikit-network dask cupy-cuda13x cudf-cu13 cugraph-cu13"
+    "gpucomm numpy scipy pandas pyarrow numba networkit igraph leidenalg "
+    "scikit-network dask cupy-cuda13x cudf-cu13 cugraph-cu13"
 )
 
 

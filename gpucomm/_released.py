@@ -16,6 +16,7 @@ from gpucomm._backends.cpu.cnm.greedy import Problem
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._core import errors
 from gpucomm._core.arrays import move_csr, on_device, to_host
+from gpucomm._core.objective import Objective
 from gpucomm._core.pickling import MIGRATIONS, State
 from gpucomm._core.types import Array, Csr
 from gpucomm._graph.graph import Graph
@@ -46,14 +47,19 @@ def _partition(old: State) -> State:
     graph, labels, resolution = old["_graph"], to_host(old["_labels"]), old["_resolution"]
     levels = old.get("_other_levels")
     if levels is None:  # they were still to be worked out
-        levels = Partition(graph, roots_of(labels), resolution, old["_other_roots"]).levels[:-1]
+        levels = Partition(graph, roots_of(labels), Objective(resolution=resolution), old["_other_roots"]).levels[:-1]
     found = {
         "labels": labels,
         "modularity": old.get("modularity"),
         "levels": levels,
         "central": to_host(old["_central"]),
     }
-    return found | {"graph": graph, "resolution": resolution, "dendrogram": old["_dendrogram"]}
+    return found | {
+        "graph": graph,
+        "objective": {"resolution": resolution},
+        "score": None,
+        "dendrogram": old["_dendrogram"],
+    }
 
 
 def _dendrogram(old: State) -> State:

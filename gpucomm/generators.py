@@ -9,8 +9,9 @@ import numpy as np
 
 from gpucomm._core.arrays import starts_of_runs
 from gpucomm._core.errors import check_count, check_number, check_seed
+from gpucomm._core.objective import MODULARITY
 from gpucomm._core.types import MAX_VERTICES, Array
-from gpucomm._graph.edges import LOW_BITS, to_csr
+from gpucomm._graph.edges import LOW_BITS, Merged, to_csr
 from gpucomm._graph.graph import Graph
 from gpucomm._results.labels import roots_of
 from gpucomm._results.partition import Partition
@@ -49,9 +50,9 @@ def _planted(pairs: Array, *levels: Array) -> Planted:
     """From distinct pairs, and labels from the finest level to the coarsest."""
     n = len(levels[0])
     pairs.sort()
-    graph = Graph(to_csr(n, pairs, None), np.arange(n))
+    graph = Graph(to_csr(n, Merged(pairs, None, False)), np.arange(n))
     return Planted(
-        graph, Partition(graph, roots_of(levels[-1]), 1.0, [roots_of(labels) for labels in levels[:-1]].copy)
+        graph, Partition(graph, roots_of(levels[-1]), MODULARITY, [roots_of(labels) for labels in levels[:-1]].copy)
     )
 
 

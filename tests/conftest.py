@@ -1,6 +1,7 @@
 import importlib
 import os
 import shutil
+import tempfile
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -9,7 +10,7 @@ import gpucomm as gc
 from gpucomm._backends.cpu.runtime import jit
 from gpucomm._backends.cuda.runtime import gpu, thresholds
 from tests import emulator
-from tests.support import ROOT, need
+from tests.support import need
 
 settings.register_profile(
     "quick", max_examples=60, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
@@ -19,7 +20,9 @@ settings.load_profile("quick")
 
 
 def pytest_configure(config):
-    os.environ["XDG_CONFIG_HOME"] = str(ROOT / "tests" / "no-such-folder")  # so that no saved thresholds count
+    folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+    config.add_cleanup(folder.cleanup)
+    os.environ["XDG_CONFIG_HOME"] = folder.name  # so that no saved thresholds count
     # Which code runs must not depend on what the cache happens to hold.
     if config.getoption("--interpret"):
         jit.Kernel.suited_to = lambda self, work: self._interpret if work <= jit.INTERPRETED_WORK else self.compiled

@@ -5,11 +5,13 @@ import math
 from collections import Counter
 
 import networkx as nx
+import numpy as np
 
 
 def fitness(graph, members, alpha):
-    inner = 2 * graph.subgraph(members).size(weight="weight")
-    total = sum(degree for _, degree in graph.degree(members, weight="weight"))
+    inner = (1 if graph.is_directed() else 2) * graph.subgraph(members).size(weight="weight")
+    degrees = graph.in_degree if graph.is_directed() else graph.degree
+    total = sum(degree for _, degree in degrees(members, weight="weight"))
     return inner / total**alpha if inner else 0.0
 
 
@@ -25,7 +27,7 @@ def natural_community(graph, seed, alpha):
     while True:
         change = best_change(members - {seed})
         if change is None:
-            change = best_change(nx.node_boundary(graph, members))
+            change = best_change(nx.node_boundary(graph.to_undirected(as_view=True), members))
         if change is None:
             return members
         members ^= {change}
@@ -102,3 +104,26 @@ def overlapping_nmi(first, second, n):
         return sum(min(given(x, y) for y in ys) / entropy(x) for x in xs) / len(xs)
 
     return 1 - (left(first, second) + left(second, first)) / 2
+
+
+def null_model(kind, matrix, sizes=None):
+    """From a dense matrix of arcs: what each ordered pair is expected to weigh, and the divisor of the sum."""
+    if sizes is not None:
+        return np.outer(sizes, sizes), 1 if kind == "directed" else 2
+
+    def expected(part):
+        return np.outer(part.sum(axis=1), part.sum(axis=0)) / (part.sum() or 1)
+
+    return expected(matrix.clip(min=0)) - expected(-matrix.clip(max=0)), abs(matrix).sum() or 1
+
+
+def score(kind, frame, index, labels, resolution, sizes=None):
+    """Modularity, or with ``sizes`` the Potts model's sum. ``index`` gives the place of an id at each end."""
+    matrix = np.zeros((len(labels), len(labels)))
+    for u, v, weight in zip(frame["source"], frame["target"], frame.get("weight", np.ones(len(frame))), strict=True):
+        matrix[index[0][u], index[1][v]] += weight
+    if kind in ("undirected", "signed") or (kind == "bipartite" and sizes is not None):
+        matrix = matrix + matrix.T
+    expected, divisor = null_model(kind, matrix, sizes)
+    together = np.equal.outer(labels, labels) & ~(np.eye(len(labels), dtype=bool) & (sizes is not None))
+    return (matrix - resolution * expected)[together].sum() / divisor

@@ -120,3 +120,18 @@ def graphs(*args, **options):
 
 def python(*args, **options):
     return subprocess.run([sys.executable, *map(str, args)], capture_output=True, text=True, check=False, **options)
+
+
+KINDS = ("undirected", "directed", "bipartite", "signed")
+
+
+def of_kind(kind):
+    return {} if kind == "undirected" else {kind: True}
+
+
+def kind_edges(kind, frame):
+    """For a signed graph, a third of the rows become negative, in such a way that some cancel."""
+    if kind != "signed":
+        return frame
+    signs = np.where(np.arange(len(frame)) % 3 == 1, -1.0, 1.0)
+    return frame.assign(weight=frame.get("weight", 1.0) * signs)

@@ -58,7 +58,7 @@ def cnm(
     3
     """
     resolution = check_number("resolution", resolution)
-    graph = as_graph(graph)
+    graph = as_graph(graph)._of_kind("cnm")
     csr = graph._on_host._csr
     if len(csr.indices) // 2 > _MAX_EDGES:
         raise InputError(f"cnm takes at most {_MAX_EDGES:,} edges")

@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import Protocol
 
 from gpucomm._core.fixed_point import Scale
+from gpucomm._core.objective import Masses
 from gpucomm._core.schedule import Rule, Sweep
 from gpucomm._core.types import Array, Csr
 
@@ -25,13 +26,16 @@ class LocalMoves(Protocol):
     def activate(self) -> None:
         """Give every vertex a turn in the next sweep."""
 
+    def pause(self, vertices: Array) -> None:
+        """Take the next sweep's turn from the vertices of a mask."""
+
 
 class Level(Protocol):
     """A graph with integer weights, whose vertices may stand for groups of a finer level."""
 
     n: int
     entries: int
-    volume: int
+    masses: Masses
 
     def localise(self, labels: Array) -> Array:
         """Bring labels into this level's memory."""
@@ -111,7 +115,7 @@ class Backend(Protocol):
     # Louvain and Leiden.
 
     def make_level(
-        self, indptr: Array, indices: Array, weights: Array | None, volumes: Array, owned: tuple[int, int] | None = None
+        self, indptr: Array, indices: Array, weights: Array | None, masses: Masses, owned: tuple[int, int] | None = None
     ) -> Level:
         """``weights`` are int64, or None if all are 1. A shard moves only its ``owned`` range of vertices."""
 

@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._backends.protocol import Level
 from gpucomm._core import fixed_point
-from gpucomm._core.arrays import to_host
+from gpucomm._core.arrays import namespace, to_host
 from gpucomm._core.fixed_point import Scale, quantise, search_scale
-from gpucomm._core.types import Array, Csr
+from gpucomm._core.objective import MODULARITY, Degrees, Objective, masses_of
+from gpucomm._core.subgraphs import edge_count, of_sign, ties
+from gpucomm._core.types import DIRECTED, SIGNED, UNDIRECTED, Array, Csr
 
 
 class Weights(NamedTuple):
@@ -19,17 +23,39 @@ class Weights(NamedTuple):
     inside: Array
     volume: Array
     unit: float
+    kind: str = UNDIRECTED
+    part: Weights | None = None  # what of it is outgoing; or the negative edges, beside the positive ones
 
     def modularity(self, resolution: float) -> float:
-        total = math.fsum(self.volume.tolist())
-        if total == 0:
-            return 0.0
-        expected = math.fsum(((self.volume / total) ** 2).tolist())
-        return math.fsum(self.inside.tolist()) / total - resolution * expected
+        total, inside = _sum(self.volume), _sum(self.inside)
+        if self.part is None:
+            return inside / total - resolution * _sum((self.volume / total) ** 2) if total else 0.0
+        if self.kind != SIGNED:
+            outgoing, incoming = self.part.volume, self.volume - self.part.volume
+            return inside / total - 4 * resolution * _sum(outgoing / total * (incoming / total)) if total else 0.0
+        negative = _sum(self.part.volume)
+        scores = total * self._replace(part=None).modularity(resolution), negative * self.part.modularity(resolution)
+        return (scores[0] - scores[1]) / (total + negative) if total + negative else 0.0
+
+    def score(self, objective: Objective, labels: Array) -> float:
+        """For the Potts model, the self-loops must have been left out."""
+        if objective.name == "modularity":
+            return self.modularity(objective.resolution)
+        inside = _sum(self.inside) - (_sum(self.part.inside) if self.part is not None and self.kind == SIGNED else 0.0)
+        weights, count = objective.vertex_weights, len(self.inside)
+        if weights is None:
+            totals = squares = to_host(backend_of(labels).count_labels(labels, count))
+        else:
+            totals, squares = (np.bincount(to_host(labels), values, count) for values in (weights, weights**2))
+        pairs = _sum(totals**2 - squares) / (1 if self.kind == DIRECTED else 2)
+        return inside / 2 * self.unit - objective.resolution * pairs
 
 
-def integer_sums(csr: Csr, labels: Array, count: int) -> Array:
-    """Exact sums on the host, which shards of one graph can add together."""
+def _sum(values: Array) -> float:
+    return math.fsum(values.tolist())
+
+
+def _sums(csr: Csr, labels: Array, count: int) -> Array:
     backend, scale = backend_of(csr.indptr), fixed_point.report_scale(csr)
     sums = to_host(backend.weigh(csr, scale, labels, count))
     if csr.loops is not None:
@@ -38,37 +64,81 @@ def integer_sums(csr: Csr, labels: Array, count: int) -> Array:
     return sums
 
 
-def from_sums(sums: Array, scale: Scale) -> Weights:
-    inside, volume = (fixed_point.join(sums[:, i], sums[:, i + 1], scale) for i in (0, 2))
-    return Weights(inside, volume, scale.base)
+def integer_sums(csr: Csr, labels: Array, count: int, objective: Objective = MODULARITY) -> Array:
+    """Exact sums on the host, which shards of one graph can add together: a table, and one for ``Weights.part``."""
+    csr = csr._replace(loops=None) if objective.name == "cpm" else csr
+    if csr.signed:
+        return np.stack([_sums(of_sign(csr, sign), labels, count) for sign in (1, -1)])
+    tables = [_sums(csr, labels, count)]
+    if csr.outgoing is not None:  # one end of a self-loop is outgoing
+        tables.append(
+            _sums(csr._replace(weights=csr.outgoing, loops=None if csr.loops is None else csr.loops / 2), labels, count)
+        )
+    elif csr.sides is not None:
+        tables.append(_sums(csr, 2 * labels + csr.sides, 2 * count)[::2])
+    return np.stack(tables)
 
 
-def weigh(csr: Csr, labels: Array, count: int) -> Weights:
+def from_sums(sums: Array, scale: Scale, kind: str) -> Weights:
+    inside, volume = (fixed_point.join(sums[0, :, i], sums[0, :, i + 1], scale) for i in (0, 2))
+    return Weights(inside, volume, scale.base, kind, from_sums(sums[1:], scale, kind) if len(sums) > 1 else None)
+
+
+def weigh(csr: Csr, labels: Array, count: int, objective: Objective = MODULARITY) -> Weights:
     """``labels`` are int32, below ``count``, and in the graph's memory."""
-    return from_sums(integer_sums(csr, labels, count), fixed_point.report_scale(csr))
+    return from_sums(integer_sums(csr, labels, count, objective), fixed_point.report_scale(csr), csr.kind)
 
 
-def count_edges(csr: Csr, labels: Array, count: int) -> tuple[Array, Array]:
-    """By community, the edges inside it and all its edge ends, without weights or self-loops."""
-    counted = weigh(Csr(csr.indptr, csr.indices, None, None), labels, count)
-    return counted.inside / 2, counted.volume
+def score(csr: Csr, labels: Array, count: int, objective: Objective) -> float:
+    return weigh(csr, labels, count, objective).score(objective, labels)
 
 
-def densities(inner_edges: Array, sizes: Array) -> Array:
-    return inner_edges / (sizes * (sizes - 1) // 2).clip(min=1)
+def count_edges(csr: Csr, labels: Array, count: int) -> tuple[Array, int]:
+    """The edges or arcs inside each community, and all of them, without self-loops and negative edges."""
+    csr = ties(csr)
+    arcs = None if csr.outgoing is None else (csr.outgoing > 0).astype(np.float64)
+    inside = weigh(Csr(csr.indptr, csr.indices, arcs, None), labels, count).inside
+    return inside / 2 if arcs is None else inside, edge_count(csr)
+
+
+def possible_edges(kind: str, sizes: Array, targets: Array | None) -> Array:
+    """How many edges or arcs could lie among so many vertices, of which some are on the second of two sides."""
+    if targets is not None:
+        return (sizes - targets) * targets
+    return sizes * (sizes - 1) // (1 if kind == DIRECTED else 2)
 
 
 def integer_weights(csr: Csr) -> tuple[Array | None, Array]:
-    """The edge weights in fixed point (None if all are 1), and each vertex's volume."""
+    """An unsigned graph's edge weights in fixed point (None if all are 1), and each vertex's volume."""
+    if csr.lightest != csr.heaviest:
+        return _quantised(csr)
+    volumes = csr.indptr[1:] - csr.indptr[:-1]
+    return None, volumes if csr.loops is None else volumes + 2 * quantise(csr.loops, search_scale(csr))
+
+
+def _quantised(csr: Csr, loop_ends: int = 2) -> tuple[Array, Array]:
     scale = search_scale(csr)
-    if csr.lightest == csr.heaviest:
-        weights, volumes = None, csr.indptr[1:] - csr.indptr[:-1]
-    else:
-        weights, volumes = backend_of(csr.indptr).quantise_rows(csr, scale)
+    weights, volumes = backend_of(csr.indptr).quantise_rows(csr, scale)
     if csr.loops is not None:
-        volumes += 2 * quantise(csr.loops, scale)
+        volumes += loop_ends * quantise(csr.loops, scale)
     return weights, volumes
 
 
-def first_level(csr: Csr) -> Level:
-    return backend_of(csr.indptr).make_level(csr.indptr, csr.indices, *integer_weights(csr))
+def integer_degrees(csr: Csr) -> tuple[Array | None, Degrees]:
+    """The same for any kind of graph."""
+    if csr.signed:
+        (weights, positive), (against, negative) = (_quantised(of_sign(csr, sign)) for sign in (1, -1))
+        weights -= against
+        return weights, Degrees(positive + negative, negative)
+    weights, volumes = integer_weights(csr)
+    if csr.outgoing is not None:
+        return weights, Degrees(volumes, _quantised(csr._replace(weights=csr.outgoing), 1)[1])
+    return weights, Degrees(volumes, None if csr.sides is None else volumes * ~csr.sides)
+
+
+def first_level(csr: Csr, objective: Objective = MODULARITY, max_size: int | None = None) -> Level:
+    weights, degrees = integer_degrees(csr)
+    masses = masses_of(objective, csr.kind, degrees, search_scale(csr))
+    if max_size is not None:
+        masses = masses._replace(sizes=namespace(csr.indptr).ones(csr.n, np.int64), max_size=max_size)
+    return backend_of(csr.indptr).make_level(csr.indptr, csr.indices, weights, masses)

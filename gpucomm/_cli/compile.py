@@ -18,6 +18,7 @@ from gpucomm._backends.cpu.runtime import jit
 from gpucomm._backends.cpu.runtime.cache import KernelCache
 from gpucomm._backends.weights import first_level
 from gpucomm._cli.output import say
+from gpucomm._core.types import Array
 
 
 def _build_graphs() -> None:
@@ -45,10 +46,19 @@ def _steps(folder: str) -> dict[str, Callable[[], Any]]:
     return {
         "reading": _build_graphs,
         "louvain, leiden": on_each(reporting(gpucomm.louvain), reporting(gpucomm.leiden), _move_as_a_shard),
+        "directed, bipartite, signed": lambda: _cluster_other_kinds(edges),
         "cnm": on_each(reporting(gpucomm.cnm), lambda graph: gpucomm.cnm(graph).dendrogram.to_linkage()),  # type: ignore[union-attr]
         "cc": on_each(*centralities),
         "lfk": on_each(reporting(gpucomm.lfk), reporting(gpucomm.lfk_scan, alphas=[1.0, 1.2], runs=4)),
     }
+
+
+def _cluster_other_kinds(edges: dict[str, Array]) -> None:
+    """A bipartite graph needs the code of a directed one."""
+    for signed in (False, True):
+        graph = gpucomm.Graph.from_edgelist(edges, directed=not signed, signed=signed)
+        gpucomm.louvain(graph, progress=False)
+        _move_as_a_shard(graph)
 
 
 def _move_as_a_shard(graph: gpucomm.Graph) -> None:

@@ -56,6 +56,13 @@ def compare_with_cpu(cupy: Any) -> Iterator[tuple[str, bool]]:
                 expected, found = check(host, "cpu"), check(device, "cuda")
             same = np.array_equal(expected.labels, to_host(found.labels)) and expected.modularity == found.modularity
             yield f"{name}, {'weighted' if weighted else 'unweighted'}", same
+    kinds = {"directed": edges, "signed": edges | {"weight": edges["weight"] - 0.3}}
+    for kind, columns in kinds.items():
+        host = gpucomm.Graph.from_edgelist(columns, directed=kind == "directed", signed=kind == "signed")
+        expected, found = (
+            gpucomm.leiden(host, iterations=1, device=device, progress=False) for device in ("cpu", "cuda")
+        )
+        yield f"leiden, {kind}", expected == found and expected.modularity == found.modularity
     text = "".join(map("{} {}\n".format, edges["source"], edges["target"]))
     read = (gpucomm.read_graph(io.StringIO(text), device=where).to_scipy() for where in ("cpu", "cuda"))
     yield "reading", (next(read) != next(read)).nnz == 0

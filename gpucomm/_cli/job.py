@@ -14,12 +14,20 @@ import click
 from gpucomm._cli import output
 from gpucomm._cli.options import take_read_options
 from gpucomm._cli.output import say
+from gpucomm._core.types import BIPARTITE, DIRECTED, SIGNED, UNDIRECTED
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.read import read_graph
 from gpucomm._io import write
 from gpucomm._io.text.source import name_of
 from gpucomm._report.page import write_report
 from gpucomm._results import attributes, files, graph_files
+
+_KINDS = {
+    UNDIRECTED: "undirected; see also --directed, --bipartite and --signed",
+    DIRECTED: "directed, from source to target",
+    BIPARTITE: "bipartite: sources and targets are two kinds of vertex",
+    SIGNED: "signed: negative weights keep their ends apart",
+}
 
 
 class Job:
@@ -55,7 +63,7 @@ class Job:
     def describe(self, graph: Graph) -> None:
         loops = f" (self-loops: {graph.n_self_loops:,})" if graph.n_self_loops else ""
         self.tell(f"{name_of(self.file)}: {graph.n_vertices:,} vertices, {graph.n_edges:,} edges{loops}")
-        for note in (*graph.notes, "undirected: any direction is dropped"):
+        for note in (*map(output.with_flags, graph.notes), _KINDS[graph._csr.kind]):
             self.tell(f"  {note}")
 
     def read(self) -> Graph:

@@ -12,8 +12,9 @@ from gpucomm._algorithms.centrality.clustering import CENTRALITIES
 from gpucomm._cli import options as shared
 from gpucomm._cli.job import Job, cluster_client
 from gpucomm._cli.output import save_table
-from gpucomm._core.arrays import to_host
+from gpucomm._core.arrays import read_only, to_host
 from gpucomm._core.errors import InputError
+from gpucomm._core.types import Array
 from gpucomm._io.read import naming
 from gpucomm._io.tables.cells import parse_weight
 from gpucomm._io.write import GRAPH_FORMATS
@@ -23,13 +24,21 @@ _file = click.argument("file")
 _rest = shared.together(shared.writing, shared.reading)
 
 
-def _start(path: str | None, graph: gpucomm.Graph) -> Any:
-    return None if path is None else files.read_communities(path, graph)
+def _numbers(path: str, graph: gpucomm.Graph) -> Array:
+    """A number for each vertex, from a table."""
+    listed = zip(graph._keys.tolist(), files.read_attribute(path, graph)[1].tolist(), strict=True)
+    with naming(path):
+        return read_only(np.array([parse_weight(text or "", f"vertex {v!r}") for v, text in listed]))
+
+
+def _with_files_read(options: dict[str, Any], graph: gpucomm.Graph) -> dict[str, Any]:
+    readers = {"initial": files.read_communities, "vertex_weights": _numbers}
+    return options | {name: read(options[name], graph) for name, read in readers.items() if options[name] is not None}
 
 
 @click.command()
 @_file
-@shared.resolution
+@shared.objective
 @shared.seed
 @click.option("--refine/--no-refine", default=True, help="Without it, the paper's plain two-phase method.")
 @click.option("--threshold", type=float, help="End a level when a sweep gains less modularity than this.")
@@ -38,21 +47,26 @@ def _start(path: str | None, graph: gpucomm.Graph) -> Any:
 @shared.device
 @shared.cluster
 @_rest
-def louvain(initial: str | None, scheduler: str | None, workers: int | None, **options: Any) -> None:
+def louvain(scheduler: str | None, workers: int | None, **options: Any) -> None:
     """Louvain: fast, with high modularity. Start here.
 
     FILE is a graph in any format, or - for standard input. For a cluster it is a Parquet folder.
     """
-    job = Job(options)
+    job = Job(options, [options["vertex_weights"]])
     if scheduler is None and workers is None:
         graph = job.read()
-        return job.finish("louvain", gpucomm.louvain(graph, initial=_start(initial, graph), **options))
-    if initial or job.report or job.format in GRAPH_FORMATS:
-        raise click.UsageError("--initial, --report, GraphML and GEXF need the graph here, but a cluster keeps it")
+        return job.finish("louvain", gpucomm.louvain(graph, **_with_files_read(options, graph)))
+    if options["initial"] or options["vertex_weights"] or job.report or job.format in GRAPH_FORMATS:
+        raise click.UsageError(
+            "files about vertices, --report, GraphML and GEXF need the graph here, but a cluster keeps it"
+        )
     with cluster_client(scheduler, workers) as client, naming(job.file):
         from gpucomm._distributed.connect import open_parquet
 
-        columns = {name: job.reading[name] for name in ("source", "target", "weight", "duplicates")}
+        columns = {
+            name: job.reading[name]
+            for name in ("source", "target", "weight", "duplicates", "directed", "bipartite", "signed")
+        }
         result = gpucomm.louvain(gpucomm.DistributedEdges(open_parquet(job.file), **columns), client=client, **options)
     job.describe(result._graph)
     job.finish("louvain", result)
@@ -60,18 +74,18 @@ def louvain(initial: str | None, scheduler: str | None, workers: int | None, **o
 
 @click.command()
 @_file
-@shared.resolution
+@shared.objective
 @shared.seed
 @click.option("--iterations", default=2, help="-1 goes on until nothing improves.")
 @click.option("--restarts", default=1, type=click.IntRange(1), help="Keep the best of this many searches.")
 @shared.initial
 @shared.device
 @_rest
-def leiden(initial: str | None, **options: Any) -> None:
+def leiden(**options: Any) -> None:
     """Leiden: slower than Louvain, with higher modularity."""
-    job = Job(options)
+    job = Job(options, [options["vertex_weights"]])
     graph = job.read()
-    job.finish("leiden", gpucomm.leiden(graph, initial=_start(initial, graph), **options))
+    job.finish("leiden", gpucomm.leiden(graph, **_with_files_read(options, graph)))
 
 
 @click.command()
@@ -111,10 +125,7 @@ def cc(values: str | None, central: str | None, **options: Any) -> None:
     job = Job(options, [values], [central])
     graph = job.read()
     if values is not None:
-        texts = files.read_attribute(values, graph)[1]
-        with naming(values):
-            listed = zip(to_host(graph.vertices).tolist(), texts.tolist(), strict=True)
-            options["centrality"] = np.array([parse_weight(text or "", f"vertex {v!r}") for v, text in listed])
+        options["centrality"] = _numbers(values, graph)
     result = gpucomm.centrality_clustering(graph, **options)
     hubs = to_host(graph.vertices)[to_host(result.central)]
     job.tell(f"central vertices: {len(hubs):,}")

@@ -9,6 +9,7 @@ import click
 
 from gpucomm._backends.cpu.runtime.pool import set_threads
 from gpucomm._backends.dispatch import DEVICES
+from gpucomm._core.objective import OBJECTIVES
 from gpucomm._graph.edges import DUPLICATES
 from gpucomm._io import read, write
 from gpucomm._io.tables.columns import AUTO
@@ -27,6 +28,9 @@ READ_OPTIONS = (
     "decimal",
     "encoding",
     "sheet",
+    "directed",
+    "bipartite",
+    "signed",
 )
 
 
@@ -53,6 +57,13 @@ def take_read_options(options: dict[str, Any]) -> dict[str, Any]:
 
 seed = click.option("--seed", default=0, type=click.IntRange(0), help="The same seed gives the same result anywhere.")
 resolution = click.option("--resolution", default=1.0, help="Higher gives smaller communities.")
+objective = together(
+    click.option(
+        "--objective", default="modularity", type=click.Choice(OBJECTIVES), help="cpm is the constant Potts model."
+    ),
+    click.option("--vertex-weights", metavar="FILE", help="For cpm: a table of vertex and number."),
+    resolution,
+)
 device = click.option("--device", default="auto", type=click.Choice(DEVICES), help="Where to run.")
 initial = click.option("--initial", metavar="FILE", help="Saved communities to start from.")
 
@@ -74,6 +85,11 @@ reading = together(
     click.option("--weight", default=AUTO, metavar="COLUMN", help="The column or attribute of weights."),
     click.option("--unweighted", is_flag=True, help="Use no weights."),
     click.option("--duplicates", default="auto", type=click.Choice(DUPLICATES), help="What repeated pairs become."),
+    click.option("--directed", is_flag=True, help="Keep the direction of edges."),
+    click.option(
+        "--bipartite/--no-bipartite", default=None, help="Whether sources and targets are two kinds of vertex."
+    ),
+    click.option("--signed", is_flag=True, help="Allow negative weights."),
     click.option("--delimiter", metavar="MARK", help="The mark between fields, or tab or space."),
     click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
     click.option("--comments/--no-comments", default=None, help="Whether to skip lines that start with # or %."),

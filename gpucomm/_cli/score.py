@@ -13,6 +13,7 @@ import gpucomm
 from gpucomm._backends.cpu.graph.links import cover_links
 from gpucomm._cli import options as shared
 from gpucomm._cli.output import say
+from gpucomm._core.types import DIRECTED
 from gpucomm._io.read import naming
 from gpucomm._results.cover import incidence
 from gpucomm._results.files import read_communities
@@ -20,7 +21,7 @@ from gpucomm._results.memberships import Memberships, positions
 
 
 def _incidence(graph: gpucomm.Graph, found: Memberships) -> Any:
-    return incidence(found.communities, positions(found, graph.vertices), graph.n_vertices)
+    return incidence(found.communities, positions(found, graph._keys), graph.n_vertices)
 
 
 def _overlaps(members: Any) -> bool:
@@ -28,10 +29,17 @@ def _overlaps(members: Any) -> bool:
 
 
 def _cover_figures(graph: gpucomm.Graph, members: Any) -> dict[str, float]:
-    csr, counts = graph._csr, np.bincount(members.indices, minlength=graph.n_vertices)
+    csr, counts = (
+        graph._of_kind("a cover's fitness", DIRECTED)._csr,
+        np.bincount(members.indices, minlength=graph.n_vertices),
+    )
     _, inside, outside = cover_links(csr, np.diff(members.indptr), members.indices)
     if csr.loops is not None:
         inside += 2 * csr.loops[members.indices]
+    if csr.outgoing is not None:  # twice the weight that comes in, as the inside counts twice
+        outside = 2 * (
+            outside - cover_links(csr._replace(weights=csr.outgoing), np.diff(members.indptr), members.indices)[2]
+        )
     inside, outside = (np.add.reduceat(weights, members.indptr[:-1]) for weights in (inside, outside))
     return {
         "n_communities": members.shape[0],
@@ -66,7 +74,7 @@ def score(file: str, communities: str, truth: str | None, resolution: float, as_
         known = read_communities(truth, graph, ignore_unknown=True)
         known_members = _incidence(graph, known)
         if not _overlaps(members) and not _overlaps(known_members):
-            labels = members.tocsc().indices[positions(known, graph.vertices)]
+            labels = members.tocsc().indices[positions(known, graph._keys)]
             figures["nmi"] = gpucomm.nmi(known._replace(communities=labels), known)
             if known_members.nnz < graph.n_vertices:
                 say(f"note: nmi is over the {known_members.nnz:,} vertices that {truth} labels")

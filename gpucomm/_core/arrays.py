@@ -54,8 +54,7 @@ def to_memory_of(array: Array, other: Array) -> Array:
 
 
 def move_csr(csr: Csr, move: Any) -> Csr:
-    arrays = (None if array is None else move(array) for array in csr[:4])
-    return Csr._make((*arrays, *csr[4:]))
+    return Csr._make(move(field) if is_array(field) else field for field in csr)
 
 
 def read_only(array: Array) -> Array:

@@ -9,6 +9,8 @@ import warnings
 from collections.abc import Collection
 from typing import Any
 
+from gpucomm._core.types import BIPARTITE, DIRECTED, SIGNED, UNDIRECTED
+
 
 class InputError(ValueError):
     """A file, table or partition cannot be used as it is. The message names the place.
@@ -115,3 +117,20 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
+
+
+def check_kind(directed: Any, bipartite: Any, signed: Any) -> str:
+    """The kind of graph that the three options ask for."""
+    options = {DIRECTED: directed, BIPARTITE: bipartite, SIGNED: signed}
+    for name, value in options.items():
+        if value not in (None, False, True):
+            raise TypeError(f"{name} must be True or False, not {value!r}")
+    chosen = [name for name, value in options.items() if value]
+    if len(chosen) > 1:
+        cause = (
+            "gpucomm has no modularity for both at once"
+            if signed
+            else "its edges already run from one side to the other"
+        )
+        raise ValueError(f"a graph cannot be both {chosen[0]} and {chosen[1]}: {cause}; choose one")
+    return chosen[0] if chosen else UNDIRECTED

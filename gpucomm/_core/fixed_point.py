@@ -38,7 +38,7 @@ def search_scale(csr: Csr) -> Scale:
 
 
 def quantise(weights: Array, scale: Scale) -> Array:
-    """Zero stays zero, and a positive weight never becomes it."""
+    """For weights that are not negative. Zero stays zero, and a positive weight never becomes it."""
     xp = namespace(weights)
     return xp.maximum(xp.rint(weights / scale.base * scale.factor).astype(np.int64), weights > 0)
 

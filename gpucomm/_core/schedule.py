@@ -35,10 +35,12 @@ class Rule(NamedTuple):
     """All that a sweep's kernels need to know besides the arrays."""
 
     mode: int
-    salt: int  # 31 bits that assign_batches the batches and break ties
+    salt: int  # 31 bits that deal the batches and break ties
     volume: float  # 2m
-    resolution: float
+    cost: float  # the factors of ``Masses``, times the resolution
+    rebate: float
     mean_degree: int
+    max_size: int
 
 
 class Sweep(NamedTuple):

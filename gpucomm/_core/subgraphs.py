@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from gpucomm._core.arrays import namespace, on_device
-from gpucomm._core.types import Array, Csr
+from gpucomm._core.types import BIPARTITE, UNDIRECTED, Array, Csr
 
 
 def degrees(csr: Csr) -> Array:
@@ -27,18 +29,55 @@ def spread(values: Array, indptr: Array) -> Array:
     return values[xp.searchsorted(indptr, xp.arange(int(indptr[-1]), dtype=np.int64), side="right") - 1]
 
 
+def _entries_at(csr: Csr, places: Array) -> Csr:
+    """With the offsets still to be set."""
+    weights, outgoing = (None if values is None else values[places] for values in (csr.weights, csr.outgoing))
+    return csr._replace(indices=csr.indices[places], weights=weights, outgoing=outgoing)
+
+
 def keep_entries(csr: Csr, keep: Array) -> Csr:
     """The marked entries, without self-loops."""
-    weights = None if csr.weights is None else csr.weights[keep]
-    return csr._replace(indptr=offsets_of(keep)[csr.indptr], indices=csr.indices[keep], weights=weights, loops=None)
+    return _entries_at(csr, keep)._replace(indptr=offsets_of(keep)[csr.indptr], loops=None)
+
+
+def of_sign(csr: Csr, sign: int) -> Csr:
+    """A signed graph's positive or negative part, as an unsigned graph in which the other entries weigh 0."""
+    xp = namespace(csr.indptr)
+    weights, loops = (None if values is None else xp.maximum(sign * values, 0.0) for values in (csr.weights, csr.loops))
+    return csr._replace(weights=weights, loops=loops, signed=False)
+
+
+def ties(csr: Csr) -> Csr:
+    """The edges that hold a community together: all of them, or a signed graph's positive ones."""
+    if not csr.signed:
+        return csr
+    positive = of_sign(csr, 1)
+    return keep_entries(positive, cast(Array, positive.weights) > 0)._replace(loops=positive.loops)
+
+
+def is_weighted(csr: Csr) -> bool:
+    """Whether any edge or arc has a weight other than 1."""
+    if csr.weights is None or csr.kind in (UNDIRECTED, BIPARTITE):
+        return csr.weights is not None
+    held = (csr.weights if csr.outgoing is None else csr.outgoing, csr.loops)
+    return any(values is not None and bool(((values != 0) & (values != 1)).any()) for values in held)
+
+
+def edge_count(csr: Csr) -> int:
+    """Of edges or arcs, without self-loops."""
+    return len(csr.indices) // 2 if csr.outgoing is None else int(namespace(csr.indptr).count_nonzero(csr.outgoing))
 
 
 def edge_arrays(csr: Csr, *, loops: bool = True) -> tuple[Array, Array, Array | None]:
-    """Each edge once, from its smaller end, in order; then the self-loops."""
+    """Each edge once, from its source or else its smaller end, in order; then the self-loops."""
     xp = namespace(csr.indptr)
     rows = spread(xp.arange(csr.n, dtype=np.int32), csr.indptr)
-    upper = rows < csr.indices
-    sources, targets, weights = rows[upper], csr.indices[upper], None if csr.weights is None else csr.weights[upper]
+    if csr.outgoing is not None:
+        listed, weights = csr.outgoing > 0, csr.outgoing if is_weighted(csr) else None
+    else:
+        listed = rows < csr.indices if csr.sides is None else csr.sides.take(csr.indices)
+        weights = csr.weights if is_weighted(csr) else None
+    sources, targets, weights = rows[listed], csr.indices[listed], None if weights is None else weights[listed]
     if not loops or csr.loops is None:
         return sources, targets, weights
     looped = xp.flatnonzero(csr.loops).astype(np.int32)
@@ -58,6 +97,7 @@ def induced(csr: Csr, members: Array) -> Csr:
     position = xp.full(csr.n, -1, np.int32)
     position[members] = xp.arange(len(members), dtype=np.int32)
     offsets, entries = row_entries(csr.indptr[members], csr.indptr[members + 1])
-    weights = None if csr.weights is None else csr.weights[entries]
-    rows = csr._replace(indptr=offsets, indices=position.take(csr.indices[entries]), weights=weights)
-    return keep_entries(rows, rows.indices >= 0)._replace(loops=None if csr.loops is None else csr.loops[members])
+    rows = _entries_at(csr, entries)
+    rows = rows._replace(indptr=offsets, indices=position.take(rows.indices))
+    loops, sides = (None if values is None else values[members] for values in (csr.loops, csr.sides))
+    return keep_entries(rows, rows.indices >= 0)._replace(loops=loops, sides=sides)

@@ -11,18 +11,31 @@ Array: TypeAlias = Any
 Place: TypeAlias = Callable[[int], str]  # names a row in an error: "row 7", "line 12"
 
 MAX_VERTICES = 1 << 30  # labels are int32 and run to 2n
+UNDIRECTED, DIRECTED, BIPARTITE, SIGNED = "undirected", "directed", "bipartite", "signed"  # the kinds of graph
 
 
 class Csr(NamedTuple):
-    """A symmetric adjacency matrix with sorted rows. Its diagonal is held apart, in ``loops``."""
+    """A symmetric adjacency matrix with sorted rows. Its diagonal is held apart, in ``loops``.
+
+    In a directed graph, an entry weighs as much as the arcs in both directions together.
+    """
 
     indptr: Array  # int64, one more than the vertices
     indices: Array  # int32
     weights: Array | None  # float64; None when every edge weighs 1
     loops: Array | None  # float64 self-loop weight of each vertex; None when there are none
-    lightest: float = 1.0  # the range of weights and loops, which sets the fixed-point scale
+    lightest: float = 1.0  # the range of weights and loops, without signs, which sets the fixed-point scale
     heaviest: float = 1.0
     remote_entries: int = 0  # for a shard, the entries of the rows that others hold
+    outgoing: Array | None = None  # if directed: the float64 part of each entry that leaves its row
+    sides: Array | None = None  # if bipartite: True for each vertex on the side of the targets
+    signed: bool = False  # weights and loops may be negative
+
+    @property
+    def kind(self) -> str:
+        if self.outgoing is not None:
+            return DIRECTED
+        return BIPARTITE if self.sides is not None else SIGNED if self.signed else UNDIRECTED
 
     @property
     def n(self) -> int:

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from gpucomm._core.arrays import is_instance
-from gpucomm._core.errors import check_choice
+from gpucomm._core.errors import check_choice, check_kind
 from gpucomm._core.types import Table
 from gpucomm._graph.edges import DUPLICATES
 from gpucomm._io.tables.columns import AUTO
@@ -27,6 +27,8 @@ class DistributedEdges:
         More ids to include, for vertices without edges.
     duplicates : {"auto", "sum", "max", "min", "mean"}, default "auto"
         What repeated pairs become, as in `Graph.from_edgelist`.
+    directed, bipartite, signed : bool, default False
+        The kind of graph, as in `Graph.from_edgelist`.
 
     Examples
     --------
@@ -43,11 +45,15 @@ class DistributedEdges:
     weight: Hashable = AUTO
     vertices: Iterable[Hashable] | None = None
     duplicates: str = "auto"
+    directed: bool = False
+    bipartite: bool | None = None
+    signed: bool = False
 
     def __post_init__(self) -> None:
         if not is_instance(self.frame, "dask.dataframe", "DataFrame"):
             raise TypeError(f"expected a Dask dataframe, not {type(self.frame).__name__}")
         check_choice("duplicates", self.duplicates, DUPLICATES)
+        check_kind(self.directed, self.bipartite, self.signed)
 
 
 def is_distributed(data: Any) -> bool:

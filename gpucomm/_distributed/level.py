@@ -12,6 +12,7 @@ import numpy as np
 from gpucomm._backends.cpu import primitives as cpu
 from gpucomm._backends.cpu.louvain.level import renumber
 from gpucomm._backends.cpu.runtime.pool import cut_evenly
+from gpucomm._core.objective import Masses
 from gpucomm._core.schedule import Rule, Sweep
 from gpucomm._core.types import Array
 from gpucomm._distributed.actors import ShardActors, Step, writable
@@ -25,10 +26,10 @@ _NO_MOVES = np.empty(0, np.int32)
 
 class ClusterLevel:
     def __init__(
-        self, actors: ShardActors, shards: int, depth: int, volumes: Array, entries: int, fitting: int | None = None
+        self, actors: ShardActors, shards: int, depth: int, masses: Masses, entries: int, fitting: int | None = None
     ) -> None:
-        self.actors, self.shards, self.depth, self.volumes = actors, shards, depth, volumes
-        self.n, self.entries, self.volume = len(volumes), entries, int(volumes.sum())
+        self.actors, self.shards, self.depth, self.masses = actors, shards, depth, masses
+        self.n, self.entries = len(masses.first), entries
         # A coarse entry takes three times the bytes, and the worker keeps its first shard too.
         self.fitting = max(SMALL_ENTRIES, entries // (6 * shards)) if fitting is None else fitting
 
@@ -47,10 +48,11 @@ class ClusterLevel:
         return renumber(labels)
 
     def aggregate(self, groups: Array, count: int) -> ClusterLevel:
-        actors, shards, volumes = self.actors, self.shards, cpu.sum_by_label(groups, self.volumes, count)
+        actors, shards = self.actors, self.shards
+        masses = self.masses.mapped(lambda values: cpu.sum_by_label(groups, values, count))
         if shards == 1:
             (entries,) = self.everywhere(Shard.aggregate_alone, self.depth, groups, count)
-            return ClusterLevel(actors, 1, self.depth + 1, volumes, entries, self.fitting)
+            return ClusterLevel(actors, 1, self.depth + 1, masses, entries, self.fitting)
 
         self.everywhere(Shard.start_aggregation, self.depth, groups, count)
         rounds = min(_ROUNDS, 1 + self.entries // (shards * max(1, SMALL_ENTRIES)))
@@ -70,8 +72,8 @@ class ClusterLevel:
             ranges = [(0, count)]
         else:
             ranges = list(pairwise(cuts[::rounds]))
-        actors.each(Shard.open_level, [(volumes, owned) for owned in ranges])
-        return ClusterLevel(actors, len(ranges), self.depth + 1, volumes, entries, self.fitting)
+        actors.each(Shard.open_level, [(masses, owned) for owned in ranges])
+        return ClusterLevel(actors, len(ranges), self.depth + 1, masses, entries, self.fitting)
 
 
 class _ShardedMoves:
@@ -84,6 +86,9 @@ class _ShardedMoves:
 
     def activate(self) -> None:
         self.active = np.packbits(np.ones(self.level.n, bool))
+
+    def pause(self, vertices: Array) -> None:
+        self.active &= np.packbits(~vertices)
 
     def sweep(self, rule: Rule) -> Sweep:
         everywhere = self.level.everywhere
@@ -110,6 +115,9 @@ class _RemoteMoves:
 
     def activate(self) -> None:
         self.activate_all = True
+
+    def pause(self, vertices: Array) -> None:
+        raise NotImplementedError
 
     def sweep(self, rule: Rule) -> Sweep:
         activate_all, self.activate_all = self.activate_all, False

@@ -17,15 +17,16 @@ from dask.dataframe.utils import meta_nonempty
 from gpucomm._backends.cpu import primitives as cpu
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._core.arrays import is_instance
-from gpucomm._core.errors import InputError
+from gpucomm._core.errors import InputError, check_kind
 from gpucomm._core.fixed_point import Scale
-from gpucomm._core.types import Array
+from gpucomm._core.objective import Degrees
+from gpucomm._core.types import BIPARTITE, Array
 from gpucomm._distributed.actors import ShardActors
 from gpucomm._distributed.edges import DistributedEdges
-from gpucomm._distributed.level import ClusterLevel
 from gpucomm._distributed.shard import Shard
 from gpucomm._graph import edges
 from gpucomm._graph.ids import locate, number_ids
+from gpucomm._graph.sides import marks_of
 from gpucomm._io.tables import columns, frames
 from gpucomm._io.tables.rows import row_number
 
@@ -34,8 +35,12 @@ _SAMPLES = 1024  # ends from each partition, by which the shards are balanced
 
 class Loaded(NamedTuple):
     ids: Array
-    level: ClusterLevel
-    scale: Scale
+    kind: str
+    sides: Array | None
+    degrees: Degrees
+    scales: tuple[Scale, Scale]  # for searching, and for reporting
+    entries: int
+    edges: int  # with the self-loops
     self_loops: int
     notes: list[str]
 
@@ -48,6 +53,7 @@ class _Survey:
     samples: list[tuple[Array, int]]  # ends, and how many each stands for
     rows: int
     nonzero_rows: int
+    by_side: list[Any]  # if bipartite: the ids of the sources, and of the targets
 
 
 def _on_host(frame: Any) -> Any:
@@ -68,7 +74,7 @@ def _choose_columns(given: DistributedEdges) -> tuple[Any, list[str]]:
     return frame[[names[i] for i in choice if i is not None]], columns.describe(names, choice)
 
 
-def _read(frame: Any, number: int) -> tuple[list[Any], Array | None]:
+def _read(frame: Any, number: int, kind: str) -> tuple[list[Any], Array | None]:
     names, column, row = frames.open_table(_on_host(frame))
 
     def place(index: int) -> str:
@@ -76,7 +82,7 @@ def _read(frame: Any, number: int) -> tuple[list[Any], Array | None]:
 
     weights = frames.weight_column(column(2), place, repr(names[2])) if len(names) > 2 else None
     if weights is not None:
-        edges.check_weights(weights, place)
+        edges.check_weights(weights, place, kind)
     return [frames.id_column(column(i), place, repr(names[i])) for i in (0, 1)], weights
 
 
@@ -84,12 +90,13 @@ def _as_column(ids: Any) -> Any:
     return frames.id_column(ids, row_number, "vertices")
 
 
-def _survey(frame: Any, number: int) -> _Survey:
-    ends, weights = _read(frame, number)
+def _survey(frame: Any, number: int, kind: str) -> _Survey:
+    ends, weights = _read(frame, number, kind)
     rows = len(ends[0])
     stride = 1 + rows // _SAMPLES
     samples = [(frames.host_ids(end[::stride]), stride) for end in ends]
-    return _Survey(_distinct(ends), samples, rows, rows if weights is None else int(np.count_nonzero(weights)))
+    nonzero, by_side = rows if weights is None else int(np.count_nonzero(weights)), ends if kind == BIPARTITE else []
+    return _Survey(_distinct(ends), samples, rows, nonzero, [_distinct([end]) for end in by_side])
 
 
 def _distinct(columns: list[Any]) -> Any:
@@ -98,7 +105,17 @@ def _distinct(columns: list[Any]) -> Any:
 
 
 def _combine(a: _Survey, b: _Survey) -> _Survey:
-    return _Survey(_distinct([a.ids, b.ids]), a.samples + b.samples, a.rows + b.rows, a.nonzero_rows + b.nonzero_rows)
+    by_side = [_distinct(list(both)) for both in zip(a.by_side, b.by_side, strict=False)] or a.by_side
+    return _Survey(
+        _distinct([a.ids, b.ids]), a.samples + b.samples, a.rows + b.rows, a.nonzero_rows + b.nonzero_rows, by_side
+    )
+
+
+def _marks(survey: _Survey) -> Array | None:
+    """A bipartite graph's vertices, as ``sides.marks_of`` gives them."""
+    if not survey.by_side:
+        return None
+    return marks_of(*(cpu.mark_ids([end], 0, len(survey.ids)) for end in _numbered(survey.ids, survey.by_side)))
 
 
 def _numbered(ids: Any, ends: list[Any]) -> list[Array]:
@@ -108,13 +125,17 @@ def _numbered(ids: Any, ends: list[Any]) -> list[Array]:
     return [position.take(end) for end in codes]
 
 
-def _split(frame: Any, number: int, survey: _Survey, bounds: list[int]) -> list[tuple[Array, Array | None]]:
+def _split(
+    frame: Any, number: int, survey: _Survey, marks: Array | None, kind: str, bounds: list[int]
+) -> list[tuple[Array, Array | None]]:
     """For each shard, the packed rows that have an end in its range."""
-    ends, weights = _read(frame, number)
+    ends, weights = _read(frame, number, kind)
     with pool.limited(1):
         u, v = _numbered(survey.ids, ends)
         if min(u.min(initial=0), v.min(initial=0)) < 0:
             raise InputError(f"partition {number} gave other rows when it was read again; persist the frame first")
+        if marks is not None:
+            u, v = (marks.searchsorted(2 * end.astype(np.int64) + side) for side, end in enumerate((u, v)))
         keys = cpu.pack(u, v)
     touching = (np.flatnonzero((a <= u) & (u < b) | (a <= v) & (v < b)) for a, b in pairwise(bounds))
     return [(keys[rows], None if weights is None else weights[rows]) for rows in touching]
@@ -130,20 +151,24 @@ def _balanced_bounds(survey: _Survey, shards: int) -> list[int]:
     return [0, *locate(survey.ids, sampled)[cuts].tolist(), len(survey.ids)]
 
 
-def _distribute(actors: ShardActors, frame: Any, vertices: Any) -> tuple[_Survey, list[int]]:
+def _distribute(actors: ShardActors, frame: Any, vertices: Any, kind: str) -> tuple[_Survey, Array | None, list[int]]:
     client, partitions = actors.workers.client, frame.to_delayed()
-    surveys = [dask.delayed(_survey)(part, number) for number, part in enumerate(partitions)]
+    surveys = [dask.delayed(_survey)(part, number, kind) for number, part in enumerate(partitions)]
     while len(surveys) > 1:
         pairs = zip(surveys[::2], surveys[1::2], strict=False)
         surveys = [dask.delayed(_combine)(a, b) for a, b in pairs] + surveys[len(surveys) // 2 * 2 :]
     future = actors.workers.keep(client.compute(surveys[0]))
     if vertices is not None:
-        more = actors.workers.keep(client.scatter(_Survey(_as_column(vertices), [], 0, 0), hash=False))
+        more = actors.workers.keep(client.scatter(_Survey(_as_column(vertices), [], 0, 0, []), hash=False))
         future = actors.workers.keep(client.submit(_combine, future, more, pure=False))
-    (survey,) = actors.workers.results([future])
+    marking = actors.workers.keep(client.submit(_marks, future, pure=False))
+    survey, marks = actors.workers.results([future, marking])
     bounds = _balanced_bounds(survey, actors.size)
+    bounds = bounds if marks is None else marks.searchsorted(2 * np.array(bounds)).tolist()
 
-    splits = client.compute([dask.delayed(_split)(part, i, future, bounds) for i, part in enumerate(partitions)])
+    splits = client.compute(
+        [dask.delayed(_split)(part, i, future, marking, kind, bounds) for i, part in enumerate(partitions)]
+    )
     receipts = []
     for number in reversed(range(len(splits))):
         split = splits.pop()  # Dask frees a result once no future names it
@@ -152,24 +177,24 @@ def _distribute(actors: ShardActors, frame: Any, vertices: Any) -> tuple[_Survey
             receipts.append(actors.task(rank, Shard.receive, number, piece))
     del split, piece
     actors.workers.results(receipts[::-1])
-    actors.workers.release([future])
-    return survey, bounds
+    actors.workers.release([future, marking])
+    return survey, marks, bounds
 
 
 def load(actors: ShardActors, given: DistributedEdges, device: str) -> Loaded:
-    frame, notes = _choose_columns(given)
-    survey, bounds = _distribute(actors, frame, given.vertices)
+    (frame, notes), kind = _choose_columns(given), check_kind(given.directed, given.bipartite, given.signed)
+    survey, marks, bounds = _distribute(actors, frame, given.vertices, kind)
     ids, weighted = frames.host_ids(survey.ids), len(frame.columns) > 2
-
-    mirrored = all(actors.all(Shard.merge_repeats, weighted, given.duplicates))
+    ids, sides = (ids, None) if marks is None else (ids[marks >> 1], marks & 1 == 1)
+    mirrored = all(actors.all(Shard.merge_repeats, weighted, given.duplicates, kind))
     ranges = [found for found in actors.all(Shard.weight_range, mirrored and given.duplicates == "auto") if found]
     lightest, heaviest = min((low for low, _ in ranges), default=1.0), max((high for _, high in ranges), default=1.0)
-    counts = actors.each(Shard.build, [(len(ids), owned, lightest, heaviest) for owned in pairwise(bounds)])
-    entries, loops = map(sum, zip(*counts, strict=True))
-
+    counts = actors.each(
+        Shard.build, [(len(ids), kind, sides, owned, lightest, heaviest) for owned in pairwise(bounds)]
+    )
+    entries, loops, arcs = map(sum, zip(*counts, strict=True))
     parts, scales = zip(*actors.all(Shard.place, entries, device if entries else "cpu"), strict=True)
-    volumes = np.concatenate(parts)
-    actors.all(Shard.open_first_level, volumes)
-    summed = weighted or given.duplicates == "sum"
-    notes += edges.describe(survey.rows, survey.nonzero_rows, entries // 2 + loops, summed, mirrored, given.duplicates)
-    return Loaded(ids, ClusterLevel(actors, actors.size, 0, volumes, entries), scales[0], loops, notes)
+    degrees = Degrees._make(None if part[0] is None else np.concatenate(part) for part in zip(*parts, strict=True))
+    summed, distinct = weighted or given.duplicates == "sum", (arcs or entries // 2) + loops
+    notes += edges.describe(survey.rows, survey.nonzero_rows, distinct, summed, mirrored, given.duplicates)
+    return Loaded(ids, kind, sides, degrees, scales[0], entries, distinct, loops, notes)

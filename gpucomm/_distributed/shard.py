@@ -15,15 +15,15 @@ from typing import Any
 import numpy as np
 import pyarrow
 
-from gpucomm._backends.cpu import primitives as cpu
 from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._backends.dispatch import backend_of, chooses_gpu
-from gpucomm._backends.weights import integer_sums, integer_weights
+from gpucomm._backends.weights import integer_degrees, integer_sums
 from gpucomm._core.arrays import move_csr, to_host, to_memory_of
-from gpucomm._core.fixed_point import Scale, report_scale
+from gpucomm._core.fixed_point import Scale, report_scale, search_scale
+from gpucomm._core.objective import Masses, Objective
 from gpucomm._core.schedule import Rule, Sweep
-from gpucomm._core.subgraphs import offsets_of
-from gpucomm._core.types import Array, Csr
+from gpucomm._core.subgraphs import offsets_of, ties
+from gpucomm._core.types import Array
 from gpucomm._graph import edges
 
 Range = tuple[int, int]
@@ -61,46 +61,55 @@ class Shard:
     def receive(self, partition: int, piece: tuple[Array, Array | None]) -> None:
         self.pieces[partition] = piece  # by number, so that a repeated task adds nothing
 
-    def merge_repeats(self, weighted: bool, duplicates: str) -> bool:
+    def merge_repeats(self, weighted: bool, duplicates: str, kind: str) -> bool:
         """Returns whether all its edges are mirrored."""
         keys, weights = ([piece[i] for piece in self.pieces.values()] for i in (0, 1))
         self.pieces = {}
         _return_free_memory()
-        self.merged = edges.merge(_drain(keys, np.int64), _drain(weights, float) if weighted else None, duplicates)
+        self.merged = edges.merge(
+            _drain(keys, np.int64), _drain(weights, float) if weighted else None, duplicates, kind
+        )
         _return_free_memory()
-        return self.merged.mirrored
+        return self.merged.mirrored and weighted
 
     def weight_range(self, halve: bool) -> tuple[float, float] | None:
         if halve:
             edges.halve_mirrored(self.merged)
-        return edges.weight_range(self.merged.weights) if len(self.merged.pairs) else None
+        return edges.weight_range(self.merged) if len(self.merged.pairs) else None
 
-    def build(self, n: int, owned: Range, lightest: float, heaviest: float) -> tuple[int, int]:
-        """Returns its numbers of entries and of self-loops."""
-        pairs, weights = self.merged.pairs, None if lightest == heaviest == 1 else self.merged.weights
+    def build(
+        self, n: int, kind: str, sides: Array | None, owned: Range, lightest: float, heaviest: float
+    ) -> tuple[int, int, int]:
+        """Returns its numbers of entries, of self-loops, and of the entries that stand for an arc."""
+        self.csr, self.owned = (
+            edges.to_csr(n, self.merged, kind, shard=(owned, lightest, heaviest))._replace(sides=sides),
+            owned,
+        )
         del self.merged
-        loops = edges.loop_weights(n, pairs, weights)
-        self.csr = Csr._make((*cpu.symmetrise(n, pairs, weights, owned), loops, lightest, heaviest, 0))
-        self.owned = owned
-        return len(self.csr.indices), 0 if loops is None else int(np.count_nonzero(loops))
+        loops, arcs = (
+            0 if values is None else int(np.count_nonzero(values)) for values in (self.csr.loops, self.csr.outgoing)
+        )
+        return len(self.csr.indices), loops, arcs
 
-    def place(self, entries: int, device: str) -> tuple[Array, Scale]:
-        """Go to the device. Returns the volumes of its vertices, and the scale of ``weigh``."""
+    def place(self, entries: int, device: str) -> tuple[list[Array | None], tuple[Scale, Scale]]:
+        """Go to the device. Returns the ``Degrees`` of its vertices, and the scales of searching and reporting."""
         self.csr = self.csr._replace(remote_entries=entries - len(self.csr.indices))
         self.on_gpu = chooses_gpu(device, len(self.csr.indices))
         if self.on_gpu:
             self.csr = move_csr(self.csr, gpu.require().asarray)
-        self.weights, volumes = integer_weights(self.csr)
-        return to_host(volumes[slice(*self.owned)]).copy(), report_scale(self.csr)
+        self.weights, degrees = integer_degrees(self.csr)
+        own = [None if values is None else to_host(values[slice(*self.owned)]).copy() for values in degrees]
+        return own, (search_scale(self.csr), report_scale(self.csr))
 
-    def open_first_level(self, volumes: Array) -> None:
-        self._add_level(self.csr.indptr, self.csr.indices, self.weights, volumes, self.owned)
+    def open_first_level(self, masses: Masses) -> None:
+        self._add_level(self.csr.indptr, self.csr.indices, self.weights, masses, self.owned)
 
-    def _add_level(self, indptr: Array, indices: Array, weights: Array | None, volumes: Array, owned: Range) -> None:
+    def _add_level(self, indptr: Array, indices: Array, weights: Array | None, masses: Masses, owned: Range) -> None:
         home = self.csr.indptr
-        indptr, indices, volumes = (to_memory_of(array, home) for array in (indptr, indices, volumes))
+        indptr, indices = (to_memory_of(array, home) for array in (indptr, indices))
+        masses = masses.mapped(lambda values: to_memory_of(np.require(values, requirements=["C", "A", "W"]), home))
         weights = None if weights is None else to_memory_of(weights, home)
-        self.levels.append(backend_of(home).make_level(indptr, indices, weights, volumes, owned))
+        self.levels.append(backend_of(home).make_level(indptr, indices, weights, masses, owned))
 
     # Local moves.
 
@@ -155,7 +164,12 @@ class Shard:
             narrow = indptr.astype(np.int32) if indptr[-1] < 1 << 31 else indptr  # or SciPy widens the indices
             return sparse.csr_array((weights, indices, narrow), (len(indptr) - 1, count))
 
-        rows = reduce(operator.add, (matrix(*part) for part in parts))
+        if self.csr.signed:  # adding would drop the entries that cancel, which one machine keeps
+            stacked = sparse.vstack([matrix(*part) for part in parts], "coo")
+            height = len(parts[0][0]) - 1
+            rows = sparse.csr_array((stacked.data, (stacked.row % max(1, height), stacked.col)), (height, count))
+        else:
+            rows = reduce(operator.add, (matrix(*part) for part in parts))
         self.take_over((rows.indptr, rows.indices.copy(), rows.data.copy()))  # copies drop SciPy's spare room
         return rows.nnz
 
@@ -170,15 +184,17 @@ class Shard:
             for received, array in zip(self.incoming, (np.diff(indptr), indices, weights), strict=True):
                 received.append(array)
 
-    def open_level(self, volumes: Array, owned: Range) -> None:
+    def open_level(self, masses: Masses, owned: Range) -> None:
         indptr, indices, weights = self.hand_over()
-        self._add_level(np.pad(indptr, (owned[0], len(volumes) - owned[1]), "edge"), indices, weights, volumes, owned)
+        self._add_level(
+            np.pad(indptr, (owned[0], len(masses.first) - owned[1]), "edge"), indices, weights, masses, owned
+        )
 
     # Results.
 
     def components(self, labels: Array) -> Array:
         self.moves = None
-        return to_host(backend_of(self.csr.indptr).components(self.csr, to_memory_of(labels, self.csr.indptr)))
+        return to_host(backend_of(self.csr.indptr).components(ties(self.csr), to_memory_of(labels, self.csr.indptr)))
 
-    def weigh(self, labels: Array, count: int) -> Array:
-        return integer_sums(self.csr, to_memory_of(labels, self.csr.indptr), count)
+    def weigh(self, labels: Array, count: int, objective: Objective) -> Array:
+        return integer_sums(self.csr, to_memory_of(labels, self.csr.indptr), count, objective)

@@ -5,15 +5,19 @@ Written once for NumPy and CuPy, so that a device table never visits the host.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from gpucomm._backends.cpu import primitives as cpu
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._backends.packing import is_loop
 from gpucomm._core.arrays import is_sorted, namespace, starts_of_runs
-from gpucomm._core.errors import InputError
-from gpucomm._core.types import Array, Csr, Place
+from gpucomm._core.errors import InputError, advice
+from gpucomm._core.subgraphs import spread
+from gpucomm._core.types import DIRECTED, SIGNED, UNDIRECTED, Array, Csr, Place
 
 DUPLICATES = ("auto", "sum", "max", "min", "mean")
 _ROUNDING = 2e-6  # relative; it covers float32, and text with seven digits
@@ -26,33 +30,38 @@ class Merged(NamedTuple):
     pairs: Array
     weights: Array | None
     mirrored: bool  # every edge stood once in each direction, with equal weights
+    arcs: tuple[Array, Array] | None = None  # if directed: each pair's weight from its low end, and to it
 
 
-def check_weights(weights: Array, place: Place) -> None:
-    if len(weights) and not (float(weights.min()) >= 0 and float(weights.max()) < np.inf):
-        row = int((~((weights >= 0) & (weights < np.inf))).argmax())
+def check_weights(weights: Array, place: Place, kind: str) -> None:
+    least = -np.finfo(float).max if kind == SIGNED else 0.0
+    if len(weights) and not (float(weights.min()) >= least and float(weights.max()) < np.inf):
+        row = int((~((weights >= least) & (weights < np.inf))).argmax())
         value = float(weights[row])
         if value != value:
             raise InputError(f"{place(row)}: the weight is missing or NaN")
-        kind = "negative" if value < 0 else "infinite"
-        raise InputError(f"{place(row)}: the weight {value:g} is {kind}; weights must be finite and not negative")
+        if math.isinf(value):
+            raise InputError(f"{place(row)}: the weight {value:g} is infinite; weights must be finite")
+        cure = "set" if kind == UNDIRECTED else f"a {kind} graph cannot have that; without that option, set"
+        raise InputError(f"{place(row)}: the weight {value:g} is negative; {cure} {advice(signed=True)} if it repels")
 
 
-def merge(keys: Array, weights: Array | None, duplicates: str) -> Merged:
+def merge(keys: Array, weights: Array | None, duplicates: str, kind: str) -> Merged:
     """Merge the rows of each pair. ``keys`` is used up.
 
     With ``"auto"``, both directions are still added up: see ``halve_mirrored``.
     """
-    if weights is None and duplicates != "sum":
+    if weights is None and duplicates != "sum" and kind not in (DIRECTED, SIGNED):
         return Merged(backend_of(keys).distinct_pairs(keys), None, False)
 
     xp = namespace(keys)
     if weights is None:
+        duplicates = "sum" if duplicates == "sum" else "max"
         keys.sort()
         weights = xp.ones(len(keys))
     else:
-        if len(keys) and float(weights.min()) == 0:
-            keys, weights = keys[weights > 0], weights[weights > 0]
+        if len(keys) and float(weights.min()) <= 0:
+            keys, weights = keys[weights != 0], weights[weights != 0]
         if is_sorted(keys):
             weights = weights.copy()  # the caller's are never changed
         else:
@@ -61,7 +70,22 @@ def merge(keys: Array, weights: Array | None, duplicates: str) -> Merged:
             weights = weights[order]
             del order
     keys, weights, counts = _merge_same_direction(keys, weights, duplicates)
-    return _merge_directions(keys, weights, counts, duplicates)
+    if kind == DIRECTED:
+        return _pair_arcs(keys, weights / counts if duplicates == "mean" and counts is not None else weights)
+    merged = _merge_directions(keys, weights, counts, duplicates)
+    if kind == SIGNED:  # repeats may cancel
+        kept = cast(Array, merged.weights) != 0
+        return merged._replace(pairs=merged.pairs[kept], weights=cast(Array, merged.weights)[kept])
+    return merged
+
+
+def _pair_arcs(keys: Array, weights: Array) -> Merged:
+    xp, back, fresh = namespace(keys), (keys & 1) == 1, starts_of_runs(keys >> 1)
+    pairs, numbers = keys[fresh] >> 1, xp.cumsum(fresh) - 1
+    there, here = xp.zeros(len(pairs)), xp.zeros(len(pairs))
+    there[numbers[~back]], here[numbers[back]] = weights[~back], weights[back]
+    with np.errstate(over="ignore"):
+        return Merged(pairs, there + here, False, (there, here))
 
 
 def _merge_same_direction(keys: Array, weights: Array, duplicates: str) -> tuple[Array, Array, Array | None]:
@@ -133,11 +157,16 @@ def describe(rows: int, nonzero: int, pairs: int, weighted: bool, mirrored: bool
     return [*notes, f"repeated pairs merged: {nonzero - pairs:,} ({rule})"] if pairs < nonzero else notes
 
 
-def weight_range(weights: Array | None) -> tuple[float, float]:
+def weight_range(merged: Merged) -> tuple[float, float]:
+    weights = merged.weights
     if weights is None or not len(weights):
         return 1.0, 1.0
     lightest, heaviest = float(weights.min()), float(weights.max())
-    if heaviest == np.inf:
+    if lightest < 0:
+        return weight_range(Merged(merged.pairs, namespace(weights).abs(weights), False))
+    if merged.arcs is not None:
+        lightest = min(float(namespace(weights).where(arcs > 0, arcs, heaviest).min()) for arcs in merged.arcs)
+    if not heaviest < np.inf:
         raise InputError("the weights of a repeated edge add up past 1e308; scale them down")
     return lightest, heaviest
 
@@ -153,8 +182,27 @@ def loop_weights(n: int, pairs: Array, weights: Array | None) -> Array | None:
     return loops
 
 
-def to_csr(n: int, pairs: Array, weights: Array | None) -> Csr:
-    lightest, heaviest = weight_range(weights)
-    weights = None if lightest == heaviest == 1 else weights
-    loops = loop_weights(n, pairs, weights)
-    return Csr._make((*backend_of(pairs).symmetrise(n, pairs, weights), loops, lightest, heaviest, 0))
+def to_csr(
+    n: int, merged: Merged, kind: str = UNDIRECTED, *, shard: tuple[tuple[int, int], float, float] | None = None
+) -> Csr:
+    """A ``shard`` is a range of rows, and the whole graph's range of weights. Sides are left to the caller."""
+    xp, backend = namespace(merged.pairs), backend_of(merged.pairs)
+    lightest, heaviest = weight_range(merged) if shard is None else shard[1:]
+    symmetrise = backend.symmetrise if shard is None else partial(cpu.symmetrise, owned=shard[0])
+    weights = None if lightest == heaviest == 1 and kind != SIGNED else merged.weights
+    loops = loop_weights(n, merged.pairs, weights)
+    if merged.arcs is None:
+        return Csr(*symmetrise(n, merged.pairs, weights), loops, lightest, heaviest, signed=kind == SIGNED)
+    indptr, indices, numbers = symmetrise(n, merged.pairs, xp.arange(len(merged.pairs), dtype=np.float64))
+    numbers = cast(Array, numbers).astype(np.int64)  # of each entry's pair
+    upper = spread(xp.arange(n, dtype=np.int32), indptr) < indices
+    outgoing = xp.where(upper, merged.arcs[0].take(numbers), merged.arcs[1].take(numbers))
+    return Csr(
+        indptr, indices, None if weights is None else weights.take(numbers), loops, lightest, heaviest, 0, outgoing
+    )
+
+
+def distinct_edges(merged: Merged) -> int:
+    if merged.arcs is None:
+        return len(merged.pairs)
+    return sum(int(namespace(arcs).count_nonzero(arcs)) for arcs in merged.arcs)

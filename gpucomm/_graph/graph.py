@@ -1,11 +1,12 @@
-"""``Graph``: an undirected graph as CSR arrays, on the host or on a GPU."""
+"""``Graph``: a graph as CSR arrays, on the host or on a GPU."""
 
 from __future__ import annotations
 
 import contextlib
 import os
 from collections.abc import Hashable, Iterable, Sequence
-from functools import partial
+from functools import cached_property, partial
+from itertools import starmap
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -25,12 +26,24 @@ from gpucomm._core.arrays import (
     to_host,
     to_memory_of,
 )
-from gpucomm._core.errors import DeviceError, InputError, check_choice, warn_of_input
+from gpucomm._core.errors import DeviceError, InputError, advice, check_choice, check_kind, warn_of_input
 from gpucomm._core.pickling import State, Versioned
-from gpucomm._core.subgraphs import edge_arrays
-from gpucomm._core.types import Array, Csr, EdgeTable, ForeignGraph, Shaped, Table
+from gpucomm._core.subgraphs import edge_arrays, edge_count, is_weighted
+from gpucomm._core.types import (
+    BIPARTITE,
+    DIRECTED,
+    SIGNED,
+    UNDIRECTED,
+    Array,
+    Csr,
+    EdgeTable,
+    ForeignGraph,
+    Shaped,
+    Table,
+)
 from gpucomm._graph import objects
 from gpucomm._graph.build import Built, convert, ids_to_gpu
+from gpucomm._graph.sides import SIDE_NAMES, keys_of
 from gpucomm._io.tables import frames
 from gpucomm._io.tables.columns import AUTO
 from gpucomm._io.tables.devices import gpu_home, native
@@ -44,7 +57,7 @@ if TYPE_CHECKING:
 
 
 class Graph(Versioned):
-    """An undirected graph whose vertices are ordered by id. It never changes once built.
+    """A graph whose vertices are ordered by id. It never changes once built.
 
     Make one with `from_edgelist`, `from_adjacency`, `from_object` or `read_graph`. A graph on a GPU
     gives CuPy arrays and cuDF frames wherever NumPy and pandas are named.
@@ -115,6 +128,9 @@ class Graph(Versioned):
         weight: Hashable = AUTO,
         vertices: Iterable[Hashable] | None = None,
         duplicates: str = "auto",
+        directed: bool = False,
+        bipartite: bool | None = None,
+        signed: bool = False,
     ) -> Graph:
         """Build a graph from a table with one row an edge.
 
@@ -132,6 +148,12 @@ class Graph(Versioned):
             What repeated pairs become. With ``"auto"`` they are one edge if unweighted and add up if
             weighted, except that a list in which every edge is mirrored with equal weight states each edge
             once.
+        directed : bool, default False
+            Keep the direction of edges, from source to target.
+        bipartite : bool, optional
+            Sources and targets are two kinds of vertex, each with ids of its own. ``False`` says that they are one.
+        signed : bool, default False
+            Allow negative weights, which keep their ends apart.
 
         Returns
         -------
@@ -148,12 +170,24 @@ class Graph(Versioned):
         >>> gc.Graph.from_edgelist({"from": [1, 2], "to": [2, 3], "minutes": [5, 9]}, weight="minutes")
         <Graph: 3 vertices, 2 edges, weighted, on cpu>
         """
-        rows_of = partial(table_rows, options=Options(source, target, weight, in_memory=True), vertices=vertices)
-        return Graph._of(convert(native(edges), rows_of, duplicates, "cpu"))
+        options, kind = (
+            Options(source, target, weight, bipartite, in_memory=True),
+            check_kind(directed, bipartite, signed),
+        )
+        rows_of = partial(table_rows, options=options, vertices=vertices)
+        return Graph._of(convert(native(edges), rows_of, duplicates, "cpu", kind))
 
     @classmethod
-    def from_adjacency(cls, matrix: Shaped, *, duplicates: str = "auto") -> Graph:
-        """Build a graph from a square matrix of weights.
+    def from_adjacency(
+        cls,
+        matrix: Shaped,
+        *,
+        duplicates: str = "auto",
+        directed: bool = False,
+        bipartite: bool | None = None,
+        signed: bool = False,
+    ) -> Graph:
+        """Build a graph from a matrix of weights.
 
         Parameters
         ----------
@@ -161,6 +195,12 @@ class Graph(Versioned):
             It may be symmetric, or hold just one triangle. A frame's labels name the vertices.
         duplicates : {"auto", "sum", "max", "min", "mean"}, default "auto"
             What repeated pairs become, as in `Graph.from_edgelist`.
+        directed : bool, default False
+            Keep the direction of edges, from row to column.
+        bipartite : bool, optional
+            Rows and columns are two kinds of vertex, so it need not be square. ``False`` says that they are one.
+        signed : bool, default False
+            Allow negative weights, which keep their ends apart.
 
         Returns
         -------
@@ -172,12 +212,22 @@ class Graph(Versioned):
         >>> gc.Graph.from_adjacency(np.array([[0, 2], [2, 0]]))
         <Graph: 2 vertices, 1 edges, weighted, on cpu>
         """
-        matrix, options = native(matrix), Options(shape="matrix", in_memory=True)
+        matrix, options = native(matrix), Options(bipartite=bipartite, shape="matrix", in_memory=True)
+        kind = check_kind(directed, bipartite, signed)
         rows_of = table_rows if frames.is_table(matrix) or isinstance(matrix, list) else matrix_rows
-        return Graph._of(convert(matrix, partial(rows_of, options=options), duplicates, "cpu"))
+        return Graph._of(convert(matrix, partial(rows_of, options=options), duplicates, "cpu", kind))
 
     @classmethod
-    def from_object(cls, graph: ForeignGraph, *, weight: str | None = "weight", duplicates: str = "auto") -> Graph:
+    def from_object(
+        cls,
+        graph: ForeignGraph,
+        *,
+        weight: str | None = "weight",
+        duplicates: str = "auto",
+        directed: bool = False,
+        bipartite: bool | None = None,
+        signed: bool = False,
+    ) -> Graph:
         """Convert another library's graph.
 
         Parameters
@@ -188,6 +238,12 @@ class Graph(Versioned):
             The edge attribute that holds weights; an edge that lacks it weighs 1. ``None`` uses none.
         duplicates : {"auto", "sum", "max", "min", "mean"}, default "auto"
             What repeated pairs become, as in `Graph.from_edgelist`.
+        directed : bool, default False
+            Keep the direction of edges. An undirected edge then runs both ways.
+        bipartite : bool, optional
+            The vertices are of two kinds, by their attribute ``bipartite`` or ``type``, or else by their end.
+        signed : bool, default False
+            Allow negative weights, which keep their ends apart.
 
         Returns
         -------
@@ -202,9 +258,8 @@ class Graph(Versioned):
         """
         if not objects.is_foreign_graph(graph):
             raise TypeError(f"expected a NetworkX, igraph or cuGraph graph, not {type(graph).__name__}")
-        return Graph._of(
-            convert(graph, partial(objects.foreign_rows, options=Options(weight=weight)), duplicates, "cpu")
-        )
+        rows_of = partial(objects.foreign_rows, options=Options(weight=weight, bipartite=bipartite))
+        return Graph._of(convert(graph, rows_of, duplicates, "cpu", check_kind(directed, bipartite, signed)))
 
     @property
     def n_vertices(self) -> int:
@@ -213,8 +268,11 @@ class Graph(Versioned):
 
     @property
     def n_edges(self) -> int:
-        """The number of distinct pairs, self-loops included."""
-        return self._remote[0] if self._remote else len(self._csr.indices) // 2 + self.n_self_loops
+        """The number of distinct pairs, or of arcs if it is directed. Self-loops are included."""
+        if self._remote:
+            return self._remote[0]
+        with device_of(self._csr.indptr):
+            return edge_count(self._csr) + self.n_self_loops
 
     @property
     def n_self_loops(self) -> int:
@@ -233,7 +291,46 @@ class Graph(Versioned):
     @property
     def is_weighted(self) -> bool:
         """Whether any edge has a weight other than 1."""
-        return self._csr.weights is not None
+        with device_of(self._csr.indptr):
+            return is_weighted(self._csr)
+
+    @property
+    def is_directed(self) -> bool:
+        """Whether it was made with ``directed=True``."""
+        return self._csr.kind == DIRECTED
+
+    @property
+    def is_bipartite(self) -> bool:
+        """Whether it was made with ``bipartite=True``."""
+        return self._csr.kind == BIPARTITE
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether it was made with ``signed=True``."""
+        return self._csr.kind == SIGNED
+
+    @cached_property
+    def _keys(self) -> Array:
+        """On the host, what names each vertex: its id, or its side and id."""
+        return keys_of(to_host(self._ids), to_host(self._csr.sides))
+
+    @cached_property
+    def _names(self) -> Array:
+        """The keys for people to read."""
+        paired = self.is_bipartite and self.n_vertices > 0 and self._keys.item(0) != to_host(self._ids[:1]).item(0)
+        return np.array(list(starmap("{}:{}".format, self._keys)), object) if paired else self._keys
+
+    def _vertex_columns(self) -> dict[str, Array]:
+        sides = self._csr.sides
+        return {"vertex": self._ids} | ({} if sides is None else {"side": SIDE_NAMES[to_host(sides).astype(int)]})
+
+    def _of_kind(self, method: str, *kinds: str) -> Graph:
+        """Itself, if the method has a meaning for it. Every method has one for an undirected graph."""
+        if self._csr.kind not in (UNDIRECTED, *kinds):
+            kind = self._csr.kind
+            cure = f"use louvain or leiden, or leave out {advice(**{kind: True})}"
+            raise InputError(f"{method} has no meaning for a {kind} graph; {cure}")
+        return self
 
     @property
     def device(self) -> str:
@@ -344,7 +441,8 @@ class Graph(Versioned):
         Returns
         -------
         scipy.sparse.csr_array
-            Symmetric, in the order of `vertices`, with each self-loop once on the diagonal.
+            In the order of `vertices`, with each self-loop once on the diagonal. It is symmetric, unless the
+            graph is directed: then arcs run from row to column.
 
         Examples
         --------
@@ -355,11 +453,14 @@ class Graph(Versioned):
 
         csr = move_csr(self._csr, to_host)
         weights = np.ones(len(csr.indices)) if csr.weights is None else csr.weights
+        weights = weights if csr.outgoing is None else csr.outgoing
         matrix = sparse.csr_array((weights, csr.indices, csr.indptr), (csr.n, csr.n), copy=True)
+        matrix.eliminate_zeros()
         return matrix if csr.loops is None else matrix + sparse.diags_array(csr.loops)
 
     def __repr__(self) -> str:
         kind = "weighted" if self.is_weighted else "unweighted"
+        kind += "" if self._csr.kind == UNDIRECTED else f", {self._csr.kind}"
         return f"<Graph: {self.n_vertices:,} vertices, {self.n_edges:,} edges, {kind}, on {self.device}>"
 
 

@@ -37,7 +37,7 @@ def foreign_rows(graph: Any, options: Options, *, on_host: bool = False) -> Edge
         return _cugraph_rows(graph, options, on_host)
     rows = (_networkx_rows if is_instance(graph, "networkx", "Graph") else _igraph_rows)(graph, options)
     rows.each_once = rows.mutual = not graph.is_directed()
-    rows.reordered = True
+    rows.reordered, rows.states_direction = True, graph.is_directed()
     return rows
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import IO
 
 from gpucomm._backends.dispatch import DEVICES
-from gpucomm._core.errors import check_choice
+from gpucomm._core.errors import check_choice, check_kind
 from gpucomm._core.types import FilePath
 from gpucomm._graph.build import build
 from gpucomm._graph.edges import DUPLICATES
@@ -30,6 +30,9 @@ def read_graph(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    directed: bool = False,
+    bipartite: bool | None = None,
+    signed: bool = False,
     device: str = "cpu",
     progress: bool | None = None,
 ) -> Graph:
@@ -63,6 +66,12 @@ def read_graph(
         The code page of a text file.
     sheet : str, optional
         The sheet of a workbook.
+    directed : bool, default False
+        Keep the direction of edges, from source to target.
+    bipartite : bool, optional
+        Sources and targets are two kinds of vertex, each with ids of its own. ``False`` says that they are one.
+    signed : bool, default False
+        Allow negative weights, which keep their ends apart.
     device : {"cpu", "cuda", "auto"}, default "cpu"
         Where to build and keep the graph. ``"auto"`` uses a GPU for a large one.
     progress : bool, optional
@@ -89,7 +98,8 @@ def read_graph(
     >>> gc.read_graph(io.StringIO("from;to;weight\\nann;bo;1,5\\nbo;cy;2\\n"))
     <Graph: 3 vertices, 2 edges, weighted, on cpu>
     """
-    kind = check_choice("format", format or "auto", FORMATS)
+    kind = check_kind(directed, bipartite, signed)
+    stated = check_choice("format", format or "auto", FORMATS)
     check_choice("duplicates", duplicates, DUPLICATES)
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
@@ -97,6 +107,7 @@ def read_graph(
         source,
         target,
         weight,
+        bipartite,
         delimiter=delimiter,
         header=header,
         comments=comments,
@@ -105,6 +116,6 @@ def read_graph(
         device=check_choice("device", device, DEVICES),
     )
     with naming(path):
-        built = build(read_rows(path, kind, options, encoding, sheet), duplicates, device)
+        built = build(read_rows(path, stated, options, encoding, sheet), duplicates, device, kind)
     built.notes.extend(doubts.about_ids(built.ids))
     return Graph._of(built)

@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import numbers
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from gpucomm._algorithms.cnm import cnm
-from gpucomm._algorithms.louvain.methods import louvain
+from gpucomm._algorithms.louvain.methods import leiden, louvain
 from gpucomm._core.errors import InputError
+from gpucomm._core.objective import OBJECTIVES
 from gpucomm._graph.graph import Graph
 from gpucomm._metrics.modularity import modularity
 from gpucomm._results.partition import Partition
 
-_DEFAULT_THRESHOLD = 1e-7
+_DEFAULT_THRESHOLD, _DEFAULT_THETA = 1e-7, 0.01
+# NetworkX passes on only what its caller gave, and from 3.7 its Leiden has a metric, which is not modularity.
+_DEFAULT_METRIC = "cpm" if hasattr(nx.community, "constant_potts_model") else "modularity"
 
 
 class _Converted:
@@ -44,19 +47,39 @@ class _Converted:
             present = weight is not None and any(weight in values for *_, values in self.original.edges(data=True))
             try:
                 self._graphs[weight] = Graph.from_object(
-                    self.original, weight=weight if present else None, duplicates="sum"
+                    self.original, weight=weight if present else None, duplicates="sum", directed=self.is_directed()
                 )
             except InputError as error:
                 raise NotImplementedError(str(error)) from error
         return self._graphs[weight]
 
 
+def _seed(seed: Any) -> int:
+    generator = seed if isinstance(seed, random.Random) else nx.utils.create_py_random_state(seed)
+    return generator.randrange(1 << 31)
+
+
+def _leiden(given: _Converted, weight: Any, resolution: float, seed: Any, metric: str, theta: float) -> Partition:
+    if metric not in OBJECTIVES:
+        raise nx.NetworkXError(f'leiden only supports metrics "cpm" and "modularity". Got: {metric}')
+    if theta != _DEFAULT_THETA:
+        raise NotImplementedError("gpucomm's refinement is not random, so it takes no theta")
+    return leiden(
+        given.graph(weight, resolution), objective=metric, resolution=resolution, seed=_seed(seed), progress=False
+    )
+
+
+def _up_to(max_level: int | None, find: Callable[[], Partition]) -> list[set[Any]]:
+    if max_level is not None and max_level <= 0:
+        raise ValueError("max_level argument must be a positive integer or None")
+    return (find() if max_level is None else find().levels[:max_level][-1]).communities()
+
+
 def _louvain(given: _Converted, weight: Any, resolution: float, threshold: float, seed: Any) -> Partition:
     graph = given.graph(weight, resolution)
-    generator = seed if isinstance(seed, random.Random) else nx.utils.create_py_random_state(seed)
     # NetworkX's default means "until it stops paying", and so does ours.
     stop = None if threshold == _DEFAULT_THRESHOLD else max(0.0, threshold)
-    return louvain(graph, resolution=resolution, seed=generator.randrange(1 << 31), threshold=stop, progress=False)
+    return louvain(graph, resolution=resolution, seed=_seed(seed), threshold=stop, progress=False)
 
 
 class Backend:
@@ -71,8 +94,9 @@ class Backend:
         return result.original if isinstance(result, _Converted) else result
 
     @staticmethod
-    def can_run(_name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
-        return "gpucomm would drop the direction of edges" if (args[0] if args else kwargs["G"]).is_directed() else True
+    def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
+        refused = name == "greedy_modularity_communities" and (args[0] if args else kwargs["G"]).is_directed()
+        return "gpucomm's greedy method is for undirected graphs" if refused else True
 
     @staticmethod
     def louvain_partitions(
@@ -93,15 +117,41 @@ class Backend:
         max_level: int | None = None,
         seed: Any = None,
     ) -> list[set[Any]]:
-        if max_level is not None and max_level <= 0:
-            raise ValueError("max_level argument must be a positive integer or None")
-        result = _louvain(G, weight, resolution, threshold, seed)
-        return (result if max_level is None else result.levels[:max_level][-1]).communities()
+        return _up_to(max_level, lambda: _louvain(G, weight, resolution, threshold, seed))
+
+    # Up to 3.6 these options may be positional, and from 3.7 there are two more.
+
+    @staticmethod
+    def leiden_partitions(
+        G: _Converted,
+        weight: Any = "weight",
+        resolution: float = 1,
+        seed: Any = None,
+        *,
+        metric: str = _DEFAULT_METRIC,
+        theta: float = _DEFAULT_THETA,
+    ) -> Iterator[list[set[Any]]]:
+        return map(Partition.communities, _leiden(G, weight, resolution, seed, metric, theta).levels)
+
+    @staticmethod
+    def leiden_communities(
+        G: _Converted,
+        weight: Any = "weight",
+        resolution: float = 1,
+        max_level: int | None = None,
+        seed: Any = None,
+        *,
+        metric: str = _DEFAULT_METRIC,
+        theta: float = _DEFAULT_THETA,
+    ) -> list[set[Any]]:
+        return _up_to(max_level, lambda: _leiden(G, weight, resolution, seed, metric, theta))
 
     @staticmethod
     def greedy_modularity_communities(
         G: _Converted, weight: Any = None, resolution: float = 1, cutoff: int = 1, best_n: int | None = None
     ) -> list[Any]:
+        if G.is_directed():
+            raise NotImplementedError("gpucomm's greedy method is for undirected graphs")
         graph, n = G.graph(weight, resolution), len(G.original)
         most = n if best_n is None else best_n
         has_zeros = weight is not None and any(value == 0 for _, _, value in G.original.edges(data=weight))

@@ -11,7 +11,7 @@ from gpucomm._results.memberships import PartitionLike, as_labels
 
 
 def modularity(graph: GraphLike, partition: PartitionLike, *, resolution: float = 1.0) -> float:
-    """Compute Newman's modularity.
+    """Compute Newman's modularity, or its form for a directed, bipartite or signed `Graph`.
 
     It is the sum over communities of ``inside / m - resolution * (volume / 2m) ** 2``. A self-loop
     adds twice its weight to the degree.

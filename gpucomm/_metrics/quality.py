@@ -8,7 +8,7 @@ from typing import TypedDict
 import numpy as np
 
 from gpucomm._backends.cuda.runtime.gpu import device_of
-from gpucomm._backends.weights import count_edges, densities, weigh
+from gpucomm._backends.weights import count_edges, possible_edges, weigh
 from gpucomm._core.arrays import to_host
 from gpucomm._graph.graph import GraphLike, as_graph
 from gpucomm._results.memberships import PartitionLike, as_labels
@@ -58,15 +58,18 @@ def quality(graph: GraphLike, partition: PartitionLike) -> Quality:
     graph = as_graph(graph)
     with device_of(graph._csr.indptr):
         labels, count = as_labels(graph, partition)
-        inner, ends = count_edges(graph._csr, labels, count)
+        inner, edges = count_edges(graph._csr, labels, count)
         modularity = weigh(graph._csr, labels, count).modularity(1.0)
     sizes, n = np.bincount(to_host(labels)), graph.n_vertices
-    inside, edges = int(inner.sum()), int(ends.sum()) // 2
-    between, pairs = edges - inside, n * (n - 1) // 2
-    pairs_between = pairs - int((sizes * (sizes - 1) // 2).sum())
+    inside = int(inner.sum())
+    kind, sides = graph._csr.kind, to_host(graph._csr.sides)
+    targets = None if sides is None else np.bincount(to_host(labels)[sides], minlength=count)
+    room = possible_edges(kind, sizes, targets)
+    between, pairs = edges - inside, int(possible_edges(kind, n, None if sides is None else sides.sum()))
+    pairs_between = pairs - int(room.sum())
     return Quality(
         n_communities=count,
-        average_density=float(densities(inner, sizes).mean()) if count else 0.0,
+        average_density=float((inner / room.clip(min=1)).mean()) if count else 0.0,
         edge_ratio=inside / between if between else math.inf if inside else 0.0,
         coverage=inside / edges if edges else 0.0,
         performance=(inside + pairs_between - between) / pairs if pairs else 1.0,

@@ -9,7 +9,7 @@ from matplotlib import cm, colors, lines, patches
 from matplotlib.collections import LineCollection
 
 from gpucomm._core.arrays import to_host
-from gpucomm._core.subgraphs import edge_arrays
+from gpucomm._core.subgraphs import edge_arrays, ties
 from gpucomm._core.types import Array
 from gpucomm._plots import canvas, layout
 from gpucomm._results import attributes, overview, summary
@@ -94,7 +94,7 @@ def small_graph(result: Any, names: bool, ax: Any) -> Any:
         (np.bincount(members.vertices, minlength=n) > 1, "shared") if central is None else (to_host(central), "central")
     )
 
-    sources, targets, _ = edge_arrays(host._csr, loops=False)
+    sources, targets, _ = edge_arrays(ties(host._csr), loops=False)
     points, spacing = layout.place_vertices(n, sources, targets, np.where(owner[sources] == owner[targets], 1.0, 2.5))
     ax = canvas.axes(ax, (9, 6.8))
     _lines(ax, points[sources], points[targets], 0.8 if len(sources) < 300 else 0.4)
@@ -127,6 +127,6 @@ def small_graph(result: Any, names: bool, ax: Any) -> Any:
     ax.plot(points[marked].real, points[marked].imag, markersize=1.25 * size, **ring)
     if names:
         order = np.lexsort((-np.diff(host._csr.indptr), ~marked))
-        texts = ((points[v], [canvas.short(host._ids[v], 16)]) for v in order[:300])
+        texts = ((points[v], [canvas.short(host._names[v], 16)]) for v in order[:300])
         canvas.label_without_overlap(ax, texts, min(9.0, max(6.5, size / 2)))
     return ax

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpucomm._core.arrays import starts_of_runs, to_host
-from gpucomm._core.subgraphs import degrees, edge_arrays
+from gpucomm._core.subgraphs import degrees, edge_arrays, ties
 from gpucomm._core.types import Array
 from gpucomm._results import overview, summary
 from gpucomm._results.attributes import Attribute
@@ -58,7 +58,7 @@ class Content:
         table = self._add_rows(top, shown, np.full(len(shown), -1))
         self.coloured = [] if attribute is None else overview.commonest_codes(table["dominant"], table["size"])
         if isinstance(top, Partition):
-            self.edges = edge_arrays(self.host._csr, loops=False)
+            self.edges = edge_arrays(ties(self.host._csr), loops=False)
             self.vertices = np.arange(self.host.n_vertices)
             labels = to_host(top._labels)
             self.homes = np.where(labels < len(shown), labels, -1)  # each vertex's deepest row
@@ -74,7 +74,7 @@ class Content:
 
     def _add_rows(self, level: Any, shown: Array, parents: Array) -> dict[str, Array]:
         table = {name: column[shown] for name, column in summary.figures(level, self.attribute, 3).items()}
-        listed = zip(self.host._ids[table["top_members"]].tolist(), table["size"].tolist(), strict=True)
+        listed = zip(self.host._names[table["top_members"]].tolist(), table["size"].tolist(), strict=True)
         for name, column in (table | {"parent": parents}).items():
             if name == "top_members":
                 values = [[str(vertex)[:_NAME_LENGTH] for vertex in ids[:size]] for ids, size in listed]
@@ -128,7 +128,7 @@ class Content:
 
     def index(self) -> tuple[list[Any], list[int], int]:
         """Ids grouped by row, from row -1; each group's length; and how many vertices they are."""
-        ids, vertices, homes = self.host._ids, self.vertices, self.homes
+        ids, vertices, homes = self.host._names, self.vertices, self.homes
         sample = ids[vertices[:: 1 + len(vertices) // 1000]].tolist()
         exact = ids.dtype.kind in "iu" and all(abs(int(end)) < 2**53 for end in (*ids[:1], *ids[-1:]))
         cost = np.mean([len(ascii(vertex)) + (1 if exact else 3) for vertex in sample]) if sample else 1

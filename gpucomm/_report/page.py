@@ -70,13 +70,13 @@ def _figures(result: Partition | Cover) -> list[tuple[str, str]]:
     graph, sizes = result._graph, to_host(result.sizes)
     figures = [
         ("vertices", f"{graph.n_vertices:,}"),
-        ("edges", f"{graph.n_edges:,}"),
+        ("arcs" if graph.is_directed else "edges", f"{graph.n_edges:,}"),
         ("communities", f"{len(sizes):,}"),
     ]
     if isinstance(result, Cover):
         figures += [("α", f"{result.alpha:g}"), ("shared vertices", f"{len(result.shared_vertices):,}")]
     else:
-        figures.append(("modularity", f"{result.modularity:.4f}"))
+        figures += result._scores()
         if result.central is not None:
             figures.append(("central vertices", f"{np.count_nonzero(to_host(result.central)):,}"))
     return [*figures, ("in the largest", f"{sizes.max(initial=0) / max(1, graph.n_vertices):.1%}")]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gpucomm._backends.cpu.graph.links import cover_links
 from gpucomm._backends.cpu.lfk.natural import CoverArrays
 from gpucomm._backends.cuda.runtime.gpu import device_of
-from gpucomm._backends.weights import integer_weights
+from gpucomm._backends.weights import integer_degrees
 from gpucomm._core.arrays import to_host
 from gpucomm._core.fixed_point import search_scale
 from gpucomm._core.pickling import State, Versioned
@@ -169,17 +169,16 @@ class Cover(Versioned):
 
     def _columns(self) -> dict[str, Array]:
         csr, found, owners = self._graph._on_host._csr, self._found, self._owners
-        scale = search_scale(csr)
+        scale, (degrees, outgoing) = search_scale(csr), integer_degrees(csr)[1]
+        degrees, unit = (degrees, scale.base) if outgoing is None else (2 * (degrees - outgoing), scale.base / 2)
 
         def fitness(inner: Array, total: Array) -> Array:
             share = inner / total.clip(min=1)
             with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-                return np.where(share > 0, share * (total / scale.factor * scale.base) ** (1 - self._alpha), 0.0)
+                return np.where(share > 0, share * (total / scale.factor * unit) ** (1 - self._alpha), 0.0)
 
         inner, total = found.inner[owners], found.total[owners]
-        lost = fitness(inner, total) - fitness(
-            inner - found.member_inner, total - integer_weights(csr)[1][found.members]
-        )
+        lost = fitness(inner, total) - fitness(inner - found.member_inner, total - degrees[found.members])
         rows = np.argsort(found.members, kind="stable")
         return {"vertex": self._graph._ids_at(found.members[rows]), "community": owners[rows], "fitness": lost[rows]}
 

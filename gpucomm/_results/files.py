@@ -14,6 +14,7 @@ from gpucomm._core.errors import InputError
 from gpucomm._core.types import Array, FilePath
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.ids import locate
+from gpucomm._graph.sides import SIDE_NAMES, read_sides
 from gpucomm._io import write
 from gpucomm._io.formats import xml_graphs
 from gpucomm._io.read import naming, open_file
@@ -83,8 +84,7 @@ def read_communities(path: Any, graph: Graph, *, ignore_unknown: bool = False) -
     with naming(path):
         table = _open(path, graph)
         vertex, label = memberships.label_columns(table.names)
-        ids = to_host(graph._ids)
-        where = _locate(table, vertex, ids)
+        ids, where = graph._keys, _locate(table, vertex, graph)
         known = where >= 0
         if not known.all() and not (ignore_unknown and known.any()):
             row = int(where.argmin())
@@ -101,7 +101,7 @@ def read_attribute(path: Any, graph: Graph, column: Any = None) -> tuple[str, Ar
         table = _open(path, graph)
         plain = [columns.plain_name(name) for name in table.names]
         vertex = next((plain.index(name) for name in columns.VERTEX_NAMES if name in plain), 0)
-        others = [i for i in range(len(plain)) if i != vertex]
+        others = [i for i in range(len(plain)) if i != vertex and not (graph.is_bipartite and plain[i] == "side")]
         if not others:
             raise InputError("attributes need a column of vertex ids and a column of values")
         chosen = (
@@ -109,7 +109,7 @@ def read_attribute(path: Any, graph: Graph, column: Any = None) -> tuple[str, Ar
             if column is None
             else columns.find(table.names, column, "attribute")
         )
-        where = _locate(table, vertex, to_host(graph._ids))
+        where = _locate(table, vertex, graph)
         if not (where >= 0).any():
             raise InputError(f"no id in the column {table.names[vertex]!r} is a vertex of the graph")
         given = np.array([text or None for text in _texts(table.column(chosen))], object)
@@ -124,9 +124,15 @@ def _texts(column: Any) -> list[str]:
     return ["" if value is None else str(value) for value in values]
 
 
-def _locate(table: LazyTable, position: int, ids: Array) -> Array:
+def _locate(table: LazyTable, position: int, graph: Graph) -> Array:
     """Rows' vertices by their text, since a file may hold 7 where the graph has "7"."""
-    column = table.column(position)
+    column, ids = table.column(position), graph._names
+    if ids is not graph._keys and not all(text.startswith(("source:", "target:")) for text in _texts(column)):
+        sides = read_sides(table.names, table.column)
+        if sides is None:
+            raise InputError("some ids stand on both sides of the graph, so the table needs a column 'side'")
+        texts = (text[write.is_formula(text[1:]) and text[:1] == "'" :] for text in _texts(column))
+        column = list(map("{}:{}".format, SIDE_NAMES[sides.astype(int)], texts))
     if ids.dtype.kind == "i" and isinstance(column, np.ndarray) and column.dtype == ids.dtype:
         return locate(ids, column)
     known = {str(vertex): i for i, vertex in enumerate(ids.tolist())}

@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterator
 from typing import IO, Any
 
-from gpucomm._core.arrays import slices, to_host
+from gpucomm._core.arrays import slices
 from gpucomm._core.errors import InputError
 from gpucomm._core.subgraphs import edge_arrays
-from gpucomm._core.types import Array
+from gpucomm._core.types import DIRECTED, UNDIRECTED, Array
 from gpucomm._graph.graph import Graph
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -18,7 +18,7 @@ _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 
 
 def vertex_names(graph: Graph, kind: str) -> list[str]:
-    names = list(map(str, to_host(graph._ids).tolist()))
+    names = list(map(str, graph._names.tolist()))
     for name in filter(_NOT_IN_XML.search, names):
         raise InputError(f"{_TITLES[kind]} cannot hold the control characters in the id {name!r}; write another format")
     if len(set(names)) < len(names):
@@ -33,7 +33,9 @@ def write(result: Any, file: IO[bytes], kind: str) -> None:
 
     graph = result._graph._on_host
     names = list(map(quoteattr, vertex_names(graph, kind)))
-    for text in (_graphml if kind == "graphml" else _gexf)(graph, names, result._vertex_attributes()):
+    attributes = result._vertex_attributes() | graph._vertex_columns()
+    del attributes["vertex"]
+    for text in (_graphml if kind == "graphml" else _gexf)(graph, names, attributes):
         file.write(text.encode())
 
 
@@ -53,7 +55,7 @@ def _graphml(graph: Graph, names: list[str], attributes: dict[str, Array]) -> It
     yield "".join(
         f'<key id="{key}" for="{owner}" attr.name="{key}" attr.type="{kind}"/>\n' for key, owner, kind in keys
     )
-    yield '<graph edgedefault="undirected">\n'
+    yield f'<graph edgedefault="{DIRECTED if graph.is_directed else UNDIRECTED}">\n'
     node = "<node id={}>" + "".join(f'<data key="{key}">{{}}</data>' for key in attributes) + "</node>\n"
     yield "".join(map(node.format, names, *(values.tolist() for values in attributes.values())))
     tail = '><data key="weight">{3!r}</data></edge>\n' if graph.is_weighted else "/>\n"
@@ -63,7 +65,8 @@ def _graphml(graph: Graph, names: list[str], attributes: dict[str, Array]) -> It
 
 def _gexf(graph: Graph, names: list[str], attributes: dict[str, Array]) -> Iterator[str]:
     yield _DECLARATION + '<gexf xmlns="http://www.gexf.net/1.2draft" version="1.2">\n'
-    yield '<graph mode="static" defaultedgetype="undirected">\n<attributes class="node">\n'
+    yield f'<graph mode="static" defaultedgetype="{DIRECTED if graph.is_directed else UNDIRECTED}">\n'
+    yield '<attributes class="node">\n'
     for key, values in attributes.items():
         yield f'<attribute id="{key}" title="{key}" type="{"string" if values.dtype == object else "integer"}"/>\n'
     yield "</attributes>\n<nodes>\n"

@@ -12,8 +12,9 @@ from gpucomm._core.arrays import id_array, is_instance, on_device, to_host
 from gpucomm._core.errors import InputError
 from gpucomm._core.types import Array, Place, VertexValues
 from gpucomm._graph.graph import Graph
-from gpucomm._graph.ids import locate, number_ids
+from gpucomm._graph.ids import number_ids
 from gpucomm._graph.objects import listed_ids
+from gpucomm._graph.sides import keys_of, locate_keys, read_sides
 from gpucomm._io.tables import devices, frames
 from gpucomm._io.tables.columns import VERTEX_NAMES, listing
 from gpucomm._io.tables.devices import native
@@ -31,6 +32,7 @@ class Memberships(NamedTuple):
     vertices: Array | None  # None: one row for each vertex, in the graph's order
     communities: Array  # int32, numbered from 0 without gaps
     positional: bool = False  # the ids are only a default index, and may mean positions
+    sides: Array | None = None  # from a table's column of that name
 
 
 def number_labels(labels: Any, place: Place = row_number) -> Array:
@@ -62,7 +64,7 @@ def read(data: Any) -> Memberships:
     if isinstance(data, Memberships):
         return data
     if isinstance(data, Partition):
-        return Memberships(to_host(data._graph._ids), to_host(data._labels))
+        return Memberships(data._graph._keys, to_host(data._labels))
     if hasattr(data, "_memberships"):
         return Memberships(*data._memberships())
     if is_instance(data, "igraph", "VertexClustering"):  # leidenalg's partitions too
@@ -73,7 +75,8 @@ def read(data: Any) -> Memberships:
     if frames.is_table(data):
         names, column, _ = frames.open_table(data)
         vertex, label = label_columns(names)
-        return Memberships(_ids(column(vertex)), number_labels(column(label)))
+        sides = read_sides(names, column)
+        return Memberships(keys_of(_ids(column(vertex)), sides), number_labels(column(label)), sides=sides)
     if isinstance(data, Mapping):
         return Memberships(id_array(data), number_labels(list(data.values())))
     if is_instance(data, "pandas", "Series"):
@@ -93,7 +96,7 @@ def read(data: Any) -> Memberships:
 def positions(found: Memberships, ids: Array) -> Array:
     """Each row's vertex as a position in the sorted ``ids``."""
     if found.vertices is not None:
-        where = locate(ids, found.vertices)
+        where = locate_keys(ids, found.vertices, found.sides)
         if (where >= 0).all():
             return where
         if not found.positional:
@@ -128,7 +131,7 @@ def as_labels(graph: Graph, data: Any) -> tuple[Array, int]:
             distinct, (labels,) = number_ids([data])
             return graph._placed(labels.astype(np.int32)), len(distinct)
     found = read(data)
-    labels = align(found, to_host(graph._ids))
+    labels = align(found, graph._keys)
     if found.vertices is None or (found.positional and graph._ids.dtype.kind not in "iu"):
         graph._doubt_order("labels", data)
     return graph._placed(labels), int(labels.max(initial=-1)) + 1

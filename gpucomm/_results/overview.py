@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucomm._core.subgraphs import edge_arrays
+from gpucomm._core.subgraphs import edge_arrays, ties
 from gpucomm._core.types import Array
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -27,7 +27,7 @@ def links_among(result: Any, count: int) -> Array:
     """The weight between each two of the first communities of a partition or a cover."""
     from scipy import sparse
 
-    csr, members = result._graph._on_host._csr, result._members()
+    csr, members = ties(result._graph._on_host._csr), result._members()
     shown = members.owners < count
     entries = (np.ones(np.count_nonzero(shown)), (members.vertices[shown], members.owners[shown]))
     belongs = sparse.csr_array(entries, (csr.n, count))

@@ -3,26 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpucomm._backends import weights
 from gpucomm._backends.cpu.cnm.greedy import Joins
 from gpucomm._backends.cpu.graph.links import partition_links
 from gpucomm._backends.cuda.runtime.gpu import device_of
 from gpucomm._backends.dispatch import run_on
-from gpucomm._backends.weights import weigh
 from gpucomm._core.arrays import namespace, on_device, read_only, to_host, to_memory_of
 from gpucomm._core.errors import InputError, check_count
+from gpucomm._core.objective import MODULARITY, Objective
 from gpucomm._core.pickling import State, Versioned
-from gpucomm._core.subgraphs import edge_arrays, induced
-from gpucomm._core.types import Array, Csr, ForeignGraph, VertexValues
+from gpucomm._core.subgraphs import edge_arrays, induced, ties
+from gpucomm._core.types import DIRECTED, UNDIRECTED, Array, Csr, ForeignGraph, VertexValues
 from gpucomm._graph import objects
 from gpucomm._graph.build import apply_rules
 from gpucomm._graph.graph import Graph
-from gpucomm._graph.ids import locate
+from gpucomm._graph.sides import locate_keys
 from gpucomm._io.tables.rows import EdgeRows
 from gpucomm._results import notebook
 from gpucomm._results.joins import JoinTree
@@ -51,36 +52,37 @@ class Partition(Versioned):
         self,
         _graph: Graph,
         _roots: Array,
-        _resolution: float = 1.0,
+        _objective: Objective = MODULARITY,
         _other_roots: Callable[[], Iterable[Array]] | None = None,
         *,
         _central: Array | None = None,
         _dendrogram: Dendrogram | None = None,
     ) -> None:
         self._central, self._dendrogram = _central, _dendrogram
-        self._graph, self._resolution, self._other_roots = _graph, _resolution, _other_roots
+        self._graph, self._objective, self._other_roots = _graph, _objective, _other_roots
         with device_of(_roots):  # ranked where they were found, so that only the labels travel
             self._labels, self._sizes = map(_graph._placed, rank_by_size(_roots))
 
     def _to_state(self) -> State:
         return {
             "graph": self._graph,
-            "resolution": self._resolution,
+            "objective": self._objective._asdict(),
             "labels": to_host(self._labels),
             "modularity": self.__dict__.get("modularity"),  # a cluster's result cannot work it out again
+            "score": self.__dict__.get("score"),
             "levels": self._other_levels,
             "central": to_host(self._central),
             "dendrogram": self._dendrogram,
         }
 
     def _from_state(self, state: State) -> None:
-        self._graph, self._resolution, self._dendrogram = state["graph"], state["resolution"], state["dendrogram"]
+        self._graph, self._dendrogram = state["graph"], state["dendrogram"]
+        self._objective = Objective(**state["objective"])
         self._other_roots, self._other_levels = None, state["levels"]
         home, labels, central = self._graph._csr.indptr, state["labels"], state["central"]
         self._labels, self._sizes = to_memory_of(labels, home), to_memory_of(np.bincount(labels), home)
         self._central = None if central is None else to_memory_of(central, home)
-        if state["modularity"] is not None:
-            self.modularity = state["modularity"]
+        vars(self).update({name: state[name] for name in ("modularity", "score") if state[name] is not None})
 
     @property
     def vertices(self) -> NDArray[Any]:
@@ -104,17 +106,29 @@ class Partition(Versioned):
 
     @cached_property
     def modularity(self) -> float:
-        """Modularity at the resolution that the method was given, from the original weights."""
-        return run_on(self._graph._where, self._graph._csr, self._modularity_on)
+        """The modularity of the graph's kind, at the resolution for which it was optimised, or else at 1."""
+        return run_on(self._graph._where, self._graph._csr, partial(self._score_on, self._objective.modularity))
+
+    @cached_property
+    def score(self) -> float:
+        """The value of the objective that was optimised: the modularity, or the constant Potts model's sum."""
+        if self._objective.name == "modularity":
+            return self.modularity
+        return run_on(self._graph._where, self._graph._csr, partial(self._score_on, self._objective))
 
     def _scored_on(self, csr: Csr) -> Partition:
         """Work out modularity now if the graph is visiting a GPU, which the CPU would have to compile for."""
         if on_device(csr.indptr) and not on_device(self._labels):
-            self.modularity = self._modularity_on(csr)
+            self._keep_scores(partial(self._score_on, csr=csr))
         return self
 
-    def _modularity_on(self, csr: Csr) -> float:
-        return weigh(csr, to_memory_of(self._labels, csr.indptr), self.n_communities).modularity(self._resolution)
+    def _keep_scores(self, score_for: Callable[[Objective], float]) -> None:
+        self.modularity = score_for(self._objective.modularity)
+        if self._objective.name != "modularity":
+            self.score = score_for(self._objective)
+
+    def _score_on(self, objective: Objective, csr: Csr) -> float:
+        return weights.score(csr, to_memory_of(self._labels, csr.indptr), self.n_communities, objective)
 
     @property
     def levels(self) -> list[Partition]:
@@ -123,7 +137,7 @@ class Partition(Versioned):
 
     @cached_property
     def _other_levels(self) -> list[Partition]:
-        found = [Partition(self._graph, roots, self._resolution) for roots in (self._other_roots or list)()]
+        found = [Partition(self._graph, roots, self._objective) for roots in (self._other_roots or list)()]
         self._other_roots = None
         # Nested levels with equal counts are equal.
         by_count = {level.n_communities: level for level in found if level.n_communities != self.n_communities}
@@ -148,7 +162,8 @@ class Partition(Versioned):
         Returns
         -------
         pandas.DataFrame or cudf.DataFrame
-            The columns ``vertex`` and ``partition``, as in cuGraph.
+            The columns ``vertex`` and ``partition``, as in cuGraph. A bipartite graph
+            adds ``side``, which is "source" or "target".
 
         Examples
         --------
@@ -161,7 +176,7 @@ class Partition(Versioned):
             return self._graph._frame({name: column.copy() for name, column in self._columns().items()})
 
     def _columns(self) -> dict[str, Array]:
-        return {"vertex": self._graph._ids, "partition": self._labels}
+        return {"vertex": self._graph._ids, "partition": self._labels} | self._graph._vertex_columns()
 
     def _vertex_attributes(self) -> dict[str, Array]:
         return {"community": to_host(self._labels)}
@@ -190,7 +205,7 @@ class Partition(Versioned):
         [1, 0]
         """
         wanted = objects.listed_ids(vertices)
-        where = locate(to_host(self._graph._ids), wanted)
+        where = locate_keys(self._graph._keys, wanted)
         if (where < 0).any():
             raise InputError(f"vertex {wanted.item(where.argmin())!r} is not in the graph")
         return to_host(self._labels)[where]
@@ -201,7 +216,8 @@ class Partition(Versioned):
         Returns
         -------
         list of set
-            The vertex ids, in order of label.
+            The vertex ids, in order of label. If some ids stand on both sides of a bipartite graph, each
+            member is a pair of side and id.
 
         Examples
         --------
@@ -209,7 +225,7 @@ class Partition(Versioned):
         [{0, 1}, {2, 3}]
         """
         members = np.argsort(to_host(self._labels), kind="stable")
-        return group_ids(self._graph._ids, members, to_host(self._sizes))
+        return group_ids(self._graph._keys, members, to_host(self._sizes))
 
     def summary(self, attribute: VertexValues | None = None, *, members: int = 3) -> pd.DataFrame:
         """Describe each community. It is worked out on the host.
@@ -234,6 +250,12 @@ class Partition(Versioned):
                 The outside weight over its volume, or over the rest's if that is less.
             ``top_members``
                 The ids with most weight inside it.
+            ``outgoing_weight``, ``incoming_weight``
+                If the graph is directed: the two parts of the outside weight.
+            ``sources``, ``targets``
+                If it is bipartite: the members on each side.
+            ``inside_negative``, ``outside_negative``
+                If it is signed: the weight of negative edges, which no other column counts.
             ``dominant``, ``homogeneity``
                 With an ``attribute``: its commonest value, and that value's share of the known ones.
 
@@ -251,7 +273,8 @@ class Partition(Versioned):
         Returns
         -------
         Graph
-            Its vertices are the labels. A self-loop holds the weight inside a community.
+            Its vertices are the labels. A self-loop holds the weight inside a community. It is of the
+            same kind, except that a bipartite graph's becomes directed.
 
         Examples
         --------
@@ -261,10 +284,11 @@ class Partition(Versioned):
         """
         self._graph._require_edges()
         with device_of(self._labels):
-            sources, targets, weights = edge_arrays(self._graph._csr)
+            sources, targets, values = edge_arrays(self._graph._csr)
+            kind = DIRECTED if self._graph.is_bipartite else self._graph._csr.kind
             vertices = namespace(sources).arange(self.n_communities, dtype=np.int64)
             ends = [self._labels.take(sources), self._labels.take(targets)]
-            return Graph._of(apply_rules(EdgeRows(ends, weights, vertices, numbered=True), "sum"))
+            return Graph._of(apply_rules(EdgeRows(ends, values, vertices, numbered=True), "sum", kind))
 
     def subcommunities(self, community: int) -> Partition:
         """Show how the level below divides one community.
@@ -298,15 +322,20 @@ class Partition(Versioned):
             else:
                 finer = [level for level in self.levels if level.n_communities > self.n_communities]
             parts = [roots_of(level._labels[members]) for level in finer or [self]]
-            return Partition(subgraph, parts[-1], self._resolution, parts[:-1].copy)
+            return Partition(subgraph, parts[-1], self._objective.among(to_host(members)), parts[:-1].copy)
 
     def _members(self) -> Members:
         host, labels = self._graph._on_host, to_host(self._labels)
-        return Members(np.arange(len(labels)), labels, *partition_links(host._csr, labels))
+        return Members(np.arange(len(labels)), labels, *partition_links(ties(host._csr), labels))
 
     def _headline(self) -> str:
         counted = f"{self.n_communities:,} communit{'y' if self.n_communities == 1 else 'ies'}"
-        return f"{counted} of {len(self._labels):,} vertices, modularity {self.modularity:.4f}"
+        return f"{counted} of {len(self._labels):,} vertices, {', '.join(map(' '.join, self._scores()))}"
+
+    def _scores(self) -> list[tuple[str, str]]:
+        kind = self._graph._csr.kind
+        scores = [("modularity" if kind == UNDIRECTED else f"{kind} modularity", f"{self.modularity:.4f}")]
+        return scores if self._objective.name == "modularity" else [("CPM score", f"{self.score:,.7g}"), *scores]
 
     def _repr_html_(self) -> str:
         return notebook.sizes_table(f"Partition: {self._headline()}", to_host(self._sizes))
@@ -315,7 +344,7 @@ class Partition(Versioned):
         if not isinstance(other, Partition):
             return NotImplemented
         return np.array_equal(to_host(self._labels), to_host(other._labels)) and np.array_equal(
-            to_host(self._graph._ids), to_host(other._graph._ids)
+            self._graph._keys, other._graph._keys
         )
 
     def __hash__(self) -> int:
@@ -396,7 +425,9 @@ class Dendrogram(Versioned):
         return self._after(joins)
 
     def _after(self, joins: int) -> Partition:
-        return Partition(self._graph, self._tree.roots_after(joins), self._resolution, _dendrogram=self)
+        return Partition(
+            self._graph, self._tree.roots_after(joins), Objective(resolution=self._resolution), _dendrogram=self
+        )
 
     def to_linkage(self) -> NDArray[np.float64]:
         """Give the tree in SciPy's form, on the host.

@@ -20,7 +20,7 @@ from gpucomm._distributed.actors import ShardActors
 from gpucomm._distributed.shard import Shard
 from gpucomm._distributed.workers import Workers
 from tests import emulator
-from tests.support import karate, python, random_edges
+from tests.support import KINDS, karate, kind_edges, of_kind, python, random_edges
 
 pytestmark = pytest.mark.filterwarnings("error:.*GPU")
 
@@ -241,3 +241,16 @@ def test_the_command_line(client, tmp_path):
     (tmp_path / "edges.csv").write_text("1,2\n2,3\n3,4\n")
     done = python("-m", "gpucomm", "louvain", tmp_path / "edges.csv", "--scheduler", client.scheduler.address)
     assert (done.returncode, "not a Parquet" in done.stderr, "Traceback" in done.stderr) == (1, True, False)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_objective(client, monkeypatch, kind):
+    monkeypatch.setattr("gpucomm._distributed.level.SMALL_ENTRIES", 3000)
+    frame = kind_edges(kind, random_edges(1500, 9000, 3, weighted=kind == "directed"))
+    graph = gc.Graph.from_edgelist(frame, **of_kind(kind))
+    found = gc.louvain(gc.DistributedEdges(scattered(frame, 3), **of_kind(kind)), client=client)
+    assert_same(found, gc.louvain(graph))
+    assert found._graph.n_edges == graph.n_edges
+    options = {"objective": "cpm", "resolution": 0.01, "vertex_weights": 1 + np.arange(graph.n_vertices) % 3}
+    found, expected = gc.louvain(graph, client=client, **options), gc.louvain(graph, **options)
+    assert (found, found.score) == (expected, expected.score)

@@ -18,6 +18,7 @@ _ONE_SEED = "expects the very partition, in its order, that NetworkX's random or
 EXPECTED_FAILURES = {
     "test_karate_club_partition": _ONE_SEED,
     "test_undirected_selfloops": _ONE_SEED,
+    "test_directed_partition": _ONE_SEED,
     "test_none_weight_param": _ONE_SEED,
     "test_multigraph": "expects one partition of two graphs that differ in a weight; each of ours is better on its own",
 }
@@ -28,11 +29,16 @@ def test_signatures_are_networkxs(name):
     def shape(function):
         return [(p.name, p.default) for p in inspect.signature(function).parameters.values()]
 
-    assert shape(getattr(Backend, name)) == shape(getattr(nx.community, name).orig_func)
+    ours, theirs = shape(getattr(Backend, name)), shape(getattr(nx.community, name).orig_func)
+    if name.startswith("leiden"):  # options became keyword-only in 3.7, which also added two
+        assert set(ours) == set(theirs) if "theta" in dict(theirs) else ours[:-2] == theirs
+    else:
+        assert ours == theirs
 
 
 def test_networkxs_own_tests(tmp_path):
-    modules = [f"networkx.algorithms.community.tests.test_{name}" for name in ("louvain", "modularity_max", "quality")]
+    names = ("louvain", "leiden", "modularity_max", "quality")
+    modules = [f"networkx.algorithms.community.tests.test_{name}" for name in names]
     environment = os.environ | {"NETWORKX_TEST_BACKEND": "gpucomm", "NETWORKX_FALLBACK_TO_NX": "True"}
     output = python(
         "-m", "pytest", "-q", "--tb=no", "-p", "no:cacheprovider", "--pyargs", *modules, cwd=tmp_path, env=environment
@@ -62,10 +68,29 @@ def test_modularity_of_a_multigraph(weight):
     )
 
 
-@pytest.mark.parametrize(
-    "graph", [nx.DiGraph([(0, 1), (1, 2)]), nx.Graph([(0, 1, {"weight": -1}), (1, 2, {"weight": 3})])]
-)
-def test_it_declines_what_it_would_answer_differently(graph):
+def test_directed_graphs_keep_their_direction():
+    graph = nx.MultiDiGraph(nx.gnm_random_graph(30, 120, seed=0, directed=True))
+    graph.add_edges_from([(0, 0), *list(graph.edges())[:9]])
+    found = nx.community.louvain_communities(graph, seed=0, backend="gpucomm")
+    expected = nx.community.modularity(graph, found)
+    assert nx.community.modularity(graph, found, backend="gpucomm") == pytest.approx(expected, abs=1e-12)
+    assert expected > nx.community.modularity(graph, nx.community.louvain_communities(graph, seed=0)) - 0.01
+    with pytest.raises(NotImplementedError):
+        nx.community.greedy_modularity_communities(graph, backend="gpucomm")
+
+
+def test_leiden_with_the_options_of_3_7():
+    graph = Backend.convert_from_nx(nx.barbell_graph(3, 4))
+    assert len(Backend.leiden_communities(graph, metric="cpm", resolution=0.4, seed=0)) == 4
+    assert len(Backend.leiden_communities(graph, metric="modularity", resolution=0.4, seed=0)) == 3
+    with pytest.raises(nx.NetworkXError, match="metric"):
+        Backend.leiden_communities(graph, metric="barber_modularity")
+    with pytest.raises(NotImplementedError, match="theta"):
+        Backend.leiden_partitions(graph, theta=0.5)
+
+
+def test_it_declines_what_it_would_answer_differently():
+    graph = nx.Graph([(0, 1, {"weight": -1}), (1, 2, {"weight": 3})])
     with pytest.raises(NotImplementedError):
         nx.community.modularity(graph, [{0, 1}, {2}], backend="gpucomm")
     expected = nx.community.modularity(graph, [{0, 1}, {2}])

@@ -16,6 +16,7 @@ from gpucomm._backends.weights import integer_weights
 from gpucomm._core.arrays import is_instance, namespace, to_host, to_memory_of
 from gpucomm._core.errors import InputError, check_choice, check_count, check_number, check_seed
 from gpucomm._core.fixed_point import report_scale
+from gpucomm._core.objective import MODULARITY
 from gpucomm._core.progress import Progress
 from gpucomm._core.subgraphs import degrees, keep_entries, spread
 from gpucomm._core.types import Array, Csr
@@ -100,7 +101,7 @@ def centrality_clustering(
     ([{0, 1, 2}, {3, 4, 5}], [2, 3])
     """
     mean_weight = check_number("mean_weight", mean_weight, 0, 1)
-    graph = as_graph(graph, device)
+    graph = as_graph(graph, device)._of_kind("centrality_clustering")
     if isinstance(centrality, str):
         centrality = check_choice("centrality", _ALIASES.get(centrality, centrality), CENTRALITIES)
     else:
@@ -116,7 +117,9 @@ def centrality_clustering(
 
     def work(csr: Csr) -> Partition:
         depths, central = _divide_all(csr._replace(loops=None), measure, recursive)
-        return Partition(graph, depths[-1], 1.0, depths[:-1].copy, _central=graph._placed(central))._scored_on(csr)
+        return Partition(graph, depths[-1], MODULARITY, depths[:-1].copy, _central=graph._placed(central))._scored_on(
+            csr
+        )
 
     return run_on(device, graph._csr, work)
 

@@ -59,7 +59,7 @@ def eigenvector_centrality(
     [0.5, 0.707, 0.5]
     """
     tol = check_number("tol", tol)
-    graph = as_graph(graph, device)
+    graph = as_graph(graph, device)._of_kind("eigenvector_centrality")
     csr = graph._csr
     limit = eigenvector.default_max_iter(csr) if max_iter is None else check_count("max_iter", max_iter)
 
@@ -107,7 +107,7 @@ def betweenness_centrality(
     [0.0, 1.0, 0.0]
     """
     samples, seed = None if samples is None else check_count("samples", samples), check_seed(seed)
-    graph = as_graph(graph)
+    graph = as_graph(graph)._of_kind("betweenness_centrality")
     csr = graph._csr
     values = betweenness(csr, samples, seed, progress)
     return graph._placed(values / max(1, (csr.n - 1) * (csr.n - 2) // 2) if normalized else values)
@@ -141,7 +141,7 @@ def clustering_coefficient(graph: GraphLike, *, device: str = "auto") -> NDArray
     >>> gc.clustering_coefficient([(0, 1), (1, 2), (2, 0), (2, 3)]).round(2).tolist()
     [1.0, 1.0, 0.33, 0.0]
     """
-    graph = as_graph(graph, device)
+    graph = as_graph(graph, device)._of_kind("clustering_coefficient")
     return graph._placed(run_on(device, graph._csr, clustering))
 
 

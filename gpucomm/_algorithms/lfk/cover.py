@@ -11,6 +11,7 @@ from gpucomm._backends.cpu.lfk import natural
 from gpucomm._core.errors import check_number, check_seed
 from gpucomm._core.progress import Progress
 from gpucomm._core.schedule import shuffled
+from gpucomm._core.types import DIRECTED
 from gpucomm._graph.graph import GraphLike, as_graph
 from gpucomm._graph.ids import locate_one
 from gpucomm._results.cover import Cover
@@ -47,7 +48,7 @@ def natural_community(graph: GraphLike, vertex: Hashable, *, alpha: float = 1.0)
     {0, 1, 2}
     """
     alpha = check_alpha(alpha)
-    host = as_graph(graph)._on_host
+    host = as_graph(graph)._of_kind("natural_community", DIRECTED)._on_host
     found = natural.cover(natural.adjacency_of(host._csr), np.array([locate_one(host._ids, vertex)], np.int32), alpha)
     assert found is not None
     return set(host._ids[found.members].tolist())
@@ -86,7 +87,7 @@ def lfk(graph: GraphLike, *, alpha: float = 1.0, seed: int = 0, progress: bool |
     [{0, 1, 2}, {2, 3, 4}]
     """
     alpha, seed = check_alpha(alpha), check_seed(seed)
-    graph = as_graph(graph)
+    graph = as_graph(graph)._of_kind("lfk", DIRECTED)
     csr = graph._on_host._csr
     with Progress(progress, "lfk", " vertices", csr.n) as bar:
         found = natural.cover(natural.adjacency_of(csr), shuffled(csr.n, seed), alpha, watch=bar.reach)

@@ -16,7 +16,7 @@ from gpucomm._backends.cpu.runtime import pool
 from gpucomm._core.errors import check_count, check_seed
 from gpucomm._core.progress import Progress
 from gpucomm._core.schedule import derive, shuffled
-from gpucomm._core.types import Array, Csr
+from gpucomm._core.types import DIRECTED, Array, Csr
 from gpucomm._graph.graph import GraphLike, as_graph
 from gpucomm._results.scan import Scan
 
@@ -91,7 +91,7 @@ def lfk_scan(
     >>> gc.lfk_scan(ring).covers[0].sizes.tolist()
     [5, 5, 5, 5]
     """
-    graph, seed = as_graph(graph), check_seed(seed)
+    graph, seed = as_graph(graph)._of_kind("lfk_scan", DIRECTED), check_seed(seed)
     csr = graph._on_host._csr
     small = len(csr.indices) <= _SMALL_ENTRIES
     hundredths, usual_runs = _FINE_SCAN if small else _COARSE_SCAN

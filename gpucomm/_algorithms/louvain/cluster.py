@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, nested_levels
+from gpucomm._algorithms.louvain.objective import with_vertex_weights
 from gpucomm._algorithms.louvain.search import search
 from gpucomm._backends.cuda.runtime.gpu import GpuFullError
 from gpucomm._backends.dispatch import DEVICES
@@ -39,17 +40,19 @@ def on_cluster(
     def run(where: str) -> Partition:
         with start_actors(workers) as actors, progress:
             loaded = load(actors, edges, where)
-            graph, sharded = local or without_edges(loaded), ShardedGraph(actors, loaded)
+            graph = local or without_edges(loaded)
+            chosen = with_vertex_weights(settings, graph)
+            sharded = ShardedGraph(actors, loaded, chosen.objective)
             labels = None if initial is None else to_host(as_labels(graph, initial)[0])
             roots, groups = Hierarchy(np.arange(graph.n_vertices, dtype=np.int32), [])
-            if loaded.level.entries:
-                roots, groups = search(sharded, labels, settings, seed, progress)
+            if loaded.entries:
+                roots, groups = search(sharded, labels, chosen, seed, progress)
             # Nothing can be left for later, since the workers are about to forget the graph.
             result = Partition(
-                graph, roots, settings.resolution, partial(nested_levels, groups, roots, sharded.components)
+                graph, roots, chosen.objective, partial(nested_levels, groups, roots, sharded.components)
             )
             for level in result.levels:
-                level.modularity = sharded.modularity(to_host(level._labels), settings.resolution)
+                level._keep_scores(partial(sharded.score, to_host(level._labels)))
             return result
 
     try:

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, nested_levels
+from gpucomm._algorithms.louvain.objective import check_objective, with_vertex_weights
 from gpucomm._algorithms.louvain.search import LocalGraph, search
 from gpucomm._backends.dispatch import backend_of, gpu_or_cpu, run_on
 from gpucomm._core.arrays import move_csr, namespace, on_device, to_gpu, to_host, to_memory_of
 from gpucomm._core.errors import check_count, check_number, check_seed
 from gpucomm._core.progress import Progress
-from gpucomm._core.types import Array, Csr
+from gpucomm._core.subgraphs import ties
+from gpucomm._core.types import Array, Csr, VertexValues
 from gpucomm._distributed.edges import DistributedEdges, is_distributed
 from gpucomm._graph.graph import Graph, GraphLike, as_graph
 from gpucomm._results.memberships import PartitionLike, as_labels
@@ -28,12 +30,13 @@ def _partition(
 ) -> Partition:
     graph = as_graph(data, device)
     labels = None if initial is None else as_labels(graph, initial)[0]
+    settings = with_vertex_weights(settings, graph)
 
     def work(csr: Csr) -> Partition:
         roots, groups = Hierarchy(namespace(csr.indptr).arange(csr.n, dtype=np.int32), [])
         if len(csr.indices):
-            roots, groups = search(LocalGraph(csr), labels, settings, seed, progress, *rounds)
-        return Partition(graph, roots, settings.resolution, partial(_levels, graph, groups, roots))._scored_on(csr)
+            roots, groups = search(LocalGraph(csr, settings.objective), labels, settings, seed, progress, *rounds)
+        return Partition(graph, roots, settings.objective, partial(_levels, graph, groups, roots))._scored_on(csr)
 
     with progress:
         return run_on(device, graph._csr, work)
@@ -44,7 +47,9 @@ def _levels(graph: Graph, groups: list[Array], roots: Array) -> list[Array]:
 
     def work(csr: Csr) -> list[Array]:
         return list(
-            nested_levels(groups, to_memory_of(roots, csr.indptr), partial(backend_of(csr.indptr).components, csr))
+            nested_levels(
+                groups, to_memory_of(roots, csr.indptr), partial(backend_of(csr.indptr).components, ties(csr))
+            )
         )
 
     def on_cpu() -> list[Array]:
@@ -58,6 +63,8 @@ def _levels(graph: Graph, groups: list[Array], roots: Array) -> list[Array]:
 def louvain(
     graph: GraphLike | DistributedEdges,
     *,
+    objective: str = "modularity",
+    vertex_weights: VertexValues | None = None,
     resolution: float = 1.0,
     seed: int = 0,
     refine: bool = True,
@@ -75,6 +82,11 @@ def louvain(
     graph : Graph, dataframe, sparse matrix or another library's graph
         Anything but a `Graph` is converted with the default options. For a cluster, a Dask dataframe or
         `DistributedEdges`.
+    objective : {"modularity", "cpm"}, default "modularity"
+        What to maximise: the modularity of the graph's kind, or the constant Potts model. For that model, the
+        resolution is the least density of a community, so choose one below the usual edge weight.
+    vertex_weights : dict, Series, dataframe or array, optional
+        For ``"cpm"``: how much each vertex counts, by id or in the order of the vertices. By default 1.
     resolution : float, default 1.0
         Above 1 favours smaller communities, and below 1 larger ones.
     seed : int, default 0
@@ -83,7 +95,7 @@ def louvain(
         Build the first levels at a raised resolution, and repeat the local moves on the way back down.
         ``False`` is the paper's two-phase method.
     initial : Partition, labels, dataframe, dict or list of sets, optional
-        Communities to start from. The result's modularity is at least as high.
+        Communities to start from. The result's score is at least as high.
     threshold : float, optional
         End a level when a sweep over all vertices gains less modularity than this, and stop when a whole
         level does. By default, sweeps end when they gain little beside the earlier ones.
@@ -113,7 +125,7 @@ def louvain(
     [{0, 1, 2}, {3, 4, 5}]
     """
     settings = Settings(
-        check_number("resolution", resolution),
+        check_objective(objective, resolution, vertex_weights),
         None if threshold is None else check_number("threshold", threshold),
         None if max_level is None else check_count("max_level", max_level),
         bool(refine),
@@ -130,6 +142,8 @@ def louvain(
 def leiden(
     graph: GraphLike,
     *,
+    objective: str = "modularity",
+    vertex_weights: VertexValues | None = None,
     resolution: float = 1.0,
     seed: int = 0,
     iterations: int = 2,
@@ -144,6 +158,11 @@ def leiden(
     ----------
     graph : Graph, dataframe, sparse matrix or another library's graph
         Anything but a `Graph` is converted with the default options.
+    objective : {"modularity", "cpm"}, default "modularity"
+        What to maximise: the modularity of the graph's kind, or the constant Potts model. For that model, the
+        resolution is the least density of a community, so choose one below the usual edge weight.
+    vertex_weights : dict, Series, dataframe or array, optional
+        For ``"cpm"``: how much each vertex counts, by id or in the order of the vertices. By default 1.
     resolution : float, default 1.0
         Above 1 favours smaller communities, and below 1 larger ones.
     seed : int, default 0
@@ -153,7 +172,7 @@ def leiden(
     restarts : int, default 1
         Repeat the whole search this many times, and keep the best.
     initial : Partition, labels, dataframe, dict or list of sets, optional
-        Communities to start from. The result's modularity is at least as high.
+        Communities to start from. The result's score is at least as high.
     device : {"auto", "cpu", "cuda"}, default "auto"
         Where to run. ``"auto"`` uses a GPU if the graph is there, or is large.
     progress : bool, optional
@@ -175,7 +194,7 @@ def leiden(
     >>> gc.leiden(edges, iterations=-1).labels.tolist()
     [0, 0, 0, 1, 1, 1]
     """
-    settings = Settings(check_number("resolution", resolution), subdivide=True)
+    settings = Settings(check_objective(objective, resolution, vertex_weights), subdivide=True)
     if check_count("iterations", iterations, -1) == 0:
         raise ValueError("iterations must be at least 1, or -1 to go on until nothing improves")
     rounds = (int(iterations), check_count("restarts", restarts))

@@ -16,6 +16,7 @@ import numpy as np
 
 from gpucomm._backends.protocol import Level
 from gpucomm._core.arrays import namespace, to_memory_of
+from gpucomm._core.objective import Objective
 from gpucomm._core.progress import Progress
 from gpucomm._core.schedule import GAIN_UNIT, Mode, Rule, derive
 from gpucomm._core.types import Array
@@ -35,16 +36,22 @@ _MAX_BOOST = 16.0  # more leaves groups so small that extra levels cost more tha
 _STALLED_SHRINK = 0.9  # a level that keeps this share of its vertices is held back by the boost alone
 _RANDOM_SHRINK = 0.975  # see _has_local_structure
 
+_MAX_COST = 1e200  # forbids every join as surely as more would, and cannot overflow
+
 _COARSEN, _SUBDIVIDE, _REFINE, _RETRY = range(4)  # each step derives a salt of its own
 
 
 @dataclass(frozen=True)
 class Settings:
-    resolution: float
+    objective: Objective
     threshold: float | None = None
     max_level: int | None = None
     refine: bool = True
     subdivide: bool = False  # Leiden
+
+    @property
+    def resolution(self) -> float:
+        return self.objective.resolution
 
 
 class Hierarchy(NamedTuple):
@@ -115,7 +122,11 @@ def _has_local_structure(fine: Level, coarse: Level) -> bool:
 
 
 def _rule(level: Level, mode: Mode, resolution: float, salt: int) -> Rule:
-    return Rule(int(mode), salt >> 33, float(level.volume), resolution, max(1, level.entries // level.n))
+    masses = level.masses
+    cost, rebate = (min(_MAX_COST, resolution * min(_MAX_COST, factor)) for factor in (masses.cost, masses.rebate))
+    return Rule(
+        int(mode), salt >> 33, float(masses.volume), cost, rebate, max(1, level.entries // level.n), masses.max_size
+    )
 
 
 def _move(

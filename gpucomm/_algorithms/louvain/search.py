@@ -7,9 +7,11 @@ from typing import Protocol
 from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, coarsen_and_refine
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._backends.protocol import Level
-from gpucomm._backends.weights import first_level, weigh
+from gpucomm._backends.weights import first_level, score
+from gpucomm._core.objective import Objective
 from gpucomm._core.progress import Progress
 from gpucomm._core.schedule import derive
+from gpucomm._core.subgraphs import ties
 from gpucomm._core.types import Array, Csr
 
 # On a tiny graph one unlucky move shows in the modularity, and another try costs a millisecond.
@@ -24,18 +26,18 @@ class SearchGraph(Protocol):
     def components(self, labels: Array) -> Array:
         """Each vertex's root: the smallest vertex in the connected part of its community."""
 
-    def modularity(self, roots: Array, resolution: float) -> float: ...
+    def score(self, roots: Array, objective: Objective) -> float: ...
 
 
 class LocalGraph:
-    def __init__(self, csr: Csr) -> None:
-        self.csr, self.level = csr, first_level(csr)
+    def __init__(self, csr: Csr, objective: Objective) -> None:
+        self.csr, self.ties, self.level = csr, ties(csr), first_level(csr, objective)
 
     def components(self, labels: Array) -> Array:
-        return backend_of(labels).components(self.csr, labels)
+        return backend_of(labels).components(self.ties, labels)
 
-    def modularity(self, roots: Array, resolution: float) -> float:
-        return weigh(self.csr, *self.level.renumber(roots)).modularity(resolution)
+    def score(self, roots: Array, objective: Objective) -> float:
+        return score(self.csr, *self.level.renumber(roots), objective)
 
 
 def search(
@@ -56,7 +58,7 @@ def search(
 
     def scored(found: Hierarchy) -> tuple[float, Hierarchy]:
         roots = graph.components(found.labels)
-        return graph.modularity(roots, settings.resolution) if comparing else 0.0, Hierarchy(roots, found.groups)
+        return graph.score(roots, settings.objective) if comparing else 0.0, Hierarchy(roots, found.groups)
 
     start = None if initial is None else scored(Hierarchy(level.localise(initial), []))
     best = None

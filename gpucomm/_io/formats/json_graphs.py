@@ -75,6 +75,8 @@ def _read(value: Any, options: Options, *, named: bool = False) -> EdgeRows:
             return _read(
                 inner[0] if key == "graphs" and isinstance(inner, list) else inner, options, named=key == "elements"
             )
+    if nodes is not None and len(value) == 1:
+        raise InputError("the JSON holds nodes, but no list of links or edges")
     return _read_mapping(value, options)
 
 

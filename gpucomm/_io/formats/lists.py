@@ -14,7 +14,7 @@ from gpucomm._io.formats.records import Records
 from gpucomm._io.tables import cells, columns
 from gpucomm._io.tables.options import Options
 from gpucomm._io.tables.rows import EdgeRows
-from gpucomm._io.tables.sample import HEAD_ROWS
+from gpucomm._io.tables.sample import HEAD_ROWS, Column
 from gpucomm._io.text import fields, layout
 from gpucomm._io.text.source import Bytes
 
@@ -143,6 +143,8 @@ def _is_adjacency(rows: list[list[str]], widths: Counter[int], *, whole: bool) -
     ):
         return False
     known = sum(cell in heads for cell in listed)
+    if not listed or (len(widths) == 2 and max(widths) == 2 and not known):
+        return False
     if known == len(listed):  # as when every vertex has a line
         pairs = {(row[0], cell) for row in rows for cell in row[1:]}
         return 1 in widths or max(widths) > 3 or all((b, a) in pairs for a, b in pairs)
@@ -150,8 +152,14 @@ def _is_adjacency(rows: list[list[str]], widths: Counter[int], *, whole: bool) -
     return (
         odd > 1
         and len(widths) > 2 - (max(widths) > 3)
-        and (2 * known >= len(listed) or (not whole and all(numbers) and len(widths) > 3))
+        and (2 * known >= len(listed) or (not whole and len(widths) > 3 and _look_alike(heads, listed)))
     )
+
+
+def _look_alike(heads: set[str], listed: list[str]) -> bool:
+    """The first lines of a long list name few of their own neighbours, but all ids have one form."""
+    forms = Column(list(heads)).form, Column(listed).form
+    return forms[0] == forms[1] and ("9" in forms[0] or not heads.isdisjoint(listed))
 
 
 def neighbour_rows(lines: Iterable[Line], skipped: int = 0) -> EdgeRows:

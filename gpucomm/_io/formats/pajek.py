@@ -136,6 +136,7 @@ def read(data: Bytes, options: Options) -> EdgeRows:
     rows = EdgeRows(
         [ends[::2], ends[1::2]], weights, vertices, numbered=True, mutual=np.array(reader.mutual, bool), notes=notes
     )
+    rows.states_direction = not all(reader.mutual)
     rows.place, rows.sides = (
         lambda edge: f"line {lines[edge]}",
         np.arange(reader.n) >= reader.first_side if reader.first_side else None,

@@ -83,7 +83,7 @@ class Records:
         rows = EdgeRows(
             [ends[::2], ends[1::2]], weights, cells.names_as_ids(names), numbered=True, place=place, notes=notes
         )
-        rows.mutual = np.array(self.mutual, bool)
+        rows.mutual, rows.states_direction = np.array(self.mutual, bool), not all(self.mutual)
         if options.bipartite:
             marks = (self.vertex_attributes.get(name, {}) for name in SIDE_ATTRIBUTES)
             rows.sides = marked_sides([mark.get(i) for i in range(len(names))] for mark in marks)

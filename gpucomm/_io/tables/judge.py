@@ -253,11 +253,11 @@ def _oddity(sample: Sample, first: Pair) -> str | None:
     if all(columns.names_a_time(sample.names[i]) for i in first.at):
         return "those are named as times; this may be no list of edges"
     # A key beside a few values, or two columns of few values: each row then describes one vertex.
-    for key, other in ((first.a, first.b), (first.b, first.a)):
-        few = len(other.counts) <= rows / 3 and not first.avoids_loops
+    for key, value in ((first.a, first.b), (first.b, first.a)):
+        few = len(value.counts) <= rows / 3 and not first.avoids_loops
         keyed = any(columns.names_a_key(name) for name in sample.names[:2])
         if key.is_distinct and (
-            (other.is_distinct and not first.shared and (sample.whole or keyed))
+            (value.is_distinct and not first.shared and (sample.whole or keyed))
             or (keyed and (few or not first.shared))
         ):
             return "no two rows share an end there; this may be a table of vertices"

@@ -28,6 +28,7 @@ class EdgeRows:
     parallel: bool = False  # the source is a multigraph, and some of its edges are parallel
     reordered: bool = False  # the caller may know the vertices in the order of ``vertices``
     mutual: Array | bool = False  # which edges the source calls undirected; in a directed graph they run both ways
+    states_direction: bool = False  # the source says that some edges have a direction
     sides: Array | None = None  # for each of ``vertices``, whether the source puts it on the second of two sides
     place: Place = row_number
     notes: list[str] = field(default_factory=list)

@@ -21,9 +21,9 @@ _MOST_TITLE_ROWS = 12
 _LONGEST_LINE, _SAMPLE_BYTES = 1 << 22, 1 << 19  # a matrix has long lines, of which a few will do
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")  # not nan or inf, which are names too
 _COLUMN_WORDS = set(
-    """actor author cluster community company customer employee friend gene group id item label
-    manager member movie name neighbor neighbour node paper partition person product protein user
-    vertex""".split()
+    """actor author buyer cluster community company customer employee friend gene group id item label
+    manager member movie name neighbor neighbour node paper partition person product protein seller shop
+    user vertex""".split()
 )
 
 

@@ -9,6 +9,14 @@ const COLUMNS = [
   numeric("Size", "size", count, "Members"),
   numeric("Inside", "inside_weight", weight, "Weight of the edges with both ends in it"),
   numeric("Outside", "outside_weight", weight, "Weight of the edges with one end in it"),
+  ...[
+    ["Out", "outgoing_weight", weight, "Weight of the arcs that leave it"],
+    ["In", "incoming_weight", weight, "Weight of the arcs that enter it"],
+    ["Sources", "sources", count, "Members on the side of the sources"],
+    ["Targets", "targets", count, "Members on the side of the targets"],
+    ["Inside −", "inside_negative", weight, "Weight of the negative edges with both ends in it"],
+    ["Outside −", "outside_negative", weight, "Weight of the negative edges with one end in it"],
+  ].flatMap((column) => (column[1] in rows ? [numeric(...column)] : [])),
   numeric("Density", "density", fraction, "Share of its pairs that are edges"),
   numeric("Conductance", "conductance", fraction, "Outside weight over volume; low is well separated"),
   ...(data.attribute

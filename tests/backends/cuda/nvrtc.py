@@ -33,10 +33,10 @@ _INSTRUCTIONS = {"fp64 divisions": r"MUFU\.RCP64H", "spinning shared atomics": r
 
 
 def _variants(path):
-    listed = re.match(r"// Variants: (.*)", path.read_text())
-    macros = [part.replace(" ", "").split("=") for part in listed[1].split(";")] if listed else []
-    for choice in itertools.product(*([f"{name}={value}" for value in values.split("|")] for name, values in macros)):
-        yield " ".join([path.relative_to(_FOLDER).with_suffix("").as_posix(), *choice])
+    for listed in re.findall(r"(?m)^// Variants: (.*)", path.read_text()) or [""]:
+        macros = [part.replace(" ", "").split("=") for part in listed.split(";") if part]
+        for choice in itertools.product(*([f"{name}={v}" for v in values.split("|")] for name, values in macros)):
+            yield " ".join([path.relative_to(_FOLDER).with_suffix("").as_posix(), *choice])
 
 
 UNITS = [unit for path in sorted(_FOLDER.rglob("*.cu")) for unit in _variants(path)]
@@ -94,7 +94,9 @@ if __name__ == "__main__":
         json.dumps(
             {
                 arch: {
-                    unit: usage(launch.source(unit), arch, disassemble="SUBDIVIDING=0" in unit or "weights" in unit)
+                    unit: usage(
+                        launch.source(unit), arch, disassemble="SUBDIVIDING=0 MASSES=1" in unit or "weights" in unit
+                    )
                     for unit in UNITS
                 }
                 for arch in sys.argv[1:] or ARCHITECTURES

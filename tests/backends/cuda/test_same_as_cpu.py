@@ -14,7 +14,7 @@ from gpucomm._backends.cuda.runtime import gpu, launch
 from gpucomm._cli.main import cli
 from tests.emulator import machine
 from tests.emulator.compiler import kernels_of
-from tests.support import GRAPH_T, edge_rows, graphs, karate, real, same_graph, with_hubs
+from tests.support import GRAPH_T, KINDS, edge_rows, graphs, karate, kind_edges, of_kind, real, same_graph, with_hubs
 
 from .nvrtc import UNITS
 
@@ -86,7 +86,7 @@ def test_doctor_agrees_and_launches_every_kernel(cupy, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(launch, "kernel", lambda unit, name: launched.add(name) or kernel(unit, name))
         done = CliRunner().invoke(cli, ["doctor", "--require-gpu"])
-    assert (done.exit_code, done.output.count("same as CPU")) == (0, 9), done.output
+    assert (done.exit_code, done.output.count("same as CPU")) == (0, 11), done.output
     for_shards = {"apply_listed"}
     assert launched | for_shards == {name for unit in UNITS for name in kernels_of(launch.source(unit))}
 
@@ -171,3 +171,21 @@ def test_rows_are_built_in_the_pairs_memory_part_by_part(cupy, monkeypatch, rows
     table = np.array(rows).reshape(-1, 3)[:, : 2 + weighted]
     found, expected = (gc.Graph.from_edgelist(xp.asarray(table)).to_scipy() for xp in (cupy, np))
     assert all(np.array_equal(getattr(found, name), getattr(expected, name)) for name in ("indptr", "indices", "data"))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("objective", ["modularity", "cpm"])
+def test_every_objective(cudf, limits, kind, objective):
+    frame = kind_edges(kind, with_hubs(weighted=objective == "cpm").to_frame().iloc[::-1])
+    frame = pd.concat([frame, frame[::5].rename(columns={"source": "target", "target": "source"})])
+    host, device = (gc.Graph.from_edgelist(edges, **of_kind(kind)) for edges in (frame, cudf.from_pandas(frame)))
+    assert (device.device, same_graph(host, device)) == ("cuda", True)
+    options = {"iterations": 1}
+    if objective == "cpm":
+        options |= {"objective": "cpm", "resolution": 0.01, "vertex_weights": 1 + np.arange(host.n_vertices) % 3}
+    limits.one_kernel_entries = (objective == "cpm") * 10**9
+    found, expected = gc.leiden(device, **options), gc.leiden(host, device="cpu", **options)
+    assert_same(found, expected)
+    assert found.score == expected.score
+    assert found.to_frame().to_pandas().to_dict() == expected.to_frame().to_dict()
+    assert gc.quality(device, found) == gc.quality(host, expected)

@@ -32,7 +32,7 @@ def _quantise_rows(
         for v in range(chunks[chunk], chunks[chunk + 1]):
             volume = 0
             for e in range(indptr[v], indptr[v + 1]):
-                integer[e] = max(1, np.int64(np.rint(weight[e] / scale.base * scale.factor)))
+                integer[e] = max(np.int64(weight[e] > 0), np.int64(np.rint(weight[e] / scale.base * scale.factor)))
                 volume += integer[e]
             volumes[v] = volume
 

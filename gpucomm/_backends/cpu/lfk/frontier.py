@@ -124,8 +124,10 @@ def _score(inner: int, total: int, change: int, alpha: float, to_beat: float) ->
 
     Returns 0 where a bound without a power shows that it is below ``to_beat``.
     """
-    if total + change <= 0:  # only a loose bound gets here
-        return np.inf
+    if total + change <= 0:  # only a loose bound gets here, or a step that leaves no link inside
+        return np.inf if inner > 0 else 0.0
+    if total == 0:  # a seed that no arc enters
+        return inner / change**alpha
     if alpha == 1:
         return inner / (total + change)
     x = change / total
@@ -138,7 +140,7 @@ def _score(inner: int, total: int, change: int, alpha: float, to_beat: float) ->
 def best_change(frontier: Frontier, side: int, inner: int, total: int, alpha: float) -> int:
     """The slot whose adding, or removal, raises fitness most; or 0. Ties go to the least vertex."""
     nodes, bounds, opened, sign = frontier.nodes, frontier.bounds, frontier.opened, 1 - 2 * side
-    best = (inner / total if alpha == 1 else float(inner)) * (1 + _MARGIN)
+    best = (inner / max(total, 1) if alpha == 1 else float(inner)) * (1 + _MARGIN)
     best_slot, best_vertex, best_inner, best_total = 0, -1, _FAR, 0
     count = 0
     for i in range(frontier.counts[1]):

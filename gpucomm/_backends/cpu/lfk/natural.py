@@ -1,4 +1,7 @@
-"""LFK's natural communities: grow from a seed by the best neighbour, and expel the unfit."""
+"""LFK's natural communities: grow from a seed by the best neighbour, and expel the unfit.
+
+In a directed graph a degree is twice the in-degree, since the inner degree counts each arc twice.
+"""
 
 from __future__ import annotations
 
@@ -27,6 +30,7 @@ class Adjacency(NamedTuple):
     indptr: Array
     indices: Array
     weights: Array  # empty if all are equal
+    outgoing: Array  # empty unless it is directed
     loops: Array  # empty if there are none
     scale: Scale
     degrees: Array  # filled in when first needed; racing threads write the same value
@@ -52,8 +56,10 @@ def _untouched_zeros(count: int, dtype: Any) -> Array:
 
 def adjacency_of(csr: Csr) -> Adjacency:
     weights = np.empty(0) if csr.weights is None or csr.lightest == csr.heaviest else csr.weights
-    loops = np.empty(0) if csr.loops is None else csr.loops
-    return Adjacency(csr.indptr, csr.indices, weights, loops, search_scale(csr), _untouched_zeros(csr.n, np.int64))
+    outgoing, loops = (np.empty(0) if values is None else values for values in (csr.outgoing, csr.loops))
+    return Adjacency(
+        csr.indptr, csr.indices, weights, outgoing, loops, search_scale(csr), _untouched_zeros(csr.n, np.int64)
+    )
 
 
 @helper
@@ -65,12 +71,13 @@ def _integer(weight: float, scale: Scale) -> int:
 def _meet(graph: Adjacency, frontier: Frontier, v: int) -> int:
     loop = 2 * _integer(graph.loops[v], graph.scale) if len(graph.loops) else 0
     degree = raw(graph.indptr)[v + 1] - raw(graph.indptr)[v] + loop
-    if len(graph.weights):
+    if len(graph.weights) or len(graph.outgoing):
         degree = raw(graph.degrees)[v]
         if degree == 0:
             degree = loop
             for e in range(graph.indptr[v], graph.indptr[v + 1]):
-                degree += _integer(raw(graph.weights)[e], graph.scale)
+                weight = _integer(raw(graph.weights)[e], graph.scale) if len(graph.weights) else 1
+                degree += 2 * (weight - _integer(graph.outgoing[e], graph.scale)) if len(graph.outgoing) else weight
             raw(graph.degrees)[v] = degree
     return frontiers.place(frontier, v, degree, loop)
 
@@ -113,8 +120,6 @@ def _grow(
         if slot.state != SEED:
             frontiers.offer(frontier, position, 1 - side)
         work += 8 + _tell_neighbours(graph, frontier, slot.vertex, side)
-        if total == 0:
-            break
         for side in (REMOVE, ADD):
             position = frontiers.best_change(frontier, side, inner, total, alpha)
             if position:

@@ -12,6 +12,7 @@ from gpucomm._backends.cpu.louvain.moves import Plan, State
 from gpucomm._backends.cpu.louvain.rows import Rows, new_scratch
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._core.arrays import to_host, weights_and_mask
+from gpucomm._core.objective import Masses
 from gpucomm._core.schedule import Rule, Sweep, batch_count
 from gpucomm._core.subgraphs import row_entries
 from gpucomm._core.types import Array
@@ -26,8 +27,8 @@ def renumber(labels: Array) -> tuple[Array, int]:
 
 
 class CpuLevel:
-    def __init__(self, rows: Rows, volume: int, owned: tuple[int, int] | None = None) -> None:
-        self.rows, self.volume = rows, volume
+    def __init__(self, rows: Rows, masses: Masses, owned: tuple[int, int] | None = None) -> None:
+        self.rows, self.masses = rows, masses
         self.n = len(rows.starts)
         self.owned = owned or (0, self.n)
         degrees = rows.ends - rows.starts
@@ -40,11 +41,11 @@ class CpuLevel:
 
     @classmethod
     def from_csr(
-        cls, indptr: Array, indices: Array, weights: Array | None, volumes: Array, owned: tuple[int, int] | None = None
+        cls, indptr: Array, indices: Array, weights: Array | None, masses: Masses, owned: tuple[int, int] | None = None
     ) -> CpuLevel:
         """``weights`` are int64, or None if all are 1."""
         weights, mask = weights_and_mask(weights, indices, np.int64)
-        return cls(Rows(indptr[:-1], indptr[1:], indices, weights, mask, volumes), int(volumes.sum()), owned)
+        return cls(Rows(indptr[:-1], indptr[1:], indices, weights, mask, masses.first), masses, owned)
 
     def localise(self, labels: Array) -> Array:
         return to_host(labels)
@@ -56,7 +57,9 @@ class CpuLevel:
         return renumber(labels)
 
     def aggregate(self, groups: Array, count: int) -> CpuLevel:
-        return CpuLevel(self._merge_rows(groups, self._membership(groups, count), 0, count), self.volume)
+        rows = self._merge_rows(groups, self._membership(groups, count), 0, count)
+        others = self.masses._replace(first=None).mapped(lambda masses: sum_by_label(groups, masses, count))
+        return CpuLevel(rows, others._replace(first=rows.volumes))
 
     def coarse_rows(self, groups: Array, count: int) -> Callable[[int, int], tuple[Array, Array, Array]]:
         """For a shard: gives its part of a range of the next level's rows, as CSR arrays."""
@@ -105,7 +108,12 @@ class CpuMoves:
         self.labels = np.arange(n, dtype=np.int32) if labels is None else labels.copy()
         totals = sum_by_label(self.labels, level.rows.volumes, 2 * n)
         turns = np.full(n + moves.CACHE_LINE * (level.threads + 1), moves.ACTIVE, np.uint8)
-        self.state = State(self.labels, totals, self.labels if parents is None else parents, turns)
+        second, sizes = (
+            None if values is None else (values, sum_by_label(self.labels, values, 2 * n))
+            for values in level.masses[1:3]
+        )
+        parents = self.labels if parents is None else parents
+        self.state = State(self.labels, totals, parents, turns, second, sizes, level.masses.signed or None)
         self.turns = turns[:n]
         self.queue, self.targets = np.empty((2, n), np.int32)
 
@@ -116,6 +124,9 @@ class CpuMoves:
 
     def activate(self, vertices: Array | None = None) -> None:
         self.turns[slice(None) if vertices is None else vertices] = moves.ACTIVE
+
+    def pause(self, vertices: Array) -> None:
+        self.turns[vertices] = 0
 
     def active(self) -> Array:
         return self.turns == moves.ACTIVE

@@ -1,8 +1,8 @@
 """Local moves: one sweep deals the active vertices into batches, then decides and applies each.
 
-A vertex v scores community c as ``2m * w(v, c) - resolution * volume(v) * total(c)``, with v taken
-out of its own community first. It moves to the best score above that of staying; equal scores go
-to the least ``c ^ salt``. ``moves.cu`` computes the same expression.
+A vertex scores each community as ``_core.objective`` says, after it is taken out of its own. It moves to
+the best score above that of staying; equal scores go to the least ``c ^ salt``. ``moves.cu`` computes the
+same expression. What is None in ``State`` is left out of the machine code.
 """
 
 from __future__ import annotations
@@ -41,11 +41,17 @@ CACHE_LINE = 64
 _MOVE, _FIRST, _SUBDIVIDE = map(int, Mode)
 
 
+Tally = tuple[Array, Array]  # a value for each vertex, and its total in each community
+
+
 class State(NamedTuple):
     labels: Array
-    totals: Array  # volume of each community
+    totals: Array  # of the first mass
     parents: Array  # for Mode.SUBDIVIDE, the communities that confine the groups
     turns: Array  # followed by a spare cache line for each worker, and one between
+    second: Tally | None
+    sizes: Tally | None
+    signed: bool | None
 
 
 class Plan(NamedTuple):
@@ -105,7 +111,16 @@ def _assign_batches(rows: Rows, state: State, plan: Plan, rule: Rule, chunk: int
 
 @helper
 def _stage(
-    rows: Rows, state: State, rule: Rule, scratch: Scratch, queue: Array, i: int, last: int, turn: int
+    rows: Rows,
+    state: State,
+    rule: Rule,
+    scratch: Scratch,
+    queue: Array,
+    i: int,
+    last: int,
+    turn: int,
+    second: Tally | None,
+    signed: bool | None,
 ) -> tuple[int, int]:
     """Copy out the foreign links of some vertices from ``queue[i]`` on, fetching their totals.
 
@@ -125,9 +140,12 @@ def _stage(
             end, inside, outside = _copy_within_parent(rows, state, scratch, links, v, turn)
         else:
             end, inside, outside = copy_foreign(rows, labels, totals, scratch, links, v)
-        stay = rule.volume * inside - rule.resolution * volumes[v] * rest
+        expected = rule.cost * volumes[v] * rest
+        if second is not None:
+            expected -= rule.rebate * raw(second[0])[v] * (raw(second[1])[labels[v]] - raw(second[0])[v])
+        stay = rule.volume * inside - expected
         # Most settled vertices could not gain even if all their foreign links agreed.
-        can_gain = rule.volume * outside > stay
+        can_gain = rule.volume * outside > stay or signed is not None
         record = scratch.staged
         record[3 * staged], record[3 * staged + 1], record[3 * staged + 2] = v, end, float_bits(stay)
         staged += can_gain
@@ -159,23 +177,50 @@ def _copy_within_parent(
 
 
 @helper
-def _activate_neighbours(rows: Rows, state: State, v: int, target: int, turn: int, spare: int) -> None:
+def _activate_neighbours(
+    rows: Rows, state: State, v: int, target: int, turn: int, spare: int, signed: bool | None
+) -> None:
     """Give another turn to the neighbours whose choice v's move may have affected.
 
     Those with a later turn will see the move, and the target's members only gain by it unless they
-    decided at the same time. Racing threads write the same value.
+    decided at the same time, or links may be negative. Racing threads write the same value.
     """
     indices, labels, turns = raw(rows.indices), raw(state.labels), raw(state.turns)
     for e in range(raw(rows.starts)[v], raw(rows.ends)[v]):
         keep_rolled()
         u = indices[e]
-        affected = (turns[u] == turn) | ((turns[u] < turn) & (labels[u] != target))
+        affected = (turns[u] == turn) | ((turns[u] < turn) & ((labels[u] != target) | (signed is not None)))
         turns[select(affected, np.int64(u), spare)] = ACTIVE
+
+
+@helper
+def _add_negative_links(scratch: Scratch, shift: int, v: int, start: int, end: int) -> int:
+    """Put them in the table first, so that scores only rise. Returns where the positive ones now start."""
+    links, table, kept = scratch.links, scratch.table, end
+    for j in range(end - 1, start - 1, -1):
+        label, weight = links[2 * j], links[2 * j + 1]
+        if weight > 0:
+            kept -= 1
+            links[2 * kept], links[2 * kept + 1] = label, weight
+        else:
+            slot, found = find_slot(table, shift, v, label)
+            table[slot + 1] = select(found, table[slot + 1], 0) + weight
+    return kept
 
 
 @subroutine
 def _decide(
-    rows: Rows, state: State, plan: Plan, rule: Rule, scratch: Scratch, worker: int, chunk: int, batch: int
+    rows: Rows,
+    state: State,
+    plan: Plan,
+    rule: Rule,
+    scratch: Scratch,
+    worker: int,
+    chunk: int,
+    batch: int,
+    second: Tally | None,
+    sizes: Tally | None,
+    signed: bool | None,
 ) -> None:
     """Choose a community for each vertex of one segment. Labels and totals are only read."""
     volumes, totals = raw(rows.volumes), raw(state.totals)
@@ -186,23 +231,30 @@ def _decide(
     i = moved = first
     gains, gain_scale = 0, 2.0 / GAIN_UNIT / rule.volume / rule.volume
     while i < last:
-        i, staged = _stage(rows, state, rule, scratch, queue, i, last, batch + 1)
+        i, staged = _stage(rows, state, rule, scratch, queue, i, last, batch + 1, second, signed)
         start, fresh = 0, moved
         for k in range(staged):
             v, end, stay = record[3 * k], record[3 * k + 1], bits_float(record[3 * k + 2])
-            cost = rule.resolution * volumes[v]
+            cost = rule.cost * volumes[v]
             best, rank = 0, -1
             if stay < 0 and totals[n + v] == 0:  # label n + v is kept for v to go alone
                 best, rank = float_bits(-stay), (n + v) ^ rule.salt
             shift = table_shift(end - start)
+            if signed is not None:
+                start = _add_negative_links(scratch, shift, v, start, end)
             for j in range(start, end):
                 keep_rolled()
                 label = links[2 * j]
+                if sizes is not None and raw(sizes[1])[label] + raw(sizes[0])[v] > rule.max_size:
+                    continue
                 slot, found = find_slot(table, shift, v, label)
                 weight = select(found, table[slot + 1], 0) + links[2 * j + 1]
                 table[slot + 1] = weight
+                expected = cost * totals[label]
+                if second is not None:
+                    expected -= rule.rebate * raw(second[0])[v] * raw(second[1])[label]
                 # A score only rises as links add up, so the best partial one is the best of all.
-                gain = float_bits(rule.volume * weight - cost * totals[label] - stay)
+                gain = float_bits(rule.volume * weight - expected - stay)
                 better = gain + (label ^ rule.salt < rank) > best
                 best, rank = select(better, gain, best), select(better, label ^ rule.salt, rank)
             start = end
@@ -211,13 +263,31 @@ def _decide(
             gains += np.int64(min(bits_float(best) * gain_scale, 1 / GAIN_UNIT))
         if rule.mode == _MOVE:
             for k in range(fresh, moved):
-                _activate_neighbours(rows, state, queue[k], targets[k], batch + 1, n + CACHE_LINE * (worker + 1))
+                _activate_neighbours(
+                    rows, state, queue[k], targets[k], batch + 1, n + CACHE_LINE * (worker + 1), signed
+                )
     plan.movers[chunk, batch] = moved - first
     plan.gains[chunk, batch] = gains
 
 
 @helper
-def _apply(volumes: Array, state: State, movers: Array, targets: Array, first: int, last: int, shared: bool) -> None:
+def _transfer(tally: Tally, v: int, source: int, target: int) -> None:
+    atomic_add(raw(tally[1]), source, -tally[0][v])
+    atomic_add(raw(tally[1]), target, tally[0][v])
+
+
+@helper
+def _apply(
+    volumes: Array,
+    state: State,
+    movers: Array,
+    targets: Array,
+    first: int,
+    last: int,
+    shared: bool,
+    second: Tally | None,
+    sizes: Tally | None,
+) -> None:
     labels, totals = raw(state.labels), raw(state.totals)
     for i in range(first, last):
         ahead = min(i + 8, last - 1)
@@ -232,12 +302,16 @@ def _apply(volumes: Array, state: State, movers: Array, targets: Array, first: i
         else:
             totals[labels[v]] -= volumes[v]
             totals[target] += volumes[v]
+        if second is not None:
+            _transfer(second, v, labels[v], target)
+        if sizes is not None:
+            _transfer(sizes, v, labels[v], target)
         labels[v] = target
 
 
 @kernel
 def apply_moves(volumes: Array, state: State, movers: Array, targets: Array) -> None:
-    _apply(raw(volumes), state, raw(movers), raw(targets), 0, len(movers), False)
+    _apply(raw(volumes), state, raw(movers), raw(targets), 0, len(movers), False, state.second, state.sizes)
 
 
 @kernel
@@ -266,9 +340,19 @@ def run_phases(
         if phase == 0:
             _assign_batches(rows, state, plan, rule, chunk)
         elif phase % 2:
-            _decide(rows, state, plan, rule, scratch, worker, chunk, batch)
+            _decide(rows, state, plan, rule, scratch, worker, chunk, batch, state.second, state.sizes, state.signed)
         else:
             first = plan.offsets[chunk, batch]
             last = first + plan.movers[chunk, batch]
-            _apply(raw(rows.volumes), state, raw(plan.queue), raw(plan.targets), first, last, chunks > 1)
+            _apply(
+                raw(rows.volumes),
+                state,
+                raw(plan.queue),
+                raw(plan.targets),
+                first,
+                last,
+                chunks > 1,
+                state.second,
+                state.sizes,
+            )
         finish(team, 1)

@@ -26,7 +26,7 @@ class Rows(NamedTuple):
     indices: Array
     weights: Array  # int64; the single value 1 when unweighted
     weight_mask: int  # entry e weighs weights[e & weight_mask], so one kernel serves both cases
-    volumes: Array  # weighted degrees, with all that is inside a vertex
+    volumes: Array  # the first masses: for modularity, weighted degrees with all that is inside a vertex
 
 
 class Scratch(NamedTuple):

@@ -38,6 +38,7 @@ KERNEL first_wave(const i64* __restrict__ indptr, const int* __restrict__ owners
 }
 
 struct Attachment : Adjacency {
+  static constexpr bool HAS_NEGATIVE_WEIGHTS = false;
   int* labels;  // a wave's vertices are never neighbours, so none reads what another writes
 
   struct Row {

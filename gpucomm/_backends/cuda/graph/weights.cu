@@ -8,7 +8,7 @@ KERNEL quantise_rows(i64 first_entry, i64 last_entry, const i64* __restrict__ in
   RunningSum volume{volumes};
   for_each_entry(indptr, n, first_entry, last_entry, [&](int v, i64 e) {
     const i64 rounded = __double2ll_rn(weights[e] / base * factor);
-    const i64 integer = rounded < 1 ? 1 : rounded;
+    const i64 integer = rounded < 1 ? weights[e] > 0 : rounded;
     integers[e] = integer;
     volume.add(v, integer);
   });

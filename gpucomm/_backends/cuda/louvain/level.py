@@ -8,23 +8,20 @@ import numpy as np
 
 from gpucomm._backends.cuda.graph.weights import sum_by_label
 from gpucomm._backends.cuda.louvain.aggregate import coarse_csr
-from gpucomm._backends.cuda.louvain.moves import CudaMoves
+from gpucomm._backends.cuda.louvain.moves import CudaMoves, mass_count
 from gpucomm._backends.cuda.runtime.choose import sum_type
 from gpucomm._core.arrays import namespace, weights_and_mask
+from gpucomm._core.objective import Masses
 from gpucomm._core.types import Array
 
 
 class CudaLevel:
     def __init__(
-        self, indptr: Array, indices: Array, weights: Array | None, volumes: Array, owned: tuple[int, int] | None = None
+        self, indptr: Array, indices: Array, weights: Array | None, masses: Masses, owned: tuple[int, int] | None = None
     ) -> None:
-        self.n, self.entries, self.volume = len(volumes), len(indices), int(volumes.sum())
-        self.xp, self.volumes, self.owned, dtype = (
-            namespace(volumes),
-            volumes,
-            owned or (0, self.n),
-            sum_type(self.volume),
-        )
+        self.n, self.entries, self.masses = len(masses.first), len(indices), masses
+        self.xp, self.owned = namespace(indptr), owned or (0, self.n)
+        dtype = sum_type(max(masses.volume, int(masses.first.sum()))) if mass_count(masses) == 1 else np.int64
         weights = None if weights is None else weights.astype(dtype, copy=False)
         self.adjacency = (indptr, indices, *weights_and_mask(weights, indices, dtype))
         self._moves: CudaMoves | None = None
@@ -34,9 +31,9 @@ class CudaLevel:
 
     def start_moves(self, labels: Array | None, parents: Array | None = None) -> CudaMoves:
         if parents is not None:
-            return CudaMoves(self.adjacency, self.volumes, self.volume, self.owned, parents).start(labels)
+            return CudaMoves(self.adjacency, self.masses, self.owned, parents).start(labels)
         if self._moves is None:
-            self._moves = CudaMoves(self.adjacency, self.volumes, self.volume, self.owned, None)
+            self._moves = CudaMoves(self.adjacency, self.masses, self.owned, None)
         return self._moves.start(labels)
 
     def renumber(self, labels: Array) -> tuple[Array, int]:
@@ -46,7 +43,8 @@ class CudaLevel:
         return numbers.take(labels) - 1, int(numbers[-1])
 
     def aggregate(self, groups: Array, count: int) -> CudaLevel:
-        return CudaLevel(*coarse_csr(self.adjacency, groups, count), sum_by_label(groups, self.volumes, count))
+        masses = self.masses.mapped(lambda values: sum_by_label(groups, values, count))
+        return CudaLevel(*coarse_csr(self.adjacency, groups, count), masses)
 
     def coarse_rows(self, groups: Array, count: int) -> Callable[[int, int], tuple[Array, Array, Array]]:
         indptr, indices, weights = coarse_csr(self.adjacency, groups, count)

@@ -1,4 +1,5 @@
-// Variants: SUM = int | i64; SUBDIVIDING = 0 | 1
+// Variants: SUM = int | i64; SUBDIVIDING = 0 | 1; MASSES = 1; SIGNED = 0
+// Variants: SUM = i64; SUBDIVIDING = 0 | 1; MASSES = 2; SIGNED = 0 | 1
 //
 // Local moves. assign_batches and fill_queue sort a sweep's vertices by batch and degree class; then,
 // batch by batch, decide chooses from frozen labels and totals, and apply_moves changes them. The bounds
@@ -21,7 +22,7 @@ struct Counters {
 
 // What changes from sweep to sweep is read from memory, so that one CUDA graph replays them all.
 struct Sweep {
-  i64 moves, gain, mode, salt, resolution_bits;
+  i64 moves, gain, mode, salt, cost_bits, rebate_bits;
 };
 
 // The vertices, and after them the hubs' pieces, of which a shard queues only those that it owns.
@@ -50,7 +51,7 @@ struct Items {
 struct Rule {
   int mode;
   u32 salt;
-  double resolution;
+  double cost, rebate;
   int mean_degree, batches;
 
   INLINE int turn_of(int v, i64 degree) const {
@@ -75,7 +76,9 @@ INLINE int* zeroed_bins() {
 
 // Gives each active vertex its turn, from 1, and counts the bins.
 INLINE void assign(Grid grid, const Items& items, Rule rule, const u8* active, u8* turns, Counters* counters, Sweep* sweep) {
-  if (grid.block == 0 && threadIdx.x == 0) *sweep = {0, 0, rule.mode, rule.salt, __double_as_longlong(rule.resolution)};
+  if (grid.block == 0 && threadIdx.x == 0) {
+    *sweep = {0, 0, rule.mode, rule.salt, __double_as_longlong(rule.cost), __double_as_longlong(rule.rebate)};
+  }
   int* counts = zeroed_bins();
   items.for_each(grid, [&](int item) {
     const int v = items.vertex(item), turn = active[v] ? rule.turn_of(v, items.indptr[v + 1] - items.indptr[v]) : 0;
@@ -139,7 +142,16 @@ INLINE void add_from_warp(i64* total, i64 value) {
   if (lane_number() == 0) atomic_add(total, value);
 }
 
+// With two masses: the second, and the sizes if `max_size` limits them, each with its totals.
+struct Others {
+  const i64 *seconds, *sizes;
+  i64 *second_totals, *size_totals;
+  i64 max_size;
+};
+
 struct Decision : Adjacency {
+  static constexpr bool HAS_NEGATIVE_WEIGHTS = SIGNED;
+  Others others;
   const Sum* volumes;
   int n;
   const int* labels;
@@ -165,6 +177,8 @@ struct Decision : Adjacency {
   struct Terms {
     double cost, stay;
     Choice fallback;
+    double rebate;
+    i64 room;  // the largest community that the vertex fits into
   };
 
   INLINE Row row(int v) const {
@@ -179,16 +193,23 @@ struct Decision : Adjacency {
 
   // A merit is the bits of a gain: positive doubles order as their bits do.
   INLINE Terms terms(int v, Sum inside) const {
-    const double cost = __longlong_as_double(sweep->resolution_bits) * volumes[v];
-    const double stay = SUBDIVIDING ? 0.0 : volume * inside - cost * (totals[labels[v]] - volumes[v]);
+    const double cost = __longlong_as_double(sweep->cost_bits) * volumes[v];
+    const double rebate = MASSES == 2 ? __longlong_as_double(sweep->rebate_bits) * others.seconds[v] : 0.0;
+    double expected = cost * (totals[labels[v]] - volumes[v]);
+    if (MASSES == 2) expected -= rebate * (others.second_totals[labels[v]] - others.seconds[v]);
+    const double stay = SUBDIVIDING ? 0.0 : volume * inside - expected;
+    const i64 room = MASSES == 2 && others.max_size ? others.max_size - others.sizes[v] : 0;
     const bool leaves = !SUBDIVIDING && stay < 0 && totals[n + v] == 0;  // label n + v is kept for v to go alone
-    return {cost, stay, {leaves ? __double_as_longlong(-stay) : 0, leaves ? (n + v) ^ (int)sweep->salt : NO_KEY}};
+    return {cost, stay, {leaves ? __double_as_longlong(-stay) : 0, leaves ? (n + v) ^ (int)sweep->salt : NO_KEY}, rebate, room};
   }
 
-  INLINE bool can_gain(const Terms& terms, Sum outside) const { return volume * outside > terms.stay; }
+  INLINE bool can_gain(const Terms& terms, Sum outside) const { return SIGNED || volume * outside > terms.stay; }
 
   INLINE Choice offer(const Terms& terms, int label, Sum weight) const {
-    return {__double_as_longlong(volume * weight - terms.cost * totals[label] - terms.stay), label ^ (int)sweep->salt};
+    if (MASSES == 2 && others.max_size && others.size_totals[label] > terms.room) return terms.fallback;
+    double expected = terms.cost * totals[label];
+    if (MASSES == 2) expected -= terms.rebate * others.second_totals[label];
+    return {__double_as_longlong(volume * weight - expected - terms.stay), label ^ (int)sweep->salt};
   }
 
   INLINE void take(int v, Choice choice) {
@@ -203,24 +224,31 @@ struct Decision : Adjacency {
   }
 };
 
-INLINE void move(int v, int target, const Sum* volumes, int* labels, Sum* totals) {
-  atomic_add(totals + labels[v], -volumes[v]);
-  atomic_add(totals + target, volumes[v]);
+template <class Mass> INLINE void transfer(Mass mass, Mass* totals, int source, int target) {
+  atomic_add(totals + source, -mass);
+  atomic_add(totals + target, mass);
+}
+
+INLINE void move(int v, int target, const Sum* volumes, int* labels, Sum* totals, const Others& others) {
+  transfer(volumes[v], totals, labels[v], target);
+  if (MASSES == 2) transfer(others.seconds[v], others.second_totals, labels[v], target);
+  if (MASSES == 2 && others.max_size) transfer(others.sizes[v], others.size_totals, labels[v], target);
   labels[v] = target;
 }
 
 // Also activates the neighbours whose choice a move may have changed. It reads only the labels of other
 // batches, which stand still. `active` is volatile because several threads may store the same 1.
 INLINE void apply(const Adjacency& graph, const Queue& queue, const Hubs& hubs, Grid grid, int turn, Sweep* sweep,
-                  const Sum* volumes, const u8* turns, const int* targets, int* labels, Sum* totals, volatile u8* active) {
+                  const Sum* volumes, const u8* turns, const int* targets, int* labels, Sum* totals,
+                  const Others& others, volatile u8* active) {
   int moves = 0;
   const auto moved = [&](int v, bool leads) {
-    if (targets[v] != NO_KEY && leads) move(v, targets[v], volumes, labels, totals), ++moves;
+    if (targets[v] != NO_KEY && leads) move(v, targets[v], volumes, labels, totals, others), ++moves;
     return targets[v] != NO_KEY && !SUBDIVIDING && sweep->mode == MOVE;
   };
   for_each_queued_entry(graph.indptr, queue, hubs, grid, moved, [&](int v, i64 e) {
     const int u = graph.indices[e];
-    if (turns[u] == turn || (turns[u] < turn && labels[u] != targets[v])) active[u] = 1;
+    if (turns[u] == turn || (turns[u] < turn && (SIGNED || labels[u] != targets[v]))) active[u] = 1;
   });
   add_from_warp(&sweep->moves, moves);
 }
@@ -231,29 +259,31 @@ INLINE void apply(const Adjacency& graph, const Queue& queue, const Hubs& hubs, 
 #define PARAMETERS(STATE, ORDER, TARGETS)                                                                        \
   ADJACENCY_PARAMETERS, HUB_PARAMETERS, i64 n, i64 pieces, i64 first_owned, i64 last_owned, double volume,       \
       double gain_scale, FROZEN(Sum) volumes, FROZEN(int) parents, STATE(int) labels, STATE(Sum) totals,         \
-      ORDER(u8) turns, ORDER(int) queue, ORDER(int) bounds, TARGETS(int) targets, u8 *active, int *counters, i64 *sweep
-#define RULE_PARAMETERS i64 mode, i64 salt, double resolution, i64 mean_degree, i64 batches
+      ORDER(u8) turns, ORDER(int) queue, ORDER(int) bounds, TARGETS(int) targets, u8 *active, int *counters, i64 *sweep, OTHER_PARAMETERS
+#define OTHER_PARAMETERS FROZEN(i64) seconds, FROZEN(i64) sizes, i64 *second_totals, i64 *size_totals, i64 max_size
+#define OTHERS Others{seconds, sizes, second_totals, size_totals, max_size}
+#define RULE_PARAMETERS i64 mode, i64 salt, double cost, double rebate, i64 mean_degree, i64 batches
 
 #define ITEMS Items{indptr, owners, (int)n, (int)pieces, (int)first_owned, (int)last_owned}
 #define QUEUE(batch) batch_queue(queue, bounds, (Counters*)counters, batch)
 #define ASSIGN(grid) \
-  assign(grid, ITEMS, {(int)mode, (u32)salt, resolution, (int)mean_degree, (int)batches}, active, turns, (Counters*)counters, (Sweep*)sweep)
+  assign(grid, ITEMS, {(int)mode, (u32)salt, cost, rebate, (int)mean_degree, (int)batches}, active, turns, (Counters*)counters, (Sweep*)sweep)
 #define FILL(grid) fill(grid, ITEMS, active, turns, (Counters*)counters, bounds, queue)
 #define DECIDE(grid, batch)                                                                                            \
-  Decision{ADJACENCY, volumes, (int)n, labels, totals, parents, turns, targets, (Sweep*)sweep, volume, gain_scale, batch + 1} \
+  Decision{ADJACENCY, OTHERS, volumes, (int)n, labels, totals, parents, turns, targets, (Sweep*)sweep, volume, gain_scale, batch + 1} \
       .decide(QUEUE(batch), HUBS, grid)
 #define APPLY(grid, batch) \
-  apply(ADJACENCY, QUEUE(batch), HUBS, grid, batch + 1, (Sweep*)sweep, volumes, turns, targets, labels, totals, active)
+  apply(ADJACENCY, QUEUE(batch), HUBS, grid, batch + 1, (Sweep*)sweep, volumes, turns, targets, labels, totals, OTHERS, active)
 
-constexpr int DECIDING_BLOCKS = sizeof(Sum) == 4 ? FILLING_BLOCKS : 3;
+constexpr int DECIDING_BLOCKS = sizeof(Sum) == 4 ? FILLING_BLOCKS : MASSES == 1 ? 3 : 2;
 
 KERNEL assign_batches(PARAMETERS(FROZEN, CHANGING, FROZEN), RULE_PARAMETERS) { ASSIGN(whole_grid()); }
 KERNEL fill_queue(PARAMETERS(FROZEN, CHANGING, FROZEN)) { FILL(whole_grid()); }
 KERNEL_FOR(DECIDING_BLOCKS) decide(PARAMETERS(FROZEN, FROZEN, CHANGING), i64 batch) { DECIDE(whole_grid(), (int)batch); }
-KERNEL_FOR(FILLING_BLOCKS) apply_moves(PARAMETERS(CHANGING, FROZEN, FROZEN), i64 batch) { APPLY(whole_grid(), (int)batch); }
+KERNEL_FOR(MASSES == 1 ? FILLING_BLOCKS : 3) apply_moves(PARAMETERS(CHANGING, FROZEN, FROZEN), i64 batch) { APPLY(whole_grid(), (int)batch); }
 
 // Step 0 assigns and step 1 fills; step 2b + 2 decides batch b, and the next applies it.
-KERNEL whole_sweep(PARAMETERS(CHANGING, CHANGING, CHANGING), RULE_PARAMETERS) {
+KERNEL_FOR(MASSES == 1 ? 3 : 2) whole_sweep(PARAMETERS(CHANGING, CHANGING, CHANGING), RULE_PARAMETERS) {
   Counters& counted = *(Counters*)counters;
   const int blocks = gridDim.x;
   for (int ticket; (ticket = claim(&counted.next_step)) < (2 * batches + 2) * blocks;) {
@@ -270,6 +300,7 @@ KERNEL whole_sweep(PARAMETERS(CHANGING, CHANGING, CHANGING), RULE_PARAMETERS) {
 }
 
 // For a shard: the moves that others decided. One that is made already changes nothing.
-KERNEL apply_listed(FROZEN(int) movers, FROZEN(int) targets, i64 count, FROZEN(Sum) volumes, int* labels, Sum* totals) {
-  for (i64 i = thread_number(); i < count; i += thread_count()) move(movers[i], targets[i], volumes, labels, totals);
+KERNEL apply_listed(FROZEN(int) movers, FROZEN(int) targets, i64 count, FROZEN(Sum) volumes, int* labels, Sum* totals,
+                    OTHER_PARAMETERS) {
+  for (i64 i = thread_number(); i < count; i += thread_count()) move(movers[i], targets[i], volumes, labels, totals, OTHERS);
 }

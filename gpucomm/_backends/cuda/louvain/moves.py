@@ -12,6 +12,7 @@ from gpucomm._backends.cuda.runtime import thresholds
 from gpucomm._backends.cuda.runtime.choose import CLASSES, hubs_of
 from gpucomm._backends.cuda.runtime.launch import BLOCK, c_type, launch, record, resident_threads
 from gpucomm._core.arrays import namespace
+from gpucomm._core.objective import Masses
 from gpucomm._core.schedule import MANY_BATCHES, Rule, Sweep, batch_count, gain_scale
 from gpucomm._core.types import Array
 
@@ -21,30 +22,44 @@ _ITEMS_PER_THREAD = 8  # in assigning batches, so that a block's counters are sh
 _STEP_ENTRIES = 2 * BLOCK  # of a batch for each block of whole_sweep, whose barriers cost more with more blocks
 
 
+def mass_count(masses: Masses) -> int:
+    """The kernels for two masses also keep sizes, so that the plain ones need no register for them."""
+    return 1 if masses.second is None and masses.sizes is None else 2
+
+
 class CudaMoves:
     """The state of local moves on one level. A level reuses it, and with it the recorded sweep."""
 
     def __init__(
         self,
         adjacency: tuple[Array, Array, Array, int],
-        volumes: Array,
-        volume: int,
+        masses: Masses,
         owned: tuple[int, int],
         parents: Array | None,
     ) -> None:
-        indptr, indices, weights, _ = adjacency
+        (indptr, indices, weights, _), volumes, volume = adjacency, masses.first, masses.volume
         xp, n, hubs = namespace(volumes), len(volumes), hubs_of(indptr, weights.dtype)
         self.unit = f"louvain/moves SUM={c_type(weights.dtype)} SUBDIVIDING={int(parents is not None)}"
+        self.unit += f" MASSES={mass_count(masses)} SIGNED={int(masses.signed)}"
+        seconds = xp.zeros(n * (mass_count(masses) - 1), np.int64) if masses.second is None else masses.second
+        sizes = xp.empty(0, np.int64) if masses.sizes is None else masses.sizes
+        self.others: tuple[Any, ...] = (
+            seconds,
+            sizes,
+            *(xp.empty(2 * len(values), np.int64) for values in (seconds, sizes)),
+            masses.max_size,
+        )
         self.batches, self.owned, self.volumes = batch_count(n), owned, volumes
         self.masses, self.totals = volumes.astype(weights.dtype, copy=False), xp.empty(2 * n, weights.dtype)
         self._labels, self.targets = xp.empty(n, np.int32), xp.empty(n, np.int32)
         self.flags, self.turns = xp.empty(n, np.uint8), xp.empty(n, np.uint8)
         self.bounds, self.counters = xp.zeros(_BINS + 1, np.int32), xp.empty(_COUNTERS, np.int32)
-        self.outcome, items = xp.empty(5, np.int64), n + len(hubs.owners)
+        self.outcome, items = xp.empty(6, np.int64), n + len(hubs.owners)
         self.arguments = (
             *(*adjacency, *hubs, n, len(hubs.owners), *owned, float(volume), gain_scale(float(volume)), self.masses),
             *(xp.empty(0, np.int32) if parents is None else parents, self._labels, self.totals, self.turns),
             *(xp.empty(items, np.int32), self.bounds, self.targets, self.flags, self.counters, self.outcome),
+            *self.others,
         )
         resident, batch_work = resident_threads(volumes), (len(indices) + n) // self.batches + 1
         self.item_threads, self.batch_threads = min(resident, -(-items // _ITEMS_PER_THREAD)), min(resident, batch_work)
@@ -55,6 +70,9 @@ class CudaMoves:
     def start(self, labels: Array | None) -> CudaMoves:
         self._labels[...] = namespace(self.flags).arange(len(self.flags), dtype=np.int32) if labels is None else labels
         self.totals[...] = sum_by_label(self._labels, self.volumes, len(self.totals))
+        for values, totals in zip(self.others[:2], self.others[2:4], strict=True):
+            if len(values):
+                totals[...] = sum_by_label(self._labels, values, len(totals))
         self.activate()
         return self
 
@@ -80,6 +98,9 @@ class CudaMoves:
         else:
             self.flags |= namespace(self.flags).asarray(vertices)
 
+    def pause(self, vertices: Array) -> None:
+        self.flags &= ~namespace(self.flags).asarray(vertices)
+
     def _begin(self, name: str, threads: int, rule: Rule) -> None:
         self.counters.fill(0)
         launch(
@@ -89,7 +110,8 @@ class CudaMoves:
             *self.arguments,
             rule.mode,
             rule.salt,
-            rule.resolution,
+            rule.cost,
+            rule.rebate,
             rule.mean_degree,
             self.batches,
         )
@@ -122,4 +144,14 @@ class CudaMoves:
 
     def apply(self, movers: Array, targets: Array) -> None:
         moves = map(namespace(self.flags).asarray, (movers, targets))
-        launch(self.unit, "apply_listed", len(movers), *moves, len(movers), self.masses, self._labels, self.totals)
+        launch(
+            self.unit,
+            "apply_listed",
+            len(movers),
+            *moves,
+            len(movers),
+            self.masses,
+            self._labels,
+            self.totals,
+            *self.others,
+        )

@@ -3,9 +3,11 @@
 //
 // A team of 1 to 32 lanes, or a block, takes a vertex, and each lane takes up to four entries. A hub is
 // cut into pieces of one entry a thread, which any blocks take. No table is scanned: an offer only rises
-// as weights add up, so the best of the running sums is the best of the whole ones.
+// as weights add up, so the best of the running sums is the best of the whole ones. Negative weights go
+// into the tables first, which keeps that true, and a label is on offer only across a positive one.
 //
 // A Task supplies the graph and the meaning:
+//   HAS_NEGATIVE_WEIGHTS            a constant; with it, can_gain must always be true
 //   Row row(v)                      with .start, .degree, and .own, the label that is not on offer
 //   int label(row, e)               the label across entry e, or NO_KEY to ignore it
 //   Sum weight(e)
@@ -174,6 +176,15 @@ template <class Task> INLINE void choose_by_team(Task& task, int v, int shift) {
     }
     if (whole_block) __syncthreads();
     else __syncwarp();
+    if (Task::HAS_NEGATIVE_WEIGHTS) {
+#pragma unroll
+      for (int k = 0; k < ROUNDS; ++k) {
+        const Sum weight = labels[k] == NO_KEY ? 1 : task.weight(row.start + lane + (k << shift));
+        if (weight <= 0) table_add(keys, values, LANE_SLOTS << shift, labels[k], weight), labels[k] = NO_KEY;
+      }
+      if (whole_block) __syncthreads();
+      else __syncwarp();
+    }
 #pragma unroll
     for (int k = 0; k < ROUNDS; ++k) {
       if (!can_gain || labels[k] == NO_KEY) continue;
@@ -186,11 +197,18 @@ template <class Task> INLINE void choose_by_team(Task& task, int v, int shift) {
   if (lane == 0 && v != NO_KEY) task.take(v, best);
 }
 
-// The first pass over a hub: its weight inside and outside its own label.
+template <class Task> INLINE Sum add_to_hub(const Task& task, const Hubs& hubs, int piece, int label, Sum weight) {
+  const i64 table = (i64)hubs.first_pieces[piece] * PIECE_SLOTS;
+  return table_add(hubs.keys + table, hubs.values + table, (u32)task.pieces(hubs.owners[piece]) * PIECE_SLOTS, label, weight);
+}
+
+// The first pass over a hub: its weight inside and outside its own label. It also empties the table, or
+// else adds the negative weights to a table that the last turn left empty.
 template <class Task> INLINE void weigh_piece(const Task& task, const Hubs& hubs, int piece) {
   const int hub = hubs.first_pieces[piece];
   Sum inside = 0, outside = 0;
-  read_entry(task, task.row(hubs.owners[piece]), (piece - hub) * BLOCK + threadIdx.x, inside, outside);
+  const int label = read_entry(task, task.row(hubs.owners[piece]), (piece - hub) * BLOCK + threadIdx.x, inside, outside);
+  if (Task::HAS_NEGATIVE_WEIGHTS && outside < 0) add_to_hub(task, hubs, piece, label, outside);
   inside = warp_sum(inside), outside = warp_sum(outside);
   if (lane_number() == 0 && inside) atomic_add(&hubs.sums[hub][Hubs::INSIDE], inside);
   if (lane_number() == 0 && outside) atomic_add(&hubs.sums[hub][Hubs::OUTSIDE], outside);
@@ -212,22 +230,24 @@ template <class Task> INLINE void choose_by_piece(Task& task, const Hubs& hubs, 
     Sum inside = 0, weight = 0;
     const int label = read_entry(task, row, offset, inside, weight);
     if (!task.weight_mask) weight = count_in_warp(label);  // many of a hub's neighbours share a label
-    if (label != NO_KEY && weight) {
-      const i64 table = (i64)hub * PIECE_SLOTS;
-      weight += table_add(hubs.keys + table, hubs.values + table, (u32)pieces * PIECE_SLOTS, label, weight);
+    if (label != NO_KEY && weight > 0) {
+      weight += add_to_hub(task, hubs, piece, label, weight);
       best.consider(task.offer(terms, label, weight));
     }
     best = block_best(best);
   }
   if (threadIdx.x == 0) {
     hubs.sums[piece][Hubs::MERIT] = best.merit, hubs.sums[piece][Hubs::RANK] = best.rank;
-    hubs.marks[piece][Hubs::TABLE_USED] = can_gain;
+    hubs.marks[piece][Hubs::TABLE_USED] = can_gain && !Task::HAS_NEGATIVE_WEIGHTS;
   }
   if (finish(&hubs.marks[hub][Hubs::FINISHED]) != pieces - 1) return;
   for (int other = hub + threadIdx.x; can_gain && other < hub + pieces; other += BLOCK) {
     best.consider({hubs.sums[other][Hubs::MERIT], (int)hubs.sums[other][Hubs::RANK]});
   }
   best = block_best(best);
+  for (int slot = threadIdx.x; Task::HAS_NEGATIVE_WEIGHTS && slot < pieces * PIECE_SLOTS; slot += BLOCK) {
+    hubs.keys[(i64)hub * PIECE_SLOTS + slot] = NO_KEY, hubs.values[(i64)hub * PIECE_SLOTS + slot] = 0;
+  }
   if (threadIdx.x == 0) {
     task.take(v, best);
     hubs.sums[hub][Hubs::INSIDE] = hubs.sums[hub][Hubs::OUTSIDE] = 0;

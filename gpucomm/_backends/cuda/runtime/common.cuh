@@ -2,7 +2,7 @@
 //
 // Vertex indices are 32-bit, and anything that counts edges is 64-bit. Scalar parameters are i64 or
 // double, which is how CuPy passes Python numbers. Every kernel strides, so any grid size is correct.
-// A file that begins with "// Variants:" is compiled for each choice of the macros that it lists.
+// A file that begins with lines of "// Variants:" is compiled for each choice of the macros on each line.
 
 typedef long long i64;
 typedef unsigned long long u64;
