@@ -17,7 +17,7 @@ from dask.dataframe.utils import meta_nonempty
 from gpucomm._backends.cpu import primitives as cpu
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._core.arrays import is_instance
-from gpucomm._core.errors import InputError, check_kind
+from gpucomm._core.errors import InputError, check_kind, warn_of_input
 from gpucomm._core.fixed_point import Scale
 from gpucomm._core.objective import Degrees
 from gpucomm._core.types import BIPARTITE, Array
@@ -28,7 +28,11 @@ from gpucomm._graph import edges
 from gpucomm._graph.ids import locate, number_ids
 from gpucomm._graph.sides import marks_of
 from gpucomm._io.tables import columns, frames
+from gpucomm._io.tables.judge import judge
+from gpucomm._io.tables.options import Options
 from gpucomm._io.tables.rows import row_number
+from gpucomm._io.tables.sample import HEAD_ROWS, SPREAD_ROWS
+from gpucomm._io.tables.table import sample_of
 
 _SAMPLES = 1024  # ends from each partition, by which the shards are balanced
 
@@ -65,6 +69,8 @@ def _choose_columns(given: DistributedEdges) -> tuple[Any, list[str]]:
     frame: Any = given.frame
     names = list(frame.columns)
     choice = columns.choose(names, given.source, given.target, given.weight)
+    if not columns.has_sure_ends(names) or len(names) > 2:
+        choice = _judged(frame, Options(given.source, given.target, given.weight, given.bipartite, in_memory=True))
     if choice.weight is not None and given.weight == columns.AUTO:
         name = names[choice.weight]
         if columns.is_unnamed(names) or names == list(map(str, range(len(names)))):
@@ -72,6 +78,22 @@ def _choose_columns(given: DistributedEdges) -> tuple[Any, list[str]]:
         if not columns.is_surely_weight(name) and not frames.holds_numbers(_on_host(meta_nonempty(frame._meta))[name]):
             choice = choice._replace(weight=None)
     return frame[[names[i] for i in choice if i is not None]], columns.describe(names, choice)
+
+
+def _judged(frame: Any, options: Options) -> columns.Choice:
+    """From the first rows, as for any table."""
+    head = _on_host(
+        frame.partitions[0].map_partitions(operator.methodcaller("head", HEAD_ROWS + SPREAD_ROWS)).compute()
+    )
+    names, column, _ = frames.open_table(head)
+    sample = sample_of(head, names, column)
+    sample.rows *= frame.npartitions if len(head) < HEAD_ROWS + SPREAD_ROWS else frame.npartitions * HEAD_ROWS
+    reading = judge(sample, options)
+    if reading.matrix or reading.neighbours or reading.transposed or reading.choice.source == reading.choice.target:
+        raise InputError(f"a cluster takes one row an edge; if this is so, set {columns.advice_for(names, (0, 1))}")
+    for doubt in reading.doubts:
+        warn_of_input(doubt)
+    return reading.choice
 
 
 def _read(frame: Any, number: int, kind: str) -> tuple[list[Any], Array | None]:

@@ -254,3 +254,12 @@ def test_every_objective(client, monkeypatch, kind):
     options = {"objective": "cpm", "resolution": 0.01, "vertex_weights": 1 + np.arange(graph.n_vertices) % 3}
     found, expected = gc.louvain(graph, client=client, **options), gc.louvain(graph, **options)
     assert (found, found.score) == (expected, expected.score)
+
+
+def test_columns_are_judged_as_on_one_machine(client):
+    contacts = pd.DataFrame(
+        {"t": 1_600_000_020 + 20 * PLAIN.index, "p": PLAIN["source"] % 300, "q": PLAIN["target"] % 300}
+    )
+    contacts = contacts.query("p != q")
+    found = gc.louvain(dd.from_pandas(contacts, 2), client=client, max_level=1)
+    assert (found, len(found.labels)) == (gc.louvain(contacts, max_level=1), 300)

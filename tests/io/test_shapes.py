@@ -219,6 +219,31 @@ def test_never_another_graph_in_silence(shape, seed, n, kind):
     assert right or message
 
 
+@pytest.mark.parametrize(
+    "case",
+    [
+        ("contacts", 42, 5, "spread"),
+        ("relations", 56, 8, "spread"),
+        ("relations", 27, 5, "words"),
+        ("nominations", 2, 5, "from 0"),
+    ],
+)
+def test_a_few_rows_whose_ends_share_no_id(case):
+    assert any(outcome(*case))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        text([("ids", "colour", "year"), *((i, "rb"[i % 2], 10 + i % 3) for i in range(1, 17))], ","),
+        text([("case", "friend", "age"), *((90 + i, j + 1, 30 + i) for i in range(9) for j in range(1 + i % 4))], ","),
+        "ann\t1\nbo\t2\ncy\t3\n",
+    ],
+)
+def test_tables_that_describe_vertices_are_doubted(content):
+    assert "this may be" in attempt(lambda: read_text(content))[1]
+
+
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize(("n", "kind"), [(30, "spread"), (30, "words"), (250, "from 1")])
 def test_with_enough_rows_each_shape_is_simply_read(shape, n, kind):
@@ -258,3 +283,15 @@ def test_two_mode_lists_keep_their_first_columns(seed, rows, user, item, header)
 @pytest.mark.parametrize("kind", ["from 0", "words"])
 def test_a_sample_is_enough_for_a_long_table(shape, kind):
     assert outcome(shape, 1, 20_000, kind) == (True, "")
+
+
+@pytest.mark.parametrize("mark", ",;|")
+def test_a_comment_of_one_word_does_not_make_an_lgl_file(mark):
+    assert list(edges_of(read_text("# friends\n" + text([(1, 2), (2, 3)], mark)))) == [(1, 2), (2, 3)]
+
+
+@pytest.mark.parametrize("missing", [None, pd.NA, pd.NaT, np.nan])
+@pytest.mark.parametrize("make", [list, lambda ids: pd.Series(ids, dtype=object), pd.array])
+def test_no_kind_of_missing_value_becomes_a_vertex(missing, make):
+    with pytest.raises(gc.InputError, match=r"row 1.*missing"):
+        gc.Graph.from_edgelist({"source": make([1, missing, 3]), "target": [2, 3, 4]})

@@ -102,7 +102,11 @@ def _is_lgl(data: Bytes, name: str) -> bool:
         return False
     if not all(len(row) == 1 or (len(row) == 2 and layout.is_number(row[1])) for row in rows):
         return False
-    if re.search(r"\.lgl\b", name) or all(len(row) == 1 for row in rows):
+    if re.search(r"\.lgl\b", name):
+        return True
+    if 2 * sum(re.search("[,;|]", row[0]) is not None for row in rows) >= len(rows):
+        return False  # delimited rows below a comment of one word
+    if all(len(row) == 1 for row in rows):
         return True
     ids = {head[1] for head in heads if head}
     among_rows = any(line.startswith("#") for line in lines[len(heads) :]) or len(heads) == 1

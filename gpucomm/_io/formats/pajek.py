@@ -15,6 +15,7 @@ from gpucomm._io.tables.rows import EdgeRows
 from gpucomm._io.text.source import Bytes, check_declared_vertices
 
 START = re.compile(
+    rb"(?:[A-Za-z][^\n,;\t]*+\n)?"  # a title
     rb"(?:\s|[%#].*+|/\*.*+|\*(?:network|partition|vector|permutation|cluster|hierarchy)\b.*+){0,500}+\*(vertices|nodes)\b",
     re.IGNORECASE,
 )
@@ -110,7 +111,7 @@ def read(data: Bytes, options: Options) -> EdgeRows:
     reader, section, has_edges, aside = _Reader(data), "", False, False
     for reader.line, text in enumerate(data.decode().rstrip().split("\n"), 1):
         words = text.split()
-        if not words or words[0].startswith(("%", "#", "/*")):
+        if not words or words[0].startswith(("%", "#", "/*")) or (reader.line == 1 and words[0][0].isalpha()):
             continue
         # A project file may hold data on the vertices before and after its network.
         if words[0].lower() in (*_VERTEX_DATA_SECTIONS, "*network"):

@@ -135,8 +135,14 @@ def id_column(column: Any, place: Place, name: str) -> Any:
     values = to_host(column).tolist()
     if set(map(type, values)) == {str}:
         return _arrow_strings(values)
-    refuse_missing(np.array([v is None or (isinstance(v, float) and v != v) for v in values], bool))
+    refuse_missing(np.array(list(map(is_missing, values)), bool))
     return id_array(values)
+
+
+def is_missing(value: Any) -> bool:
+    return (
+        value is None or type(value).__name__ in ("NAType", "NaTType") or (isinstance(value, float) and value != value)
+    )
 
 
 def _scalar(value: Any, name: str) -> Any:

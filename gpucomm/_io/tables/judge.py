@@ -14,7 +14,7 @@ from gpucomm._core.errors import InputError, advice
 from gpucomm._io.tables import columns, matrices
 from gpucomm._io.tables.columns import AUTO, Choice
 from gpucomm._io.tables.options import Options
-from gpucomm._io.tables.sample import Pair, Sample
+from gpucomm._io.tables.sample import HEAD_ROWS, Pair, Sample
 
 INTERACTION = re.compile(r"(.+?) \(([^()]*)\) (.+)")  # how Cytoscape names an edge
 _MOST_COLUMNS = 24  # whose pairs are compared
@@ -44,9 +44,9 @@ def judge(sample: Sample, options: Options) -> Reading:
         if _is_transposed(sample):
             return Reading(transposed=True, notes=("two rows, with a column for each edge",))
         shape, doubts = matrices.recognise(sample, options)
-        if shape is not None:
-            return Reading(matrix=shape)
         verdict = _lists_neighbours(sample)
+        if shape is not None and not (verdict == matrices.CLEAR and columns.names_a_key(names[0])):
+            return Reading(matrix=shape)
         if verdict == matrices.CLEAR:
             return Reading(neighbours=True, notes=("each row is a vertex and its neighbours",))
         if verdict and not doubts:
@@ -122,7 +122,7 @@ def _choose_ends(sample: Sample, options: Options) -> Reading:
     ]
     if options.weight != AUTO:
         others = [i for i in others if i != choice.weight]
-    if (named and len(others) < 2) or (len(names) == 2 and columns.is_unnamed(names)):
+    if (named and len(others) < 2) or (len(names) == 2 and columns.is_unnamed(names) and sample.rows > HEAD_ROWS):
         return Reading(choice)
     first = Pair(sample, *choice[:2])
     are_measures = all(end.kind in ("date", "fraction") or end.holds_years for end in (first.a, first.b))
@@ -208,6 +208,8 @@ def _against_linked(sample: Sample, first: Pair, rival: Pair, faults: dict[int, 
     apart = "the other columns share more ids"
     if rival.share <= first.share and (sample.whole or first.is_alike or first.is_linked):
         return None, "", False
+    if faults and first.a.is_counter and first.at[0] in rival.at and columns.names_a_key(sample.names[first.at[0]]):
+        return None, "", False  # a table of vertices, one of whose numbers overlaps the ids by chance
     if faults:
         return rival, next(iter(faults.values())), not (first.is_linked and first.avoids_loops)
     rows, is_text = len(first.a.cells), rival.a.kind == "text"
@@ -248,8 +250,20 @@ def _oddity(sample: Sample, first: Pair) -> str | None:
         and sum(bool(len(sample[i].numbers)) for i in range(_TELLING_ROWS)) > 5
     ):
         return "the table is nearly square and full of numbers; it may be a matrix with further rows or columns"
+    if width > 2 and first.at == (0, 1) and not first.shared and sample[2].may_hold_ids:
+        # Too few rows for a rival pair to share ids.
+        relation = first.b.kind == "text" and len(first.b.counts) <= 2 < rows / 2 and first.a.form == sample[2].form
+        relation &= not (first.a.is_counter and columns.names_a_key(sample.names[0]))
+        if relation or (first.a.is_clock and rows > 3 and first.b.kind == sample[2].kind and not sample[2].is_flag):
+            other, what = ((0, 2), "the kind of relation") if relation else ((1, 2), "a clock")
+            return f"{sample.show(int(relation))} may be {what} ({sample.advice(other)})"
+    if sample.whole and rows > 2 and first.a.kind != first.b.kind and first.ids == 2 * rows:
+        return "no two rows share an end there; this may be a table of vertices"
     if unnamed or rows < _TELLING_ROWS:
         return None
+    if width > 2 and first.b.counts_within(first.a):
+        group, number = map(sample.show, first.at)
+        return f"{number} numbers the rows of each {group}; this may be no list of edges"
     if all(columns.names_a_time(sample.names[i]) for i in first.at):
         return "those are named as times; this may be no list of edges"
     # A key beside a few values, or two columns of few values: each row then describes one vertex.

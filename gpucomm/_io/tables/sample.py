@@ -7,6 +7,8 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -69,6 +71,14 @@ class Column:
     @property
     def is_counter(self) -> bool:
         return self.is_distinct and self.is_sorted and bool((np.diff(self.numbers[:HEAD_ROWS]) == 1).all())
+
+    def counts_within(self, groups: Column) -> bool:
+        """Whether it starts again from 1 with each of several runs of another column, and not all are as long."""
+        runs = [
+            [cell for _, cell in run]
+            for _, run in groupby(zip(groups.cells[: HEAD_ROWS // 2], self.cells, strict=False), itemgetter(0))
+        ]
+        return len(set(map(len, runs[:-1]))) > 2 and all(run == [str(i + 1) for i in range(len(run))] for run in runs)
 
     @property
     def is_flag(self) -> bool:

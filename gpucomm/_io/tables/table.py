@@ -34,10 +34,7 @@ def _listed(column: Any) -> list[Any]:
 
 def _text(value: Any) -> str:
     value = value.item() if hasattr(value, "__dlpack__") and not getattr(value, "ndim", 0) else value
-    missing = (
-        value is None or type(value).__name__ in ("NAType", "NaTType") or (isinstance(value, float) and value != value)
-    )
-    return "" if missing else str(value)
+    return "" if frames.is_missing(value) else str(value)
 
 
 def sample_of(table: Any, names: list[Any], column: Getter) -> Sample:
