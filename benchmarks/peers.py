@@ -23,8 +23,9 @@ def _ends(graph: gc.Graph) -> tuple[Any, Any]:
 
 
 def _rebuild(graph: gc.Graph) -> gc.Graph:
+    columns = zip(("source", "target", "weight"), edge_arrays(graph._csr), strict=True)
     return gc.Graph.from_edgelist(
-        dict(zip(("source", "target"), _ends(graph), strict=True)), vertices=np.arange(graph.n_vertices)
+        {name: column for name, column in columns if column is not None}, vertices=np.arange(graph.n_vertices)
     )
 
 
@@ -36,7 +37,12 @@ def ours(method: Callable[..., Any], *, seeded: bool = True, **options: Any) -> 
 
 
 def as_igraph(graph: gc.Graph) -> Any:
-    return igraph.Graph(graph.n_vertices, np.column_stack(_ends(graph)))
+    weights = {"weight": edge_arrays(graph._csr)[2]} if graph.is_weighted else {}
+    return igraph.Graph(graph.n_vertices, np.column_stack(_ends(graph)), edge_attrs=weights)
+
+
+def _weights(graph: Any) -> str | None:
+    return "weight" if graph.is_weighted() else None
 
 
 def by_igraph(method: Callable[[Any], Any], read: Callable[[Any], Any] = lambda found: found.membership) -> Contestant:
@@ -48,8 +54,11 @@ def by_igraph(method: Callable[[Any], Any], read: Callable[[Any], Any] = lambda 
 
 
 def as_networkit(graph: gc.Graph) -> Any:
-    built = networkit.Graph(graph.n_vertices)
-    built.addEdges(tuple(end.astype(np.uint64) for end in _ends(graph)))
+    built, ends = (
+        networkit.Graph(graph.n_vertices, graph.is_weighted),
+        tuple(end.astype(np.uint64) for end in _ends(graph)),
+    )
+    built.addEdges((edge_arrays(graph._csr)[2], ends) if graph.is_weighted else ends)
     return built
 
 
@@ -81,8 +90,8 @@ def modularity_methods() -> dict[str, Contestant]:
         "leiden": ours(gc.leiden, device="cpu"),
         "NetworKit PLM": plm(False),
         "NetworKit PLM refined": plm(True),
-        "igraph Louvain": by_igraph(lambda graph: graph.community_multilevel()),
-        "igraph Leiden": by_igraph(lambda graph: graph.community_leiden("modularity")),
+        "igraph Louvain": by_igraph(lambda graph: graph.community_multilevel(_weights(graph))),
+        "igraph Leiden": by_igraph(lambda graph: graph.community_leiden("modularity", _weights(graph))),
         "scikit-network Louvain": Contestant(
             _as_scipy, lambda matrix, _: sknetwork.clustering.Louvain().fit_predict(matrix), np.asarray
         ),

@@ -49,3 +49,9 @@ def loop_rows(n: int, pairs: Array) -> Array:
 def is_loop(pairs: Array) -> Array:
     halves = pairs.view(np.int32)
     return halves[::2] == halves[1::2]
+
+
+def sort_rows(keys: Array, weights: Array) -> Array:
+    order = namespace(keys).argsort(keys)
+    keys[...] = keys[order]
+    return weights[order]

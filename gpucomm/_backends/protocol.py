@@ -46,6 +46,12 @@ class Level(Protocol):
     def renumber(self, labels: Array) -> tuple[Array, int]:
         """Number the labels from 0, keeping their order, and count them."""
 
+    def lift(self, labels: Array, groups: Array) -> Array:
+        """This level's labels, from those of the finer level that ``groups`` merged into it."""
+
+    def project(self, coarse_labels: Array, groups: Array) -> Array:
+        """This level's labels, from those of the next."""
+
     def aggregate(self, groups: Array, count: int) -> Level:
         """The next level."""
 
@@ -82,6 +88,9 @@ class Backend(Protocol):
 
     def distinct_pairs(self, keys: Array) -> Array:
         """Sort packed rows, drop their direction and keep each pair once. ``keys`` is used up."""
+
+    def sort_rows(self, keys: Array, weights: Array) -> Array:
+        """Sort packed rows in place, and give their weights in the new order."""
 
     def loop_rows(self, n: int, pairs: Array) -> Array:
         """Where the self-loops stand among the distinct pairs of n vertices."""

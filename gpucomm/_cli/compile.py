@@ -28,7 +28,14 @@ def _build_graphs() -> None:
     ids = np.arange(KERNEL_ROWS)
     for column in (ids, ids.astype(np.int32), ids << 20):
         gpucomm.Graph.from_edgelist({"source": column, "target": column[::-1]})
-    gpucomm.Graph.from_edgelist({"source": ids, "target": ids + 1})
+    gpucomm.Graph.from_edgelist(
+        {"source": np.tile(ids, 6), "target": np.repeat(ids, 6), "weight": np.ones(6 * len(ids))}
+    )
+    matrix = gpucomm.Graph.from_edgelist({"source": ids, "target": ids + 1}).to_scipy()
+    for dtype in (np.float32, np.float64):
+        gpucomm.Graph.from_adjacency(
+            type(matrix)((matrix.data.astype(dtype), matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)))
+        )
 
 
 def _steps(folder: str) -> dict[str, Callable[[], Any]]:

@@ -101,3 +101,10 @@ def induced(csr: Csr, members: Array) -> Csr:
     rows = rows._replace(indptr=offsets, indices=position.take(rows.indices))
     loops, sides = (None if values is None else values[members] for values in (csr.loops, csr.sides))
     return keep_entries(rows, rows.indices >= 0)._replace(loops=loops, sides=sides)
+
+
+def lift(labels: Array, groups: Array, count: int) -> Array:
+    """Each group's label, which all its members share."""
+    lifted = namespace(labels).empty(count, np.int32)
+    lifted[groups] = labels
+    return lifted

@@ -14,6 +14,7 @@ from gpucomm._backends.cpu.louvain.level import renumber
 from gpucomm._backends.cpu.runtime.pool import cut_evenly
 from gpucomm._core.objective import Masses
 from gpucomm._core.schedule import Rule, Sweep
+from gpucomm._core.subgraphs import lift
 from gpucomm._core.types import Array
 from gpucomm._distributed.actors import ShardActors, Step, writable
 from gpucomm._distributed.shard import Shard
@@ -46,6 +47,12 @@ class ClusterLevel:
 
     def renumber(self, labels: Array) -> tuple[Array, int]:
         return renumber(labels)
+
+    def lift(self, labels: Array, groups: Array) -> Array:
+        return lift(labels, groups, self.n)
+
+    def project(self, coarse_labels: Array, groups: Array) -> Array:
+        return coarse_labels.take(groups)
 
     def aggregate(self, groups: Array, count: int) -> ClusterLevel:
         actors, shards = self.actors, self.shards

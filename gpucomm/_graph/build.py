@@ -9,17 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpucomm._backends.cpu.graph.symmetric import take_over
 from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._backends.dispatch import backend_of, chooses_gpu, gpu_or_cpu
 from gpucomm._backends.packing import is_loop
 from gpucomm._core.arrays import is_sorted, move_csr, namespace, on_device, to_gpu, to_host, to_memory_of
 from gpucomm._core.errors import DeviceError, advice, check_choice
-from gpucomm._core.types import BIPARTITE, DIRECTED, UNDIRECTED, Array, Csr
+from gpucomm._core.types import BIPARTITE, DIRECTED, MAX_VERTICES, UNDIRECTED, Array, Csr
 from gpucomm._graph import edges
 from gpucomm._graph.ids import is_integer, number_and_pack, number_ids
 from gpucomm._graph.sides import number_sides
 from gpucomm._io.tables import devices
 from gpucomm._io.tables.rows import EdgeRows, row_number
+from gpucomm._io.tables.sparse import is_sparse
 
 
 class Built(NamedTuple):
@@ -35,7 +37,9 @@ def convert(data: Any, rows_of: Callable[..., EdgeRows], duplicates: str, device
     check_choice("duplicates", duplicates, edges.DUPLICATES)
     home = devices.gpu_home(data)
     if home is None:
-        return build(rows_of(data), duplicates, device, kind)
+        return (kind == UNDIRECTED and duplicates == "auto" and _taken_over(data)) or build(
+            rows_of(data), duplicates, device, kind
+        )
 
     def on_gpu() -> Built:
         rows = rows_of(data)
@@ -48,6 +52,23 @@ def convert(data: Any, rows_of: Callable[..., EdgeRows], duplicates: str, device
         return built
 
     return gpu_or_cpu(device, home, on_gpu, on_cpu)
+
+
+def _taken_over(data: Any) -> Built | None:
+    """As Scanpy's matrices can be. The columns of a symmetric matrix are its rows."""
+    if not is_sparse(data) or data.format not in ("csr", "csc") or data.shape != (len(data.indptr) - 1,) * 2:
+        return None
+    csr = (
+        None
+        if data.dtype.kind == "c" or data.shape[0] > MAX_VERTICES
+        else take_over(data.indptr, data.indices, data.data)
+    )
+    if csr is None:
+        return None
+    entries, is_pattern = len(csr.indices), data.dtype.kind == "b"
+    return Built(
+        csr, np.arange(csr.n), edges.describe(entries, entries, entries // 2, not is_pattern, True, "auto"), [], False
+    )
 
 
 def build(rows: EdgeRows, duplicates: str, device: str, kind: str) -> Built:

@@ -65,10 +65,7 @@ def merge(keys: Array, weights: Array | None, duplicates: str, kind: str) -> Mer
         if is_sorted(keys):
             weights = weights.copy()  # the caller's are never changed
         else:
-            order = xp.argsort(keys)
-            keys[...] = keys[order]
-            weights = weights[order]
-            del order
+            weights = backend_of(keys).sort_rows(keys, weights)
     keys, weights, counts = _merge_same_direction(keys, weights, duplicates)
     if kind == DIRECTED:
         return _pair_arcs(keys, weights / counts if duplicates == "mean" and counts is not None else weights)

@@ -87,7 +87,7 @@ def test_frames_are_judged_like_files(name, options, tmp_path):
 
 def test_real_graphs_raise_no_doubt():
     paths = [path for path in data_path("graphs").glob("*.txt.gz") if path.stat().st_size < 1 << 20]
-    edge_lists = [path for path in paths if not re.search("labels|signed", path.name)]
+    edge_lists = [path for path in paths if not re.search("labels|names|signed", path.name)]
     assert len(edge_lists) > 20
     assert [attempt(lambda path=path: gc.read_graph(path))[1] for path in edge_lists] == [""] * len(edge_lists)
 

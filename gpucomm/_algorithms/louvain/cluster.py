@@ -10,7 +10,7 @@ import numpy as np
 
 from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, nested_levels
 from gpucomm._algorithms.louvain.objective import with_vertex_weights
-from gpucomm._algorithms.louvain.search import search
+from gpucomm._algorithms.louvain.search import Search
 from gpucomm._backends.cuda.runtime.gpu import GpuFullError
 from gpucomm._backends.dispatch import DEVICES
 from gpucomm._core.arrays import to_host
@@ -46,7 +46,7 @@ def on_cluster(
             labels = None if initial is None else to_host(as_labels(graph, initial)[0])
             roots, groups = Hierarchy(np.arange(graph.n_vertices, dtype=np.int32), [])
             if loaded.entries:
-                roots, groups = search(sharded, labels, chosen, seed, progress)
+                roots, groups = Search(sharded, chosen, progress).best(labels, seed)
             # Nothing can be left for later, since the workers are about to forget the graph.
             result = Partition(
                 graph, roots, chosen.objective, partial(nested_levels, groups, roots, sharded.components)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, nested_levels
 from gpucomm._algorithms.louvain.objective import check_objective, with_vertex_weights
-from gpucomm._algorithms.louvain.search import LocalGraph, search
+from gpucomm._algorithms.louvain.search import LocalGraph, Search
 from gpucomm._backends.dispatch import backend_of, gpu_or_cpu, run_on
 from gpucomm._core.arrays import move_csr, namespace, on_device, to_gpu, to_host, to_memory_of
 from gpucomm._core.errors import check_count, check_number, check_seed
@@ -35,7 +35,9 @@ def _partition(
     def work(csr: Csr) -> Partition:
         roots, groups = Hierarchy(namespace(csr.indptr).arange(csr.n, dtype=np.int32), [])
         if len(csr.indices):
-            roots, groups = search(LocalGraph(csr, settings.objective), labels, settings, seed, progress, *rounds)
+            roots, groups = Search(LocalGraph(csr, settings.objective), settings, progress, *rounds[:1]).best(
+                labels, seed, *rounds[1:]
+            )
         return Partition(graph, roots, settings.objective, partial(_levels, graph, groups, roots))._scored_on(csr)
 
     with progress:

@@ -10,15 +10,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from gpucomm._backends.dispatch import backend_of
 from gpucomm._backends.protocol import Level
 from gpucomm._core.arrays import namespace, to_memory_of
 from gpucomm._core.objective import Objective
 from gpucomm._core.progress import Progress
 from gpucomm._core.schedule import GAIN_UNIT, Mode, Rule, derive
+from gpucomm._core.subgraphs import lift
 from gpucomm._core.types import Array
 
 # Simultaneous moves could cycle, so sweeps are capped.
@@ -28,13 +30,17 @@ _MAX_SWEEPS, _MAX_SWEEPS_WITH_THRESHOLD = 32, 1000
 _LARGE_ENTRIES = 1 << 18  # from here a sweep costs more than finding its gain on a later level
 _SMALL_FLOOR, _SMALL_SHARE = 1e-6, 0.01  # sweeps are cheap, so they go on almost to the end
 _LARGE_FLOOR = 3e-4  # less than results differ between seeds
-_LARGE_SHARE, _LARGE_SHARE_REFINED = 0.05, 0.3  # refinement makes up for stopping sooner
+_LARGE_SHARE, _LARGE_SHARE_REFINED = 0.02, 0.3  # refinement makes up for stopping sooner, if there is local structure
 
 # The raised resolution: see _resolution_boost.
-_UNBOOSTED_VERTICES = 1000  # a level this small can judge its joins
+_UNBOOSTED_VERTICES, _UNBOOSTED_DEGREES = (
+    1000,
+    150,
+)  # a level this small, or of so many mean degrees, can judge its joins
 _MAX_BOOST = 16.0  # more leaves groups so small that extra levels cost more than they gain
 _STALLED_SHRINK = 0.9  # a level that keeps this share of its vertices is held back by the boost alone
 _RANDOM_SHRINK = 0.975  # see _has_local_structure
+_RANDOM_DISCOUNT = 0.88  # a random level's moves stall at too many communities, unless the resolution is lowered
 
 _MAX_COST = 1e200  # forbids every join as surely as more would, and cannot overflow
 
@@ -59,58 +65,84 @@ class Hierarchy(NamedTuple):
     groups: list[Array]  # for each level, its vertices' numbers at the next
 
 
-def coarsen_and_refine(
-    level: Level, labels: Array | None, settings: Settings, salt: int, progress: Progress
-) -> Hierarchy:
-    """One cycle, from the given labels or from singletons."""
-    below: list[tuple[Level, Array]] = []
-    boosting = settings.refine
+class Start(NamedTuple):
+    """Where a cycle begins. Each mask has a value for each vertex."""
+
+    labels: Array | None = None  # None: singletons
+    settled: bool = False  # the labels have just had their local moves
+    pinned: Array | None = None  # never move
+    unchanged: Array | None = None  # wait until a neighbour moves
+    intact: Array | None = None  # members of the communities that Leiden does not subdivide
+
+
+def is_large(level: Level) -> bool:
+    return level.entries >= _LARGE_ENTRIES
+
+
+def coarsen_and_refine(level: Level, start: Start, settings: Settings, salt: int, progress: Progress) -> Hierarchy:
+    """One cycle."""
+    below: list[tuple[Level, Array, Start]] = []
+    boosting, is_random = settings.refine, False
     while True:
-        depth = len(below)
+        depth, labels, gain = len(below), start.labels, 0.0
         last = depth + 1 == settings.max_level
         boost = _resolution_boost(level) if boosting and not last else 1.0
-        start = labels
-        resolution = settings.resolution * (boost if start is None else 1.0)
-        labels, gain = _move(
-            level, start, resolution, settings, derive(salt, depth, _COARSEN), progress, coarsening=True
-        )
+        if is_random and not last and level.n > _UNBOOSTED_VERTICES and settings.refine:
+            boost = _RANDOM_DISCOUNT if labels is None and settings.objective.name == "modularity" else 1.0
+        if not start.settled:
+            resolution = settings.resolution * (boost if labels is None else 1.0)
+            share = _LARGE_SHARE_REFINED if settings.refine and not is_random else _LARGE_SHARE
+            labels, gain = move(level, start, resolution, settings, derive(salt, depth, _COARSEN), progress, share)
         labels, count = level.renumber(labels)
         groups = labels
         if settings.subdivide:
-            groups, count = _subdivide(level, labels, settings.resolution * boost, derive(salt, depth, _SUBDIVIDE))
+            groups, count = _subdivide(
+                level, labels, start.intact, settings.resolution * boost, derive(salt, depth, _SUBDIVIDE)
+            )
 
         boosting = boosting and count < _STALLED_SHRINK * level.n
         if boost > 1 and count == level.n:
-            labels, salt = start, derive(salt, _RETRY)
+            salt = derive(salt, _RETRY)
             continue
-        converged = settings.threshold is not None and gain < settings.threshold and boost == 1 and start is None
+        converged = settings.threshold is not None and gain < settings.threshold and boost == 1 and start.labels is None
         if count == level.n or last or converged:
             break
-        below.append((level, groups))
+        unchanged = None if start.unchanged is None else start.unchanged & start.intact
+        below.append((level, groups, Start(pinned=start.pinned, unchanged=unchanged)))
         fine, level = level, level.aggregate(groups, count)
-        boosting = boosting and _has_local_structure(fine, level)
-        labels = level.localise(_lift(labels, groups, count)) if settings.subdivide else None
+        is_random = not _has_local_structure(fine, level)
+        boosting = boosting and not is_random
+        lifted = level.lift(labels, groups) if settings.subdivide else None
+        start = Start(lifted, pinned=None if start.pinned is None else any_in_group(start.pinned, groups, count))
 
     # The top level's communities are the result, so the levels inside it are all that is kept.
-    inner = [groups for _, groups in below]
+    inner = [groups for _, groups, _ in below]
     if count == level.n and not settings.subdivide:
         inner = inner[:-1]
     while below:
-        coarse_labels = level.renumber(labels)[0]
-        level, groups = below.pop()
-        labels = level.localise(coarse_labels).take(groups)
+        coarse, (level, groups, start) = level, below.pop()
+        labels = level.project(coarse.renumber(labels)[0], groups)
         if settings.refine:
-            labels, _ = _move(level, labels, settings.resolution, settings, derive(salt, len(below), _REFINE), progress)
+            salted = derive(salt, len(below), _REFINE)
+            labels, _ = move(level, start._replace(labels=labels), settings.resolution, settings, salted, progress)
     return Hierarchy(labels, inner)
+
+
+def any_in_group(mask: Array, groups: Array, count: int) -> Array:
+    marked = namespace(groups).zeros(count, bool)
+    marked[groups[mask]] = True
+    return marked
 
 
 def _resolution_boost(level: Level) -> float:
     """How much to raise the resolution while a level is still large.
 
     Early joins are nearly blind, and a bad one of two heavy vertices is never undone. A higher
-    resolution holds those back until the graph is coarse enough to judge them.
+    resolution holds those back until the graph is coarse enough to judge them. A dense level
+    already is: a vertex there sees much of the graph.
     """
-    return min(_MAX_BOOST, max(1.0, math.sqrt(level.n / _UNBOOSTED_VERTICES)))
+    enough = max(_UNBOOSTED_VERTICES, _UNBOOSTED_DEGREES * level.entries / level.n)
+    return min(_MAX_BOOST, max(1.0, math.sqrt(level.n / enough)))
 
 
 def _has_local_structure(fine: Level, coarse: Level) -> bool:
@@ -129,27 +161,31 @@ def _rule(level: Level, mode: Mode, resolution: float, salt: int) -> Rule:
     )
 
 
-def _move(
-    level: Level,
-    labels: Array | None,
-    resolution: float,
-    settings: Settings,
-    salt: int,
-    progress: Progress,
-    *,
-    coarsening: bool = False,
+def move(
+    level: Level, start: Start, resolution: float, settings: Settings, salt: int, progress: Progress, share: float = 0.0
 ) -> tuple[Array, float]:
-    """Sweep until moves stop paying. Returns the labels and the gain in modularity."""
-    local_moves = level.start_moves(labels)
-    threshold, gained, all_active = settings.threshold, 0.0, True
+    """Sweep until moves stop paying: on a large level, once a sweep adds less than a ``share`` of the gain.
+
+    Returns the labels and the gain in modularity.
+    """
+    local_moves = level.start_moves(start.labels)
+    if start.unchanged is not None:
+        local_moves.pause(start.unchanged)
+    threshold, gained, all_active, before = settings.threshold, 0.0, True, start.labels
     for sweep in range(_MAX_SWEEPS if threshold is None else _MAX_SWEEPS_WITH_THRESHOLD):
-        mode = Mode.FIRST if labels is None and sweep == 0 else Mode.MOVE
+        mode = Mode.FIRST if start.labels is None and sweep == 0 else Mode.MOVE
+        if start.pinned is not None:
+            local_moves.pause(start.pinned)
         moves, units = local_moves.sweep(_rule(level, mode, resolution, derive(salt, sweep)))
-        progress.step(f"{'coarsening' if coarsening else 'refining'}, {level.n:,} vertices")
+        progress.step(f"{'coarsening' if share else 'refining'}, {level.n:,} vertices")
         gain = units * GAIN_UNIT
         gained += gain
+        if level.masses.max_size:
+            before, is_repaired = within_max_size(level, before, local_moves.labels)
+            local_moves = level.start_moves(before) if is_repaired else local_moves
         if threshold is None:
-            if not moves or gain < _least_gain(level, settings, gained if coarsening else 0.0):
+            floor, part = (_LARGE_FLOOR, share) if is_large(level) else (_SMALL_FLOOR, min(share, _SMALL_SHARE))
+            if not moves or gain < max(floor, part * gained):
                 break
         else:
             # The paper's rule: only a sweep over every vertex may end the phase.
@@ -162,27 +198,30 @@ def _move(
     return local_moves.labels, gained
 
 
-def _least_gain(level: Level, settings: Settings, gained: float) -> float:
-    """The least gain for which another sweep follows.
+def within_max_size(level: Level, before: Array | None, labels: Array) -> tuple[Array, bool]:
+    """Vertices that joined at once may overfill a community. Then those that do not fit stand alone."""
+    xp, sizes, limit = namespace(labels), cast(Array, level.masses.sizes), level.masses.max_size
+    totals = backend_of(labels).sum_by_label(labels, sizes, 2 * level.n)
+    if int(totals.max()) <= limit:
+        return labels.copy(), False
+    before = xp.arange(level.n, dtype=np.int32) if before is None else before
+    joiners = xp.flatnonzero((labels != before) & (totals.take(labels) > limit))
+    joiners = joiners[xp.argsort(labels[joiners], kind="stable")]
+    running, joined = xp.cumsum(sizes[joiners]) - sizes[joiners], labels[joiners]
+    earlier = running - running[xp.searchsorted(joined, joined)]
+    leavers = joiners[earlier < totals[joined] - limit]
+    labels = level.renumber(labels)[0]
+    labels[leavers] = leavers.astype(np.int32) + level.n
+    return level.renumber(labels)[0], True
 
-    On a large level, the next level or refinement finds the remaining gain more cheaply.
-    """
-    if level.entries < _LARGE_ENTRIES:
-        return max(_SMALL_FLOOR, _SMALL_SHARE * gained)
-    return max(_LARGE_FLOOR, (_LARGE_SHARE_REFINED if settings.refine else _LARGE_SHARE) * gained)
 
-
-def _subdivide(level: Level, labels: Array, resolution: float, salt: int) -> tuple[Array, int]:
+def _subdivide(level: Level, labels: Array, intact: Array | None, resolution: float, salt: int) -> tuple[Array, int]:
     local_moves = level.start_moves(None, labels)
+    if intact is not None:
+        local_moves.pause(intact)
     local_moves.sweep(_rule(level, Mode.SUBDIVIDE, resolution, salt))
-    return level.renumber(local_moves.labels)
-
-
-def _lift(labels: Array, groups: Array, count: int) -> Array:
-    """Each group's label, which all its members share."""
-    lifted = namespace(labels).empty(count, np.int32)
-    lifted[groups] = labels
-    return lifted
+    groups = local_moves.labels
+    return level.renumber(groups if intact is None else namespace(labels).where(intact, labels + level.n, groups))
 
 
 def nested_levels(groups: list[Array], roots: Array, components: Callable[[Array], Array]) -> Iterator[Array]:
@@ -190,15 +229,15 @@ def nested_levels(groups: list[Array], roots: Array, components: Callable[[Array
     members = namespace(roots).arange(len(roots), dtype=np.int32)
     for numbers in groups:
         members = to_memory_of(numbers, roots).take(members)
-        yield components(_intersect(members, roots))
+        yield components(intersect(members, roots))
 
 
-def _intersect(groups: Array, roots: Array) -> Array:
+def intersect(groups: Array, roots: Array) -> Array:
     """Labels that are equal where both the groups and the roots are."""
     xp, labels = namespace(roots), groups.copy()
     rest: Array = slice(None)
     if xp is np:  # most groups lie in one community, so only the other vertices need sorting
-        rest = np.flatnonzero(_lift(roots, groups, len(roots)).take(groups) != roots)
+        rest = np.flatnonzero(lift(roots, groups, len(roots)).take(groups) != roots)
     pairs = groups[rest].astype(np.int64) << 32 | roots[rest]
     labels[rest] = xp.unique(pairs, return_inverse=True)[1].astype(np.int32) + len(roots)
     return labels

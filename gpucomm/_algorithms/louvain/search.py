@@ -1,13 +1,21 @@
-"""The search around ``multilevel``: iterations, restarts and connected communities."""
+"""The search around ``multilevel``: iterations, restarts, their recombination, and connected communities."""
 
 from __future__ import annotations
 
-from typing import Protocol
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import attrgetter
+from typing import NamedTuple, Protocol
 
-from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, coarsen_and_refine
+import numpy as np
+
+from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, Start, coarsen_and_refine, is_large, move
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._backends.protocol import Level
 from gpucomm._backends.weights import first_level, score
+from gpucomm._core.arrays import namespace
 from gpucomm._core.objective import Objective
 from gpucomm._core.progress import Progress
 from gpucomm._core.schedule import derive
@@ -16,6 +24,10 @@ from gpucomm._core.types import Array, Csr
 
 # On a tiny graph one unlucky move shows in the modularity, and another try costs a millisecond.
 _TINY_ENTRIES, _TINY_RESTARTS = 1000, 4
+_ENSEMBLE = 16  # results that are recombined at once
+_STEPS_EACH = 6  # of recombining, for each of them, after which only a new best is kept
+_SHAKES = (1.0, 1.5, 0.7, 2.5, 0.85)
+_SCORE = attrgetter("score")
 
 
 class SearchGraph(Protocol):
@@ -30,8 +42,8 @@ class SearchGraph(Protocol):
 
 
 class LocalGraph:
-    def __init__(self, csr: Csr, objective: Objective) -> None:
-        self.csr, self.ties, self.level = csr, ties(csr), first_level(csr, objective)
+    def __init__(self, csr: Csr, objective: Objective, max_size: int | None = None) -> None:
+        self.csr, self.ties, self.level = csr, ties(csr), first_level(csr, objective, max_size)
 
     def components(self, labels: Array) -> Array:
         return backend_of(labels).components(self.ties, labels)
@@ -40,41 +52,108 @@ class LocalGraph:
         return score(self.csr, *self.level.renumber(roots), objective)
 
 
-def search(
-    graph: SearchGraph,
-    initial: Array | None,
-    settings: Settings,
-    seed: int,
-    progress: Progress,
-    iterations: int = 1,
-    restarts: int = 1,
-) -> Hierarchy:
-    """The best result of some restarts of some cycles each, labelled by smallest members."""
-    level = graph.level
-    if settings.refine and not settings.subdivide and level.entries <= _TINY_ENTRIES:
-        restarts = _TINY_RESTARTS
-    # Simultaneous moves can lose a little, so a result is kept only if it beats its start.
-    comparing = initial is not None or iterations != 1 or restarts != 1
+class Scored(NamedTuple):
+    score: float
+    found: Hierarchy  # labelled by roots
 
-    def scored(found: Hierarchy) -> tuple[float, Hierarchy]:
-        roots = graph.components(found.labels)
-        return graph.score(roots, settings.objective) if comparing else 0.0, Hierarchy(roots, found.groups)
 
-    start = None if initial is None else scored(Hierarchy(level.localise(initial), []))
-    best = None
-    for restart in range(restarts):
-        current, cycle = start, 0
-        while cycle != iterations:
-            labels = None if current is None else current[1].labels
-            found = scored(coarsen_and_refine(level, labels, settings, derive(seed, restart, cycle), progress))
-            improved = current is None or found[0] > current[0]
-            if current is None or found[0] >= current[0]:
-                current = found
-            if iterations < 0 and not improved:
+@dataclass
+class Search:
+    graph: SearchGraph
+    settings: Settings
+    progress: Progress
+    iterations: int = 1
+    pinned: Array | None = None
+
+    def best(self, initial: Array | None, seed: int, restarts: int = 1) -> Hierarchy:
+        """The best result of some restarts of some cycles each, labelled by smallest members."""
+        level, settings = self.graph.level, self.settings
+        if settings.refine and not settings.subdivide and level.entries <= _TINY_ENTRIES:
+            restarts = _TINY_RESTARTS
+        if initial is None and restarts == 1 and (self.iterations == 1 or (self.iterations > 0 and is_large(level))):
+            found = None  # there is nothing to compare it with
+            for cycle in range(self.iterations):
+                found = self._cycle(found, cycle, derive(seed, 0))
+            assert found is not None
+            return found._replace(labels=self.graph.components(found.labels))
+        start = None if initial is None else self.scored(Hierarchy(level.localise(initial), []))
+        results = (self.improved(start, derive(seed, restart)) for restart in range(restarts))
+        if restarts == 1 or not settings.subdivide or self.pinned is not None:
+            return max(results, key=_SCORE).found
+        return self._recombined(results, derive(seed, restarts)).found
+
+    def scored(self, found: Hierarchy) -> Scored:
+        roots = self.graph.components(found.labels)
+        return Scored(self.graph.score(roots, self.settings.objective), Hierarchy(roots, found.groups))
+
+    def improved(self, current: Scored | None, salt: int) -> Scored:
+        """Simultaneous moves can lose a little, so a cycle's result is kept only if it is as good as its start."""
+        for cycle in itertools.count() if self.iterations < 0 else range(self.iterations):
+            result = self.scored(self._cycle(None if current is None else current.found, cycle, salt))
+            has_gained = current is None or result.score > current.score
+            if current is None or result.score >= current.score:
+                current = result
+            if self.iterations < 0 and not has_gained:
                 break
-            cycle += 1
         assert current is not None
-        if best is None or current[0] > best[0]:
-            best = current
-    assert best is not None
-    return best[1]
+        return current
+
+    def _cycle(self, start: Hierarchy | None, cycle: int, salt: int) -> Hierarchy:
+        level, settings = self.graph.level, self.settings
+        if start is None and self.iterations != 1 and is_large(level):
+            settings = replace(settings, subdivide=False)  # the next cycle subdivides, and one is as good as two
+        begin = Start(None if start is None else start.labels, cycle == 1 and is_large(level), self.pinned)
+        return coarsen_and_refine(level, begin, settings, derive(salt, cycle), self.progress)
+
+    def _recombined(self, results: Iterator[Scored], salt: int) -> Scored:
+        """A tournament, so that few results are held at once."""
+        champions: list[Scored] = []
+        for number in itertools.count():
+            ensemble = list(itertools.islice(results, _ENSEMBLE))
+            if len(champions) == _ENSEMBLE or not ensemble:
+                champions = [self._evolved(champions, derive(salt, number, 0))]
+            if not ensemble:
+                break
+            champions.append(self._evolved(ensemble, derive(salt, number, 1)))
+        return champions[0]
+
+    def _evolved(self, ensemble: list[Scored], salt: int) -> Scored:
+        """Merge the vertices that all results keep together, and search that small graph for a better result.
+
+        It replaces the worst one, or else the worst is dropped, so the results come to agree. After Guo, Singh
+        and Bassler (2019).
+        """
+        level, tries = self.graph.level, len(ensemble)
+        if tries == 1:
+            return ensemble[0]
+        for step in itertools.count():
+            ensemble = sorted(
+                {result.score: result for result in reversed(ensemble)}.values(), key=_SCORE, reverse=True
+            )
+            if len(ensemble) == 1:
+                break
+            cores, count = level.renumber(reduce(_agreed, (result.found.labels for result in ensemble)))
+            reduced, start = level.aggregate(cores, count), Start()
+            if step % 2:  # from one of the results, and otherwise afresh
+                start = Start(reduced.lift(level.renumber(ensemble[step // 2 % len(ensemble)].found.labels)[0], cores))
+            # A first cycle at another resolution joins or splits communities, as no single move would.
+            shaken = self.settings.objective._replace(resolution=self.settings.resolution * _SHAKES[step // 2 % len(_SHAKES)])
+            for cycle, settings in enumerate([replace(self.settings, objective=shaken), self.settings, self.settings]):
+                found = coarsen_and_refine(reduced, start, settings, derive(salt, step, cycle), self.progress)
+                start = Start(found.labels)
+            labels = level.project(reduced.renumber(found.labels)[0], cores)
+            labels = move(
+                level, Start(labels), self.settings.resolution, self.settings, derive(salt, step), self.progress
+            )[0]
+            child = self.scored(Hierarchy(labels, [cores, *found.groups]))
+            is_new = child.score > ensemble[-1].score and child.score not in map(_SCORE, ensemble)
+            ensemble[-1:] = (
+                [child] if is_new and (step < _STEPS_EACH * tries or child.score > ensemble[0].score) else []
+            )
+        return self.improved(ensemble[0], salt)
+
+
+def _agreed(labels: Array, roots: Array) -> Array:
+    """Labels below n that are equal where both others are."""
+    pairs = labels.astype(np.int64) << 32 | roots
+    return namespace(labels).unique(pairs, return_inverse=True)[1].astype(np.int32)

@@ -4,7 +4,7 @@ from gpucomm._backends.cpu.centrality.multiply import CpuMultiplier
 from gpucomm._backends.cpu.centrality.neighbours import attach, count_triangles, highest_neighbour
 from gpucomm._backends.cpu.graph.build import positions, sum_runs, symmetrise
 from gpucomm._backends.cpu.graph.components import components
-from gpucomm._backends.cpu.graph.packing import distinct_pairs, id_range, loop_rows, mark_ids, pack
+from gpucomm._backends.cpu.graph.packing import distinct_pairs, id_range, loop_rows, mark_ids, pack, sort_rows
 from gpucomm._backends.cpu.graph.weights import count_labels, quantise_rows, sum_by_label, weigh
 from gpucomm._backends.cpu.louvain.level import CpuLevel
 
@@ -23,6 +23,7 @@ __all__ = [
     "pack",
     "positions",
     "quantise_rows",
+    "sort_rows",
     "sum_by_label",
     "sum_runs",
     "symmetrise",

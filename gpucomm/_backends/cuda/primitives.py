@@ -8,7 +8,7 @@ from gpucomm._backends.cuda.graph.components import components
 from gpucomm._backends.cuda.graph.packing import mark_ids, pack
 from gpucomm._backends.cuda.graph.weights import count_labels, quantise_rows, sum_by_label, weigh
 from gpucomm._backends.cuda.louvain.level import CudaLevel
-from gpucomm._backends.packing import distinct_pairs, id_range, loop_rows
+from gpucomm._backends.packing import distinct_pairs, id_range, loop_rows, sort_rows
 
 __all__ = [
     "attach",
@@ -25,6 +25,7 @@ __all__ = [
     "pack",
     "positions",
     "quantise_rows",
+    "sort_rows",
     "sum_by_label",
     "sum_runs",
     "symmetrise",

@@ -25,14 +25,26 @@ def _sum_runs(values: Array, bounds: Array, sums: Array) -> None:
 
 
 @kernel
-def _count_ends(pairs: Array, below: Array, above: Array) -> None:
-    """For pairs ``low << 32 | high``, count each vertex's smaller and larger neighbours."""
-    last = len(pairs) - 1
-    for i in range(len(pairs)):
-        prefetch(raw(below), pairs[min(i + 16, last)] & _LOW)
-        low, high = pairs[i] >> 32, pairs[i] & _LOW
-        raw(above)[low] += low != high
-        raw(below)[high] += low != high
+def _count_ends(team: Array, _worker: int, pairs: Array, below: Array, above: Array) -> None:
+    """For pairs ``low << 32 | high``, count each vertex's smaller and larger neighbours.
+
+    Each task has a row of ``below`` to itself, and whole runs of one ``low``.
+    """
+    while True:
+        task = claim(team)
+        if task >= len(below):
+            return
+        first, last = share(len(pairs), task, len(below))
+        while 0 < first < len(pairs) and pairs[first] >> 32 == pairs[first - 1] >> 32:
+            first += 1
+        while 0 < last < len(pairs) and pairs[last] >> 32 == pairs[last - 1] >> 32:
+            last += 1
+        smaller = raw(below[task])
+        for i in range(first, last):
+            prefetch(smaller, raw(pairs)[min(i + 16, last - 1)] & _LOW)
+            low, high = raw(pairs)[i] >> 32, raw(pairs)[i] & _LOW
+            raw(above)[low] += low != high
+            smaller[high] += low != high
 
 
 @kernel
@@ -133,8 +145,10 @@ def symmetrise(
 ) -> tuple[Array, Array, Array | None]:
     """For a shard, the rows outside its ``owned`` range stay empty."""
     first, last = owned or (0, n)
-    below, above = np.zeros((2, n), np.int32)
-    _count_ends(pairs, below, above)
+    counters = min(pool.threads_for(len(pairs)), 1 + len(pairs) // (2 * n + 1))  # each costs 4 bytes a vertex
+    below, above = np.zeros((counters, n), np.int32), np.zeros(n, np.int32)
+    pool.run(_count_ends, pairs, below, above, threads=counters, work=len(pairs))
+    below = below.sum(axis=0, dtype=np.int32)
     above += below
     indptr = np.zeros(n + 1, np.int64)
     np.cumsum(above[first:last], out=indptr[first + 1 : last + 1])

@@ -5,6 +5,7 @@ Short columns go to ``_backends.packing``, which gives the same results.
 
 from __future__ import annotations
 
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,13 @@ from gpucomm._backends.cpu.runtime.intrinsics import prefetch, raw
 from gpucomm._backends.cpu.runtime.jit import kernel
 from gpucomm._backends.cpu.runtime.pool import claim, share
 from gpucomm._core.arrays import read_only
+from gpucomm._core.subgraphs import offsets_of
 from gpucomm._core.types import Array
 
 KERNEL_ROWS = 100_000  # below this NumPy is as fast, and nothing need be compiled
+
+
+_SORTED_TOGETHER, _BUCKET_BITS = 1 << 19, 9
 
 
 def _suit_kernels(*columns: Array) -> bool:
@@ -124,11 +129,77 @@ def _squeeze(keys: Array) -> int:
     return count
 
 
+def _parts(size: int) -> int:
+    """A power of two."""
+    return 1 << (min(pool.get_threads(), 1 + size // _SORTED_TOGETHER) - 1).bit_length()
+
+
+def sort(keys: Array) -> None:
+    """In place. NumPy's own steps leave the GIL, so the threads halve the keys and then sort the parts."""
+    parts = [keys]
+    while len(parts) < _parts(len(keys)):
+        pool.map_tasks(lambda _, part: part.partition(len(part) // 2), parts)
+        parts = [half for part in parts for half in (part[: len(part) // 2], part[len(part) // 2 :])]
+    pool.map_tasks(lambda _, part: part.sort(), parts)
+
+
+@kernel
+def _deal(
+    team: Array,
+    _worker: int,
+    tasks: int,
+    keys: Array,
+    weights: Array,
+    shift: int,
+    cursors: Array,
+    out: tuple[Array, Array],
+) -> None:
+    """Count each task's rows by bucket; or, with room in ``out``, write them there."""
+    while True:
+        task = claim(team)
+        if task >= tasks:
+            return
+        (first, last), cursor = share(len(keys), task, tasks), raw(cursors[task])
+        for i in range(first, last):
+            bucket = raw(keys)[i] >> shift
+            if len(out[0]):
+                raw(out[0])[cursor[bucket]], raw(out[1])[cursor[bucket]] = raw(keys)[i], raw(weights)[i]
+            cursor[bucket] += 1
+
+
+def sort_rows(keys: Array, weights: Array) -> Array:
+    """The rows are dealt into buckets by their first bits, each of which is then sorted within the cache."""
+    if len(keys) < _SORTED_TOGETHER:
+        return by_arrays.sort_rows(keys, weights)
+    shift, threads = max(0, int(keys.max()).bit_length() - _BUCKET_BITS), pool.threads_for(len(keys))
+    given, counts = (keys, read_only(np.ascontiguousarray(weights))), np.zeros((threads, 1 << _BUCKET_BITS), np.int64)
+    pool.run(_deal, threads, *given, shift, counts, (keys[:0], np.empty(0)), threads=threads, work=len(keys))
+    cursors = offsets_of(counts.T.ravel())
+    bounds, dealt = np.unique(cursors[::threads]).tolist(), (np.empty_like(keys), np.empty(len(keys)))
+    pool.run(
+        _deal,
+        threads,
+        *given,
+        shift,
+        cursors[:-1].reshape(-1, threads).T.copy(),
+        dealt,
+        threads=threads,
+        work=len(keys),
+    )
+
+    def sort_bucket(_team: Array, rows: slice) -> None:
+        order = np.argsort(dealt[0][rows])
+        keys[rows], dealt[1][rows] = dealt[0][rows][order], dealt[1][rows][order]
+
+    pool.map_tasks(sort_bucket, list(starmap(slice, pairwise(bounds))))
+    return dealt[1]
+
+
 def distinct_pairs(keys: Array) -> Array:
     if not _suit_kernels(keys):
         return by_arrays.distinct_pairs(keys)
     if not _ascends(keys):
-        keys.sort()
+        sort(keys)
     return keys[: _squeeze(keys)]
 
 

@@ -10,6 +10,7 @@ from gpucomm._backends.cpu.louvain.rows import (
     find_slot,
     look_ahead,
     scratch_of,
+    sum_directly,
     table_shift,
 )
 from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, raw, select
@@ -61,7 +62,6 @@ def merge_rows(
     membership: tuple[Array, Array, Array],
     chunks: Array,
     scratches: Scratch,
-    all_slots: Array,
     coarse: Rows,
     reserved: Array,
 ) -> None:
@@ -69,7 +69,8 @@ def merge_rows(
     offsets, members, work = raw(membership[0]), raw(membership[1]), raw(membership[2])
     group_of, indices, weights = raw(groups), raw(coarse.indices), raw(coarse.weights)
     scratch = scratch_of(scratches, worker)
-    links, table, slots = scratch.links, scratch.table, raw(all_slots[worker])
+    links, table, slots = scratch.links, scratch.table, scratch.listed
+    sums, is_direct = scratch.sums, scratches.sums.shape[1] > 0
     cursor = limit = 0
     while True:
         chunk = claim(team)
@@ -79,11 +80,16 @@ def merge_rows(
             shift = table_shift(min(work[group], len(coarse.starts)))
             i, last = offsets[group], offsets[group + 1]
             count = volume = 0
+            if is_direct:
+                sums[group] = 1  # so that it is never listed
             while i < last:
                 end = 0
                 while (i < last) & (end < STAGED_LINKS):
                     look_ahead(fine, group_of, members, i, len(groups) - 1)
-                    end = copy_foreign(fine, group_of, None, scratch, end, members[i])[0]
+                    if is_direct:
+                        count = sum_directly(fine, group_of, sums, slots, count, members[i])
+                    else:
+                        end = copy_foreign(fine, group_of, None, scratch, end, members[i])[0]
                     volume += raw(fine.volumes)[members[i]]
                     i += 1
                 for j in range(end):
@@ -103,6 +109,11 @@ def merge_rows(
                 cursor += count
             for k in range(count):
                 keep_rolled()
-                indices[start + k], weights[start + k] = table[slots[k]], table[slots[k] + 1]
+                if is_direct:
+                    indices[start + k], weights[start + k], sums[slots[k]] = slots[k], sums[slots[k]], 0
+                else:
+                    indices[start + k], weights[start + k] = table[slots[k]], table[slots[k] + 1]
+            if is_direct:
+                sums[group] = 0
             coarse.starts[group], coarse.ends[group] = start, start + count
             coarse.volumes[group] = volume

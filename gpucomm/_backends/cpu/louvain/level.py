@@ -9,15 +9,16 @@ import numpy as np
 from gpucomm._backends.cpu.graph.weights import sum_by_label
 from gpucomm._backends.cpu.louvain import aggregate, moves
 from gpucomm._backends.cpu.louvain.moves import Plan, State
-from gpucomm._backends.cpu.louvain.rows import Rows, new_scratch
+from gpucomm._backends.cpu.louvain.rows import MOST_DIRECT_LABELS, Rows, new_scratch
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._core.arrays import to_host, weights_and_mask
 from gpucomm._core.objective import Masses
 from gpucomm._core.schedule import Rule, Sweep, batch_count
-from gpucomm._core.subgraphs import row_entries
+from gpucomm._core.subgraphs import lift, row_entries
 from gpucomm._core.types import Array
 
 _ACTIVE_WORK_EXPONENT = 0.75  # hubs are active most often, so a few active vertices can still be much work
+_DIRECT_DEGREE = 24  # shorter rows repeat too few labels to repay a second pass
 _VERTEX_WORK = 8  # a vertex costs about as much as this many entries
 
 
@@ -47,6 +48,9 @@ class CpuLevel:
         weights, mask = weights_and_mask(weights, indices, np.int64)
         return cls(Rows(indptr[:-1], indptr[1:], indices, weights, mask, masses.first), masses, owned)
 
+    def sums_directly(self, labels: int) -> bool:
+        return labels <= MOST_DIRECT_LABELS and not self.masses.signed
+
     def localise(self, labels: Array) -> Array:
         return to_host(labels)
 
@@ -55,6 +59,12 @@ class CpuLevel:
 
     def renumber(self, labels: Array) -> tuple[Array, int]:
         return renumber(labels)
+
+    def lift(self, labels: Array, groups: Array) -> Array:
+        return lift(labels, groups, self.n)
+
+    def project(self, coarse_labels: Array, groups: Array) -> Array:
+        return coarse_labels.take(groups)
 
     def aggregate(self, groups: Array, count: int) -> CpuLevel:
         rows = self._merge_rows(groups, self._membership(groups, count), 0, count)
@@ -84,15 +94,14 @@ class CpuLevel:
         costs = entries + _VERTEX_WORK * (offsets[first + 1 : last + 1] - offsets[first])
         chunks = first + pool.cut_evenly(costs, 4 * len(self.chunks))
         most_keys = min(int(work[first:last].max(initial=0)), count)
-        scratch = new_scratch(self.threads, self.max_degree, most_keys)
-        slots = np.empty((self.threads, most_keys + 16), np.int64)
+        scratch = new_scratch(self.threads, self.max_degree, most_keys, count * self.sums_directly(count))
         # An upper bound, with room for the unused ends of blocks. Untouched pages cost nothing.
         room = min(int(entries[-1:].sum()), count * count) * 16 // 15 + (self.threads + 1) * aggregate.BLOCK
         starts, ends, volumes = np.empty((3, count), np.int64)
         coarse = Rows(starts, ends, np.empty(room, np.int32), np.empty(room, np.int64), -1, volumes)
         pool.run(
             aggregate.merge_rows,
-            *(self.rows, groups, membership, chunks, scratch, slots, coarse),
+            *(self.rows, groups, membership, chunks, scratch, coarse),
             np.zeros(1, np.int64),
             threads=self.threads,
             work=self.work,
@@ -116,6 +125,8 @@ class CpuMoves:
         self.state = State(self.labels, totals, parents, turns, second, sizes, level.masses.signed or None)
         self.turns = turns[:n]
         self.queue, self.targets = np.empty((2, n), np.int32)
+        self.is_direct = parents is self.labels and level.sums_directly(n)
+        self.sums = np.zeros((level.threads, 2 * n * self.is_direct), np.int64)
 
     def sweep(self, rule: Rule) -> Sweep:
         self._plan(rule)
@@ -155,9 +166,18 @@ class CpuMoves:
         chunks = np.append(chunks[:-1:stride], level.n)
         movers, gains = np.zeros((2, len(chunks) - 1, batches), np.int64)
         offsets = np.empty((len(chunks) - 1, batches + 1), np.int64)
-        self.plan = Plan(chunks, offsets, self.queue, self.targets, movers, gains, *level.owned)
+        self.plan = Plan(
+            chunks,
+            offsets,
+            self.queue,
+            self.targets,
+            movers,
+            gains,
+            *level.owned,
+            _DIRECT_DEGREE if self.is_direct else level.n + 1,
+        )
         self.rule = rule
-        self.scratch = new_scratch(self.threads, level.max_degree, level.max_degree)
+        self.scratch = new_scratch(self.threads, level.max_degree, level.max_degree)._replace(sums=self.sums)
 
     def _run(self, first_phase: int, last_phase: int) -> None:
         pool.run(

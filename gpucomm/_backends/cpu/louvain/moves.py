@@ -19,6 +19,7 @@ from gpucomm._backends.cpu.louvain.rows import (
     find_slot,
     look_ahead,
     scratch_of,
+    sum_directly,
     table_shift,
 )
 from gpucomm._backends.cpu.runtime.intrinsics import (
@@ -65,6 +66,7 @@ class Plan(NamedTuple):
     gains: Array  # [chunk, batch]
     first_owned: int  # a shard decides for this range of vertices alone
     last_owned: int
+    direct_degree: int  # from here, rows are summed directly
 
 
 @helper
@@ -110,49 +112,76 @@ def _assign_batches(rows: Rows, state: State, plan: Plan, rule: Rule, chunk: int
 
 
 @helper
+def _score(
+    state: State, rule: Rule, mass: int, v: int, label: int, weight: int, own: int, second: Tally | None
+) -> float:
+    """``own`` is 1 for the community that v is in, and otherwise 0."""
+    expected = rule.cost * mass * (raw(state.totals)[label] - own * mass)
+    if second is not None:
+        expected -= rule.rebate * raw(second[0])[v] * (raw(second[1])[label] - own * raw(second[0])[v])
+    return rule.volume * weight - expected
+
+
+@helper
 def _stage(
     rows: Rows,
     state: State,
     rule: Rule,
     scratch: Scratch,
-    queue: Array,
+    plan: Plan,
     i: int,
     last: int,
     turn: int,
-    second: Tally | None,
     signed: bool | None,
 ) -> tuple[int, int]:
     """Copy out the foreign links of some vertices from ``queue[i]`` on, fetching their totals.
 
-    Returns the next ``i`` and how many of those vertices might gain by moving.
+    Returns the next ``i`` and how many of those vertices might gain by moving. The links of a row that
+    is summed directly are already distinct.
     """
-    volumes, labels, totals = raw(rows.volumes), raw(state.labels), raw(state.totals)
+    volumes, labels, totals, queue = raw(rows.volumes), raw(state.labels), raw(state.totals), raw(plan.queue)
     staged = links = 0
     while (i < last) & (links < STAGED_LINKS):
         look_ahead(rows, labels, queue, i, last - 1)
         prefetch(totals, labels[queue[min(i + 4, last - 1)]])
         v = queue[i]
         i += 1
-        rest = totals[labels[v]] - volumes[v]
+        is_summed = raw(rows.ends)[v] - raw(rows.starts)[v] >= plan.direct_degree
         if rule.mode == _SUBDIVIDE:
-            if rest != 0:
+            if totals[labels[v]] != volumes[v]:
                 continue
             end, inside, outside = _copy_within_parent(rows, state, scratch, links, v, turn)
+        elif is_summed:
+            end, inside, outside = _sum_foreign(rows, labels, scratch, links, v)
         else:
             end, inside, outside = copy_foreign(rows, labels, totals, scratch, links, v)
-        expected = rule.cost * volumes[v] * rest
-        if second is not None:
-            expected -= rule.rebate * raw(second[0])[v] * (raw(second[1])[labels[v]] - raw(second[0])[v])
-        stay = rule.volume * inside - expected
+        stay = _score(state, rule, volumes[v], v, labels[v], inside, 1, state.second)
         # Most settled vertices could not gain even if all their foreign links agreed.
         can_gain = rule.volume * outside > stay or signed is not None
         record = scratch.staged
-        record[3 * staged], record[3 * staged + 1], record[3 * staged + 2] = v, end, float_bits(stay)
+        record[3 * staged], record[3 * staged + 2] = v, float_bits(stay)
+        record[3 * staged + 1] = 2 * end + is_summed
         staged += can_gain
         links = select(can_gain, end, links)
         if staged == STAGED_LINKS:
             break
     return i, staged
+
+
+@helper
+def _sum_foreign(rows: Rows, labels: Array, scratch: Scratch, end: int, v: int) -> tuple[int, int, int]:
+    """As ``copy_foreign``, with one link a label, and the heaviest of them as the weight outside."""
+    sums, listed, links = scratch.sums, scratch.listed, scratch.links
+    count = sum_directly(rows, labels, sums, listed, 0, v)
+    inside, heaviest = sums[labels[v]], 0
+    sums[labels[v]] = 0
+    for j in range(count):
+        keep_rolled()
+        label, weight = listed[j], sums[listed[j]]
+        links[2 * end], links[2 * end + 1] = label, weight
+        sums[label], heaviest = 0, max(heaviest, weight)
+        end += weight != 0
+    return end, inside, heaviest
 
 
 @helper
@@ -218,7 +247,6 @@ def _decide(
     worker: int,
     chunk: int,
     batch: int,
-    second: Tally | None,
     sizes: Tally | None,
     signed: bool | None,
 ) -> None:
@@ -231,30 +259,27 @@ def _decide(
     i = moved = first
     gains, gain_scale = 0, 2.0 / GAIN_UNIT / rule.volume / rule.volume
     while i < last:
-        i, staged = _stage(rows, state, rule, scratch, queue, i, last, batch + 1, second, signed)
+        i, staged = _stage(rows, state, rule, scratch, plan, i, last, batch + 1, signed)
         start, fresh = 0, moved
         for k in range(staged):
-            v, end, stay = record[3 * k], record[3 * k + 1], bits_float(record[3 * k + 2])
-            cost = rule.cost * volumes[v]
+            v, end, stay = record[3 * k], record[3 * k + 1] >> 1, bits_float(record[3 * k + 2])
+            is_summed, mass, shift = record[3 * k + 1] & 1, volumes[v], table_shift(end - start)
             best, rank = 0, -1
             if stay < 0 and totals[n + v] == 0:  # label n + v is kept for v to go alone
                 best, rank = float_bits(-stay), (n + v) ^ rule.salt
-            shift = table_shift(end - start)
             if signed is not None:
                 start = _add_negative_links(scratch, shift, v, start, end)
             for j in range(start, end):
                 keep_rolled()
-                label = links[2 * j]
+                label, weight = links[2 * j], links[2 * j + 1]
                 if sizes is not None and raw(sizes[1])[label] + raw(sizes[0])[v] > rule.max_size:
                     continue
-                slot, found = find_slot(table, shift, v, label)
-                weight = select(found, table[slot + 1], 0) + links[2 * j + 1]
-                table[slot + 1] = weight
-                expected = cost * totals[label]
-                if second is not None:
-                    expected -= rule.rebate * raw(second[0])[v] * raw(second[1])[label]
+                if not is_summed:
+                    slot, found = find_slot(table, shift, v, label)
+                    weight += select(found, table[slot + 1], 0)
+                    table[slot + 1] = weight
                 # A score only rises as links add up, so the best partial one is the best of all.
-                gain = float_bits(rule.volume * weight - expected - stay)
+                gain = float_bits(_score(state, rule, mass, v, label, weight, 0, state.second) - stay)
                 better = gain + (label ^ rule.salt < rank) > best
                 best, rank = select(better, gain, best), select(better, label ^ rule.salt, rank)
             start = end
@@ -340,7 +365,7 @@ def run_phases(
         if phase == 0:
             _assign_batches(rows, state, plan, rule, chunk)
         elif phase % 2:
-            _decide(rows, state, plan, rule, scratch, worker, chunk, batch, state.second, state.sizes, state.signed)
+            _decide(rows, state, plan, rule, scratch, worker, chunk, batch, state.sizes, state.signed)
         else:
             first = plan.offsets[chunk, batch]
             last = first + plan.movers[chunk, batch]

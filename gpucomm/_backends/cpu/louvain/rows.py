@@ -1,7 +1,8 @@
 """A level's rows, and the steps that sum them by community for local moves and aggregation.
 
 Summing has two stages, so that neither waits for memory: ``copy_foreign`` gathers the neighbours'
-labels, and ``find_slot`` groups them in a hash table that stays in the first-level cache.
+labels, and ``find_slot`` groups them in a hash table that stays in the first-level cache. Where there are
+few labels, ``sum_directly`` needs neither stage: it adds to an array with a cell for each label.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from gpucomm._backends.cpu.runtime.jit import helper
 from gpucomm._core.types import Array
 
 STAGED_LINKS = 192  # the first stage runs about this far ahead of the second
+MOST_DIRECT_LABELS = 1 << 17  # whose sums then stay near the processor
 _LEAST_BITS, _SPARSE_BITS = 9, 13
 
 
@@ -35,21 +37,31 @@ class Scratch(NamedTuple):
     links: Array  # pairs of label and weight
     staged: Array
     table: Array  # pairs of key and value
+    sums: Array  # by label, and zeros between rows; empty if there are too many labels
+    listed: Array  # the labels or slots that a row has met
 
 
-def new_scratch(workers: int, max_degree: int, most_keys: int) -> Scratch:
+def new_scratch(workers: int, max_degree: int, most_keys: int, labels: int = 0) -> Scratch:
     """Scratch for one pass, in which no row is summed twice."""
     slots = 1 << max(_SPARSE_BITS, most_keys.bit_length() + 1)
     return Scratch(
         np.empty((workers, 2 * (STAGED_LINKS + max_degree + 8)), np.int64),
         np.empty((workers, 3 * STAGED_LINKS + 8), np.int64),
         np.zeros((workers, 2 * slots), np.int64),
+        np.zeros((workers, labels), np.int64),
+        np.empty((workers, most_keys + 16), np.int64),
     )
 
 
 @helper
 def scratch_of(scratch: Scratch, worker: int) -> Scratch:
-    return Scratch(raw(scratch.links[worker]), raw(scratch.staged[worker]), raw(scratch.table[worker]))
+    return Scratch(
+        raw(scratch.links[worker]),
+        raw(scratch.staged[worker]),
+        raw(scratch.table[worker]),
+        raw(scratch.sums[worker]),
+        raw(scratch.listed[worker]),
+    )
 
 
 @helper
@@ -86,6 +98,19 @@ def copy_foreign(rows: Rows, labels: Array, wanted: Array, scratch: Scratch, end
         inside += select(label == own, weight, 0)
         total += weight
     return end, inside, total - inside
+
+
+@helper
+def sum_directly(rows: Rows, labels: Array, sums: Array, listed: Array, count: int, v: int) -> int:
+    """Add v's links to ``sums``, and append their new labels to the ``count`` listed ones. For positive weights."""
+    indices, weights, mask = raw(rows.indices), raw(rows.weights), rows.weight_mask
+    for e in range(raw(rows.starts)[v], raw(rows.ends)[v]):
+        keep_rolled()
+        label = labels[indices[e]]
+        before = sums[label]
+        sums[label], listed[count] = before + weights[e & mask], label
+        count += before == 0
+    return count
 
 
 @helper

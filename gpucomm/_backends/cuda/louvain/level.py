@@ -12,6 +12,7 @@ from gpucomm._backends.cuda.louvain.moves import CudaMoves, mass_count
 from gpucomm._backends.cuda.runtime.choose import sum_type
 from gpucomm._core.arrays import namespace, weights_and_mask
 from gpucomm._core.objective import Masses
+from gpucomm._core.subgraphs import lift
 from gpucomm._core.types import Array
 
 
@@ -41,6 +42,12 @@ class CudaLevel:
         numbers[labels] = 1
         self.xp.cumsum(numbers, out=numbers)
         return numbers.take(labels) - 1, int(numbers[-1])
+
+    def lift(self, labels: Array, groups: Array) -> Array:
+        return lift(labels, groups, self.n)
+
+    def project(self, coarse_labels: Array, groups: Array) -> Array:
+        return coarse_labels.take(groups)
 
     def aggregate(self, groups: Array, count: int) -> CudaLevel:
         masses = self.masses.mapped(lambda values: sum_by_label(groups, values, count))
