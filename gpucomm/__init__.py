@@ -3,7 +3,7 @@
 The examples in docstrings assume ``import gpucomm as gc``, ``numpy as np`` and ``pandas as pd``.
 """
 
-from gpucomm import _released, generators, plot
+from gpucomm import _released, compat, generators, plot
 from gpucomm._algorithms.centrality.clustering import centrality_clustering
 from gpucomm._algorithms.centrality.measures import (
     betweenness_centrality,
@@ -13,6 +13,7 @@ from gpucomm._algorithms.centrality.measures import (
 from gpucomm._algorithms.cnm import cnm
 from gpucomm._algorithms.lfk.cover import lfk, natural_community
 from gpucomm._algorithms.lfk.scan import lfk_scan
+from gpucomm._algorithms.louvain.ensembles import consensus, resolution_scan
 from gpucomm._algorithms.louvain.methods import leiden, louvain
 from gpucomm._backends.cpu.runtime.pool import get_threads, set_threads
 from gpucomm._core.errors import ClusterError, ConvergenceWarning, DeviceError, InputError, InputWarning
@@ -26,6 +27,7 @@ from gpucomm._report.page import write_report
 from gpucomm._results.cover import Cover
 from gpucomm._results.files import write_result
 from gpucomm._results.partition import Dendrogram, Partition
+from gpucomm._results.resolution_scan import ResolutionScan
 from gpucomm._results.scan import Scan
 
 __version__ = "0.1.0"
@@ -41,11 +43,14 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Partition",
+    "ResolutionScan",
     "Scan",
     "betweenness_centrality",
     "centrality_clustering",
     "clustering_coefficient",
     "cnm",
+    "compat",
+    "consensus",
     "eigenvector_centrality",
     "generators",
     "get_threads",
@@ -60,12 +65,13 @@ __all__ = [
     "plot",
     "quality",
     "read_graph",
+    "resolution_scan",
     "set_threads",
     "write_report",
     "write_result",
 ]
 
 # Pickles, help() and tracebacks then give the public names, which will not move.
-for _name in set(__all__) - {"generators", "plot"}:
+for _name in set(__all__) - {"compat", "generators", "plot"}:
     globals()[_name].__module__ = __name__
 _released.register()

@@ -58,6 +58,8 @@ def _partition(old: State) -> State:
         "graph": graph,
         "objective": {"resolution": resolution},
         "score": None,
+        "numbering": None,
+        "confidence": None,
         "dendrogram": old["_dendrogram"],
     }
 

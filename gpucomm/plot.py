@@ -12,6 +12,7 @@ from gpucomm._core.errors import check_count
 from gpucomm._core.types import VertexValues
 from gpucomm._results.cover import Cover
 from gpucomm._results.partition import Dendrogram, Partition
+from gpucomm._results.resolution_scan import ResolutionScan
 from gpucomm._results.scan import Scan
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ __all__ = [
     "graph",
     "modularity_curve",
     "overlap_by_alpha",
+    "resolution_scan",
     "size_distribution",
 ]
 
@@ -231,3 +233,26 @@ def overlap_by_alpha(scan: Scan, *, ax: Axes | None = None) -> Axes:
     >>> ax = gc.plot.overlap_by_alpha(gc.lfk_scan(ring))
     """
     return _drawing("charts").overlap_by_alpha(_expect(scan, Scan), ax)
+
+
+def resolution_scan(scan: ResolutionScan, *, ax: Axes | None = None) -> Axes:
+    """Draw the number of communities at each resolution, and how well different seeds agree there.
+
+    Parameters
+    ----------
+    scan : ResolutionScan
+        A result of `gpucomm.resolution_scan`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ring = gc.generators.ring_of_cliques(4, 5).graph
+    >>> ax = gc.plot.resolution_scan(gc.resolution_scan(ring))
+    """
+    return _drawing("charts").resolution_scan(_expect(scan, ResolutionScan), ax)

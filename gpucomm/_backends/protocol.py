@@ -121,6 +121,9 @@ class Backend(Protocol):
     def components(self, csr: Csr, labels: Array) -> Array:
         """Each vertex's root: the smallest vertex that it reaches without leaving its label."""
 
+    def changed_rows(self, old: Csr, new: Csr, origins: Array) -> Array:
+        """Whether each vertex has other links than before. ``origins`` are int32 places in ``old``, or -1."""
+
     # Louvain and Leiden.
 
     def make_level(

@@ -63,6 +63,14 @@ def compare_with_cpu(cupy: Any) -> Iterator[tuple[str, bool]]:
             gpucomm.leiden(host, iterations=1, device=device, progress=False) for device in ("cpu", "cuda")
         )
         yield f"leiden, {kind}", expected == found and expected.modularity == found.modularity
+    before = gpucomm.louvain(
+        gpucomm.Graph.from_edgelist({name: column[9:] for name, column in edges.items()}), device="cpu"
+    )
+    host = gpucomm.Graph.from_edgelist(edges)
+    expected, found = (
+        gpucomm.leiden(host, previous=before, device=device, progress=False) for device in ("cpu", "cuda")
+    )
+    yield "an update", expected == found
     text = "".join(map("{} {}\n".format, edges["source"], edges["target"]))
     read = (gpucomm.read_graph(io.StringIO(text), device=where).to_scipy() for where in ("cpu", "cuda"))
     yield "reading", (next(read) != next(read)).nnz == 0

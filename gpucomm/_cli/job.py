@@ -71,14 +71,17 @@ class Job:
         self.describe(graph)
         if self.format in write.GRAPH_FORMATS:
             graph_files.vertex_names(graph, self.format)  # refuses some ids, and should do so before the work
+        self.read_attribute(graph)
+        self.started = time.perf_counter()
+        return graph
+
+    def read_attribute(self, graph: Graph) -> None:
         if self.attributes:
             name, values, unknown = files.read_attribute(self.attributes, graph, self.attribute_column)
             self.attribute = attributes.encode(name, values)
             known = int((self.attribute.codes >= 0).sum())
             ignored = f"; rows that name no vertex: {unknown:,}" if unknown else ""
             self.tell(f"{self.attributes}: {name!r} is known for {known:,} vertices{ignored}")
-        self.started = time.perf_counter()
-        return graph
 
     def finish(self, method: str, result: Any) -> None:
         seconds = time.perf_counter() - self.started
@@ -97,7 +100,7 @@ class Job:
 
 
 @contextlib.contextmanager
-def cluster_client(scheduler: str | None, workers: int | None) -> Iterator[Any]:
+def cluster_client(scheduler: str | None, workers: int | None, device: str) -> Iterator[Any]:
     """A Dask client, or None if no cluster was asked for."""
     if scheduler is None and workers is None:
         yield None
@@ -108,5 +111,5 @@ def cluster_client(scheduler: str | None, workers: int | None) -> Iterator[Any]:
         from gpucomm._distributed.connect import connect
     except ModuleNotFoundError as error:
         raise click.ClickException(f"a cluster needs Dask; install the extra gpucomm[dask] ({error})") from None
-    with connect(scheduler, workers) as client:
+    with connect(scheduler, workers, device) as client:
         yield client

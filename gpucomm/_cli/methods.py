@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+import importlib.util
+from collections.abc import Callable
+from typing import Any, cast
 
 import click
 import numpy as np
@@ -11,9 +13,10 @@ import gpucomm
 from gpucomm._algorithms.centrality.clustering import CENTRALITIES
 from gpucomm._cli import options as shared
 from gpucomm._cli.job import Job, cluster_client
-from gpucomm._cli.output import save_table
+from gpucomm._cli.output import check_destinations, plain_table_format, save_table
 from gpucomm._core.arrays import read_only, to_host
 from gpucomm._core.errors import InputError
+from gpucomm._core.objective import OBJECTIVES
 from gpucomm._core.types import Array
 from gpucomm._io.read import naming
 from gpucomm._io.tables.cells import parse_weight
@@ -24,6 +27,18 @@ _file = click.argument("file")
 _rest = shared.together(shared.writing, shared.reading)
 
 
+def _values(_context: Any, _option: Any, text: str | None) -> list[float] | None:
+    try:
+        if text is None or ":" not in text:
+            return None if text is None else [float(value) for value in text.split(",")]
+        low, high, step = map(float, text.split(":"))
+        if not 0 <= (high - low) / step <= 10_000:
+            raise ValueError
+        return np.arange(low, high + step / 2, step).round(9).tolist()
+    except (ValueError, ZeroDivisionError):
+        raise click.BadParameter("expected values such as 0.8,1,1.2 or a range such as 0.5:2:0.1") from None
+
+
 def _numbers(path: str, graph: gpucomm.Graph) -> Array:
     """A number for each vertex, from a table."""
     listed = zip(graph._keys.tolist(), files.read_attribute(path, graph)[1].tolist(), strict=True)
@@ -31,9 +46,37 @@ def _numbers(path: str, graph: gpucomm.Graph) -> Array:
         return read_only(np.array([parse_weight(text or "", f"vertex {v!r}") for v, text in listed]))
 
 
-def _with_files_read(options: dict[str, Any], graph: gpucomm.Graph) -> dict[str, Any]:
+def _optimise(method: Callable[..., gpucomm.Partition], options: dict[str, Any]) -> None:
+    """Louvain or Leiden, here or on a cluster."""
+    changes, scheduler, workers = (options.pop(name) for name in ("changes", "scheduler", "workers"))
+    if changes and not options["previous"]:
+        raise click.UsageError("--changes compares with --previous, which is missing")
+    job = Job(options, [options["vertex_weights"], options["fixed"]], [changes])
     readers = {"initial": files.read_communities, "vertex_weights": _numbers}
-    return options | {name: read(options[name], graph) for name, read in readers.items() if options[name] is not None}
+    if scheduler is None and workers is None:
+        graph = job.read()
+        given = {name: read(options[name], graph) for name, read in readers.items() if options[name] is not None}
+        result = method(graph, **options | given)
+        job.finish(method.__name__, result)
+    else:
+        if any(options[name] for name in readers) or job.format in GRAPH_FORMATS:
+            raise click.UsageError(
+                "--initial, --vertex-weights, GraphML and GEXF need the graph here, but a cluster keeps it"
+            )
+        with cluster_client(scheduler, workers, job.device) as client:
+            from gpucomm._distributed.connect import open_parquet
+
+            chosen = {
+                name: job.reading[name]
+                for name in ("source", "target", "weight", "duplicates", "directed", "bipartite", "signed")
+            }
+            with naming(job.file):
+                result = method(gpucomm.DistributedEdges(open_parquet(job.file), **chosen), client=client, **options)
+            job.describe(result._graph)
+            job.read_attribute(result._graph)
+            job.finish(method.__name__, result)
+    if changes:
+        save_table(cast(Any, result._numbering).changes, changes)
 
 
 @click.command()
@@ -43,33 +86,16 @@ def _with_files_read(options: dict[str, Any], graph: gpucomm.Graph) -> dict[str,
 @click.option("--refine/--no-refine", default=True, help="Without it, the paper's plain two-phase method.")
 @click.option("--threshold", type=float, help="End a level when a sweep gains less modularity than this.")
 @click.option("--max-level", type=click.IntRange(1), help="The most levels to build.")
-@shared.initial
+@shared.steering
 @shared.device
 @shared.cluster
 @_rest
-def louvain(scheduler: str | None, workers: int | None, **options: Any) -> None:
+def louvain(**options: Any) -> None:
     """Louvain: fast, with high modularity. Start here.
 
     FILE is a graph in any format, or - for standard input. For a cluster it is a Parquet folder.
     """
-    job = Job(options, [options["vertex_weights"]])
-    if scheduler is None and workers is None:
-        graph = job.read()
-        return job.finish("louvain", gpucomm.louvain(graph, **_with_files_read(options, graph)))
-    if options["initial"] or options["vertex_weights"] or job.report or job.format in GRAPH_FORMATS:
-        raise click.UsageError(
-            "files about vertices, --report, GraphML and GEXF need the graph here, but a cluster keeps it"
-        )
-    with cluster_client(scheduler, workers) as client, naming(job.file):
-        from gpucomm._distributed.connect import open_parquet
-
-        columns = {
-            name: job.reading[name]
-            for name in ("source", "target", "weight", "duplicates", "directed", "bipartite", "signed")
-        }
-        result = gpucomm.louvain(gpucomm.DistributedEdges(open_parquet(job.file), **columns), client=client, **options)
-    job.describe(result._graph)
-    job.finish("louvain", result)
+    _optimise(gpucomm.louvain, options)
 
 
 @click.command()
@@ -77,15 +103,53 @@ def louvain(scheduler: str | None, workers: int | None, **options: Any) -> None:
 @shared.objective
 @shared.seed
 @click.option("--iterations", default=2, help="-1 goes on until nothing improves.")
-@click.option("--restarts", default=1, type=click.IntRange(1), help="Keep the best of this many searches.")
-@shared.initial
+@click.option("--restarts", default=1, type=click.IntRange(1), help="Recombine this many searches.")
+@shared.steering
 @shared.device
+@shared.cluster
 @_rest
 def leiden(**options: Any) -> None:
     """Leiden: slower than Louvain, with higher modularity."""
-    job = Job(options, [options["vertex_weights"]])
-    graph = job.read()
-    job.finish("leiden", gpucomm.leiden(graph, **_with_files_read(options, graph)))
+    _optimise(gpucomm.leiden, options)
+
+
+@click.command()
+@_file
+@shared.resolution
+@click.option("--runs", default=16, type=click.IntRange(1), help="How many runs vote.")
+@click.option("--min-weight", default=0.05, help="The share of its weight that an edge without a vote keeps.")
+@shared.seed
+@shared.device
+@_rest
+def consensus(**options: Any) -> None:
+    """What many runs agree on, with a confidence for each vertex."""
+    job = Job(options)
+    job.finish("consensus", gpucomm.consensus(job.read(), **options))
+
+
+@click.command("resolution-scan")
+@_file
+@click.option("--resolutions", callback=_values, metavar="LIST", help="0.5,1,2 or FROM:TO:STEP. By default 13 values.")
+@click.option(
+    "--objective", default="modularity", type=click.Choice(OBJECTIVES), help="cpm is the constant Potts model."
+)
+@click.option("--runs", default=4, type=click.IntRange(2), help="Seeds for each resolution.")
+@click.option("-o", "--output", metavar="FILE", help="A .csv, .tsv, .parquet or .json file.")
+@click.option("--plot", metavar="FILE", help="Also draw it, as a .png, .svg or .pdf file.")
+@shared.seed
+@shared.device
+@shared.reading
+def scan_resolutions(file: str, output: str | None, plot: str | None, **options: Any) -> None:
+    """Help to choose a resolution: the number of communities at each, and their stability."""
+    plain_table_format(output)
+    check_destinations([output, plot], [file])
+    if plot and not (plot.lower().endswith((".png", ".svg", ".pdf")) and importlib.util.find_spec("matplotlib")):
+        raise click.UsageError("--plot needs the extra gpucomm[plot], and a name that ends in .png, .svg or .pdf")
+    graph = gpucomm.read_graph(file, device=options["device"], **shared.take_read_options(options))
+    scan = gpucomm.resolution_scan(graph, **options)
+    save_table(scan._columns(), output)
+    if plot:
+        cast(Any, gpucomm.plot.resolution_scan(scan).figure).savefig(plot, dpi=120)
 
 
 @click.command()
@@ -134,23 +198,11 @@ def cc(values: str | None, central: str | None, **options: Any) -> None:
         save_table({"vertex": hubs}, central)
 
 
-def _alphas(_context: Any, _option: Any, text: str | None) -> list[float] | None:
-    try:
-        if text is None or ":" not in text:
-            return None if text is None else [float(value) for value in text.split(",")]
-        low, high, step = map(float, text.split(":"))
-        if not 0 <= (high - low) / step <= 10_000:
-            raise ValueError
-        return np.arange(low, high + step / 2, step).round(9).tolist()
-    except (ValueError, ZeroDivisionError):
-        raise click.BadParameter("expected values such as 0.8,1,1.2 or a range such as 0.5:2:0.1") from None
-
-
 @click.command()
 @_file
 @click.option("--alpha", type=float, help="Higher gives smaller communities.  [default: 1]")
 @click.option("--scan", is_flag=True, help="Try many values of alpha, and write the most stable cover.")
-@click.option("--alphas", callback=_alphas, metavar="LIST", help="The values to scan: 0.8,1,1.2 or FROM:TO:STEP.")
+@click.option("--alphas", callback=_values, metavar="LIST", help="The values to scan: 0.8,1,1.2 or FROM:TO:STEP.")
 @click.option("--runs", type=click.IntRange(1), help="Seeds for each alpha of a scan.")
 @click.option("--rank", default=0, type=click.IntRange(0), help="Which of a scan's covers to write.")
 @shared.seed
@@ -166,7 +218,7 @@ def lfk(alpha: float | None, scan: bool, rank: int, scheduler: str | None, worke
     graph = job.read()
     if not scan:
         return job.finish("lfk", gpucomm.lfk(graph, alpha=1.0 if alpha is None else alpha, **options))
-    with cluster_client(scheduler, workers) as client:
+    with cluster_client(scheduler, workers, "cpu") as client:
         found = gpucomm.lfk_scan(graph, client=client, **scanning, **options)
     job.tell(repr(found)[1:-1])
     found._best()
@@ -175,4 +227,4 @@ def lfk(alpha: float | None, scan: bool, rank: int, scheduler: str | None, worke
     job.finish("lfk", found.covers[rank])
 
 
-COMMANDS = (louvain, leiden, cnm, cc, lfk)
+COMMANDS = (louvain, leiden, consensus, scan_resolutions, cnm, cc, lfk)

@@ -65,7 +65,17 @@ objective = together(
     resolution,
 )
 device = click.option("--device", default="auto", type=click.Choice(DEVICES), help="Where to run.")
-initial = click.option("--initial", metavar="FILE", help="Saved communities to start from.")
+steering = together(
+    click.option("--initial", metavar="FILE", help="Saved communities to start from."),
+    click.option(
+        "--previous", metavar="FILE", help="The result for an earlier state of the graph, whose numbers are kept."
+    ),
+    click.option("--changes", metavar="FILE", help="With --previous: also write what became of each community."),
+    click.option("--fixed", metavar="FILE", help="A table of vertices, and the community that each must end in."),
+    click.option("--n-communities", type=click.IntRange(1), help="Exactly this many communities."),
+    click.option("--min-size", type=click.IntRange(1), help="The fewest members of a community."),
+    click.option("--max-size", type=click.IntRange(1), help="The most members of a community."),
+)
 
 cluster = together(
     click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address."),

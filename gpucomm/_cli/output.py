@@ -15,7 +15,8 @@ import click
 from gpucomm._io import write
 
 _ADVICE = (
-    r"(source|target|weight|format|header|sheet|duplicates|bipartite|directed|signed|objective)"
+    r"(source|target|weight|format|header|sheet|duplicates|bipartite|directed|signed|objective"
+    r"|n_communities|min_size|max_size)"
     r"=('[^']*'|\d+|True|False|None)"
 )
 

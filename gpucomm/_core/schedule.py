@@ -39,6 +39,7 @@ class Rule(NamedTuple):
     volume: float  # 2m
     cost: float  # the factors of ``Masses``, times the resolution
     rebate: float
+    inertia: float  # added to the score of staying, for each unit of the first mass
     mean_degree: int
     max_size: int
 

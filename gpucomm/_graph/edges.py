@@ -21,6 +21,7 @@ from gpucomm._core.types import DIRECTED, SIGNED, UNDIRECTED, Array, Csr, Place
 
 DUPLICATES = ("auto", "sum", "max", "min", "mean")
 _ROUNDING = 2e-6  # relative; it covers float32, and text with seven digits
+MIRRORED = "every edge is mirrored, so it counts once"
 LOW_BITS = 0xFFFFFFFF
 
 
@@ -148,7 +149,7 @@ def describe(rows: int, nonzero: int, pairs: int, weighted: bool, mirrored: bool
     if not weighted:
         rule = "kept once"
     elif duplicates == "auto" and mirrored:
-        rule = "every edge is mirrored, so it counts once"
+        rule = MIRRORED
     else:
         rule = "added up" if duplicates in ("auto", "sum") else f"the {duplicates} kept"
     return [*notes, f"repeated pairs merged: {nonzero - pairs:,} ({rule})"] if pairs < nonzero else notes

@@ -10,6 +10,7 @@ from matplotlib import ticker
 from gpucomm._core.arrays import to_host
 from gpucomm._plots import canvas
 from gpucomm._results.partition import Dendrogram
+from gpucomm._results.resolution_scan import ResolutionScan
 from gpucomm._results.scan import Scan
 
 _BLUE, _RED = "#0072B2", "#D55E00"
@@ -114,4 +115,22 @@ def overlap_by_alpha(scan: Scan, ax: Any) -> Any:
     ax = canvas.axes(ax)
     ax.plot(*scan._overlaps().values(), color=_BLUE, marker="o", markersize=3)
     ax.set(xlabel="α", ylabel="fraction of vertices that are shared", ylim=(0, None))
+    return ax
+
+
+def resolution_scan(scan: ResolutionScan, ax: Any) -> Any:
+    table, ax = scan._columns(), canvas.axes(ax)
+    ax.plot(table["resolution"], table["n_communities"], color=_BLUE, marker="o", markersize=4)
+    ax.set(xlabel="resolution", xscale="log" if table["resolution"][0] > 0 else "linear", yscale="log")
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(
+        lambda x, _: f"{x:g}" if f"{x:e}"[0] in "25" and np.ptp(np.log10(ax.get_xlim())) < 2.5 else ""
+    )
+    _counting(ax.yaxis, table["n_communities"].max())
+    ax.set_ylabel("communities (circles)", color=_BLUE)
+    right = ax.twinx()
+    right.plot(table["resolution"], table["stability"], color=_RED, marker="s", markersize=4, linestyle="--")
+    right.set_ylim(min(0.9, table["stability"].min() - 0.05), 1.01)
+    right.set_ylabel("stability across seeds (squares)", color=_RED)
+    right.spines["top"].set_visible(False)
     return ax

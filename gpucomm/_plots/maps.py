@@ -57,7 +57,7 @@ def community_map(result: Any, given: Any, top: int, ax: Any) -> Any:
     )
     ax.set_title(f"{title}; area shows members")
     canvas.frame(ax, centres, 1.05 * radii)
-    texts = [[f"#{i}\n{size:,}", f"#{i}"] for i, size in enumerate(table["size"])]
+    texts = [[f"#{i}\n{size:,}", f"#{i}"] for i, size in zip(table["community"], table["size"], strict=True)]
     canvas.label_without_overlap(ax, zip(centres, texts, strict=True), 10 if count <= 20 else 7.5)
     return ax
 
@@ -113,7 +113,7 @@ def small_graph(result: Any, names: bool, ax: Any) -> Any:
     ring: dict[str, Any] = {"marker": "o", "linestyle": "", "fillstyle": "none", "color": "black", "markeredgewidth": 2}
     listed = range(min(result.n_communities, 14))
     handles = [lines.Line2D([], [], markersize=9, **look(c)) for c in listed]
-    labels = [f"#{c} ({size:,})" for c, size in zip(listed, to_host(result.sizes), strict=False)]
+    labels = [f"#{result._numbers[c]} ({np.count_nonzero(members.owners == c):,})" for c in listed]
     if marked.any():
         handles, labels = [*handles, lines.Line2D([], [], markersize=11, **ring)], [*labels, meaning]
     canvas.legend(ax, handles, labels, "community")

@@ -48,6 +48,7 @@ def _rank_in_runs(keys: Array) -> Array:
 class Content:
     def __init__(self, result: Any, attribute: Attribute | None) -> None:
         self.result, self.attribute, self.host = result, attribute, result._graph._on_host
+        self.confidence = getattr(result, "_confidence", None)
         self.rows: dict[str, list[Any]] = {}
         self.parts: dict[int, int] = {-1: result.n_communities}  # by row: how many it divides into
         self.links: list[list[float]] = []
@@ -73,7 +74,9 @@ class Content:
             self._keep_strongest(u, v, links[u, v])
 
     def _add_rows(self, level: Any, shown: Array, parents: Array) -> dict[str, Array]:
-        table = {name: column[shown] for name, column in summary.figures(level, self.attribute, 3).items()}
+        table = {
+            name: column[shown] for name, column in summary.figures(level, self.attribute, 3, self.confidence).items()
+        }
         listed = zip(self.host._names[table["top_members"]].tolist(), table["size"].tolist(), strict=True)
         for name, column in (table | {"parent": parents}).items():
             if name == "top_members":
@@ -126,12 +129,13 @@ class Content:
         ends = np.minimum(u, v)[order].tolist(), np.maximum(u, v)[order].tolist()
         self.links += map(list, sorted(set(zip(*ends, _rounded(weights[order]), strict=True))))
 
-    def index(self) -> tuple[list[Any], list[int], int]:
+    def index(self) -> dict[str, Any]:
         """Ids grouped by row, from row -1; each group's length; and how many vertices they are."""
         ids, vertices, homes = self.host._names, self.vertices, self.homes
         sample = ids[vertices[:: 1 + len(vertices) // 1000]].tolist()
         exact = ids.dtype.kind in "iu" and all(abs(int(end)) < 2**53 for end in (*ids[:1], *ids[-1:]))
         cost = np.mean([len(ascii(vertex)) + (1 if exact else 3) for vertex in sample]) if sample else 1
+        cost += 0 if self.confidence is None else 3
         if len(vertices) * cost > INDEX_BYTES:
             degree = degrees(self.host._csr)
             by_degree = np.argsort(-degree, kind="stable")
@@ -139,6 +143,13 @@ class Content:
             kept = np.zeros(len(ids), bool)
             kept[by_degree[room]] = True
             vertices, homes = vertices[kept[vertices]], homes[kept[vertices]]
-        names = ids[vertices[np.argsort(homes.astype(np.int16), kind="stable")]].tolist()
-        lengths = np.bincount(homes + 1, minlength=self.count + 1).tolist()
-        return names if exact else list(map(str, names)), lengths, int(np.count_nonzero(np.bincount(vertices)))
+        vertices = vertices[np.argsort(homes.astype(np.int16), kind="stable")]
+        return {
+            "names": ids[vertices].tolist() if exact else list(map(str, ids[vertices].tolist())),
+            "lengths": np.bincount(homes + 1, minlength=self.count + 1).tolist(),
+            "vertices": int(np.count_nonzero(np.bincount(vertices))),
+            "of": len(ids),
+            "confidence": None
+            if self.confidence is None
+            else np.rint(100 * self.confidence[vertices]).astype(int).tolist(),
+        }

@@ -84,7 +84,6 @@ def _figures(result: Partition | Cover) -> list[tuple[str, str]]:
 
 def _data(result: Partition | Cover, attribute: attributes.Attribute | None) -> dict[str, Any]:
     content = Content(result, attribute)
-    names, lengths, indexed = content.index()
     data = {
         "figures": _figures(result),
         "notes": result._graph.notes,
@@ -92,7 +91,7 @@ def _data(result: Partition | Cover, attribute: attributes.Attribute | None) -> 
         "parts": content.parts,
         "links": content.links,
         "circles": CIRCLES,
-        "index": {"names": names, "lengths": lengths, "vertices": indexed, "of": result._graph.n_vertices},
+        "index": content.index(),
     }
     if attribute is not None:
         values = {code: str(attribute.values[code])[:200] for code in set(content.rows["dominant"]) - {-1}}

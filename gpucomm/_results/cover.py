@@ -98,6 +98,10 @@ class Cover(Versioned):
         return np.bincount(self._found.members, minlength=self._graph.n_vertices)
 
     @property
+    def _numbers(self) -> Array:
+        return np.arange(self.n_communities)
+
+    @property
     def _owners(self) -> Array:
         """Each membership's community."""
         return np.repeat(np.arange(self.n_communities, dtype=np.int32), self._found.sizes)
@@ -217,7 +221,7 @@ class Cover(Versioned):
         )
 
     def _repr_html_(self) -> str:
-        return notebook.sizes_table(f"Cover: {self._headline()}", self._found.sizes)
+        return notebook.sizes_table(f"Cover: {self._headline()}", self._found.sizes, self._numbers)
 
     def _memberships(self) -> tuple[Array, Array]:
         return to_host(self._graph._ids)[self._found.members], self._owners

@@ -95,6 +95,15 @@ def read_communities(path: Any, graph: Graph, *, ignore_unknown: bool = False) -
         return Memberships(ids[where[known]], memberships.number_labels(labels[known]))
 
 
+def read_numbered(path: Any, graph: Graph) -> tuple[Memberships, Array]:
+    """All rows with their own numbers, and each row's place in the graph or -1."""
+    with naming(path):
+        table = _open(path, graph)
+        vertex, label = memberships.label_columns(table.names)
+        ids = np.array(_texts(table.column(vertex)), object)
+        return memberships.labelled(ids, table.column(label), table.place), _locate(table, vertex, graph)
+
+
 def read_attribute(path: Any, graph: Graph, column: Any = None) -> tuple[str, Array, int]:
     """An attribute's name, its text for each vertex or None, and how many rows matched no vertex."""
     with naming(path):

@@ -49,7 +49,10 @@ def _edges(graph: Graph, names: list[str], line: str) -> Iterator[str]:
 
 
 def _graphml(graph: Graph, names: list[str], attributes: dict[str, Array]) -> Iterator[str]:
-    keys = [(key, "node", "string" if values.dtype == object else "int") for key, values in attributes.items()]
+    keys = [
+        (key, "node", {"O": "string", "f": "double"}.get(values.dtype.kind, "int"))
+        for key, values in attributes.items()
+    ]
     keys += [("weight", "edge", "double")] * graph.is_weighted
     yield _DECLARATION + '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
     yield "".join(
@@ -68,7 +71,8 @@ def _gexf(graph: Graph, names: list[str], attributes: dict[str, Array]) -> Itera
     yield f'<graph mode="static" defaultedgetype="{DIRECTED if graph.is_directed else UNDIRECTED}">\n'
     yield '<attributes class="node">\n'
     for key, values in attributes.items():
-        yield f'<attribute id="{key}" title="{key}" type="{"string" if values.dtype == object else "integer"}"/>\n'
+        kind = {"O": "string", "f": "double"}.get(values.dtype.kind, "integer")
+        yield f'<attribute id="{key}" title="{key}" type="{kind}"/>\n'
     yield "</attributes>\n<nodes>\n"
     own = "".join(f'<attvalue for="{key}" value="{{{i}}}"/>' for i, key in enumerate(attributes, 1))
     node = "<node id={0} label={0}><attvalues>" + own + "</attvalues></node>\n"

@@ -33,13 +33,19 @@ class Memberships(NamedTuple):
     communities: Array  # int32, numbered from 0 without gaps
     positional: bool = False  # the ids are only a default index, and may mean positions
     sides: Array | None = None  # from a table's column of that name
+    names: Array | None = None  # what the user called each community, unless they came as a list
 
 
 def number_labels(labels: Any, place: Place = row_number) -> Array:
+    return labelled(None, labels, place).communities
+
+
+def labelled(vertices: Array | None, labels: Any, place: Place = row_number) -> Memberships:
     column = frames.id_column(devices.downloaded(labels), place, "the labels")
     if getattr(column, "ndim", 1) != 1:
         raise InputError(f"labels must have one dimension, not the shape {column.shape}")
-    return number_ids([column])[1][0].astype(np.int32)
+    names, (codes,) = number_ids([column])
+    return Memberships(vertices, codes.astype(np.int32), names=names)
 
 
 def _ids(column: Any) -> Array:
@@ -64,11 +70,11 @@ def read(data: Any) -> Memberships:
     if isinstance(data, Memberships):
         return data
     if isinstance(data, Partition):
-        return Memberships(data._graph._keys, to_host(data._labels))
+        return Memberships(data._graph._keys, to_host(data._labels), names=data._numbers)
     if hasattr(data, "_memberships"):
         return Memberships(*data._memberships())
     if is_instance(data, "igraph", "VertexClustering"):  # leidenalg's partitions too
-        return Memberships(listed_ids(data.graph), number_labels(data.membership))
+        return labelled(listed_ids(data.graph), data.membership)
     if is_instance(data, "igraph", "VertexCover"):
         ids = listed_ids(data.graph)
         return read([ids[group].tolist() for group in data])
@@ -76,12 +82,12 @@ def read(data: Any) -> Memberships:
         names, column, _ = frames.open_table(data)
         vertex, label = label_columns(names)
         sides = read_sides(names, column)
-        return Memberships(keys_of(_ids(column(vertex)), sides), number_labels(column(label)), sides=sides)
+        return labelled(keys_of(_ids(column(vertex)), sides), column(label))._replace(sides=sides)
     if isinstance(data, Mapping):
-        return Memberships(id_array(data), number_labels(list(data.values())))
+        return labelled(id_array(data), list(data.values()))
     if is_instance(data, "pandas", "Series"):
         default_index = type(data.index).__name__ == "RangeIndex" and data.index.start == 0
-        return Memberships(_ids(data.index), number_labels(data), default_index)
+        return labelled(_ids(data.index), data)._replace(positional=default_index)
     if isinstance(data, str | bytes) or not hasattr(data, "__iter__"):
         raise TypeError(f"expected a result, labels, a frame or a list of sets, not {type(data).__name__}")
     if not hasattr(data, "dtype") and not is_instance(data, "pyarrow", "Array", "ChunkedArray"):
@@ -90,7 +96,7 @@ def read(data: Any) -> Memberships:
             groups = [group for group in data if len(group)]
             labels = np.repeat(np.arange(len(groups), dtype=np.int32), [len(group) for group in groups])
             return Memberships(id_array(vertex for group in groups for vertex in group), labels)
-    return Memberships(None, number_labels(data))
+    return labelled(None, data)
 
 
 def positions(found: Memberships, ids: Array) -> Array:

@@ -5,8 +5,6 @@ from __future__ import annotations
 from html import escape
 from typing import Any
 
-import numpy as np
-
 from gpucomm._core.types import Array
 
 ROWS = 8
@@ -23,6 +21,6 @@ def table(title: str, columns: dict[str, Array], footnote: str = "") -> str:
     return f"<div><b>{escape(title)}</b><table><tr>{head}</tr>{body}</table>{escape(footnote)}</div>"
 
 
-def sizes_table(title: str, sizes: Array) -> str:
-    columns = {"community": np.arange(len(sizes[:ROWS])), "size": sizes[:ROWS]}
+def sizes_table(title: str, sizes: Array, numbers: Array) -> str:
+    columns = {"community": numbers[:ROWS], "size": sizes[:ROWS]}
     return table(title, columns, f"and {len(sizes) - ROWS:,} more" if len(sizes) > ROWS else "")

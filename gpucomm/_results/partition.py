@@ -28,6 +28,7 @@ from gpucomm._io.tables.rows import EdgeRows
 from gpucomm._results import notebook
 from gpucomm._results.joins import JoinTree
 from gpucomm._results.labels import describe_sizes, group_ids, rank_by_size, roots_of
+from gpucomm._results.numbering import Numbering
 from gpucomm._results.summary import Members, summary_frame
 
 if TYPE_CHECKING:
@@ -37,8 +38,9 @@ if TYPE_CHECKING:
 class Partition(Versioned):
     """Communities that do not overlap, as the methods return them.
 
-    Label 0 is the largest; equal sizes go by smallest member. The result of a graph on a GPU gives
-    CuPy arrays and cuDF frames wherever NumPy and pandas are named.
+    Label 0 is the largest; equal sizes go by smallest member. With ``previous`` or ``fixed``, the labels
+    are those options' numbers instead, and may have gaps. The result of a graph on a GPU gives CuPy
+    arrays and cuDF frames wherever NumPy and pandas are named.
 
     Examples
     --------
@@ -59,6 +61,8 @@ class Partition(Versioned):
         _dendrogram: Dendrogram | None = None,
     ) -> None:
         self._central, self._dendrogram = _central, _dendrogram
+        self._numbering: Numbering | None = None  # ``_labels`` go by size even so
+        self._confidence: Array | None = None
         self._graph, self._objective, self._other_roots = _graph, _objective, _other_roots
         with device_of(_roots):  # ranked where they were found, so that only the labels travel
             self._labels, self._sizes = map(_graph._placed, rank_by_size(_roots))
@@ -73,11 +77,14 @@ class Partition(Versioned):
             "levels": self._other_levels,
             "central": to_host(self._central),
             "dendrogram": self._dendrogram,
+            "numbering": self._numbering and self._numbering._asdict(),
+            "confidence": self._confidence,
         }
 
     def _from_state(self, state: State) -> None:
         self._graph, self._dendrogram = state["graph"], state["dendrogram"]
-        self._objective = Objective(**state["objective"])
+        self._objective, self._confidence = Objective(**state["objective"]), state["confidence"]
+        self._numbering = state["numbering"] and Numbering(**state["numbering"])
         self._other_roots, self._other_levels = None, state["levels"]
         home, labels, central = self._graph._csr.indptr, state["labels"], state["central"]
         self._labels, self._sizes = to_memory_of(labels, home), to_memory_of(np.bincount(labels), home)
@@ -92,12 +99,31 @@ class Partition(Versioned):
     @property
     def labels(self) -> NDArray[np.int32]:
         """Each vertex's community, aligned with ``vertices``."""
-        return read_only(self._labels)
+        return read_only(self._numbered)
+
+    @cached_property
+    def _numbered(self) -> Array:
+        if self._numbering is None:
+            return self._labels
+        with device_of(self._labels):
+            return self._graph._placed(self._numbers).take(self._labels)
+
+    @property
+    def _numbers(self) -> Array:
+        """On the host, what users know each of ``_labels`` as."""
+        return np.arange(self.n_communities, dtype=np.int32) if self._numbering is None else self._numbering.numbers
+
+    @property
+    def numbers(self) -> NDArray[np.int32]:
+        """The labels that are in use, in order. ``sizes`` and ``communities()`` follow them."""
+        return self._graph._result(np.sort(self._numbers))
 
     @property
     def sizes(self) -> NDArray[np.int64]:
         """The number of members of each community."""
-        return read_only(self._sizes)
+        return self._graph._result(
+            self._sizes if self._numbering is None else to_host(self._sizes)[np.argsort(self._numbers)]
+        )
 
     @property
     def n_communities(self) -> int:
@@ -152,6 +178,11 @@ class Partition(Versioned):
         return read_only(self._central)
 
     @property
+    def confidence(self) -> NDArray[np.float64] | None:
+        """From ``consensus``: how firmly each vertex belongs to its community, from 0 to 1."""
+        return None if self._confidence is None else self._graph._result(self._confidence)
+
+    @property
     def dendrogram(self) -> Dendrogram | None:
         """From ``cnm``: every join. Those past this partition are worked out when first needed."""
         return self._dendrogram
@@ -163,7 +194,7 @@ class Partition(Versioned):
         -------
         pandas.DataFrame or cudf.DataFrame
             The columns ``vertex`` and ``partition``, as in cuGraph. A bipartite graph
-            adds ``side``, which is "source" or "target".
+            adds ``side``, which is "source" or "target", and `consensus` adds ``confidence``.
 
         Examples
         --------
@@ -176,10 +207,38 @@ class Partition(Versioned):
             return self._graph._frame({name: column.copy() for name, column in self._columns().items()})
 
     def _columns(self) -> dict[str, Array]:
-        return {"vertex": self._graph._ids, "partition": self._labels} | self._graph._vertex_columns()
+        columns = {"vertex": self._graph._ids, "partition": self._numbered} | self._graph._vertex_columns()
+        return columns if self._confidence is None else columns | {"confidence": self._confidence}
+
+    def changes(self) -> pd.DataFrame:
+        """Tell what became of each community since the result that was given as ``previous``.
+
+        Returns
+        -------
+        pandas.DataFrame or cudf.DataFrame
+            ``community``, ``size_before``, ``size``
+                Its number, and its members then and now.
+            ``event``
+                "unchanged", "grew", "shrank", or "changed" at the same size. A new community has "split" from
+                another if most of its members were there, and otherwise "appeared". One that is gone has
+                "merged" into another if most of its members are there, and otherwise "ended".
+            ``other``
+                The community that it split from or merged into, or -1.
+
+        Examples
+        --------
+        >>> before = gc.leiden([(0, 1), (2, 3)])
+        >>> gc.leiden([(2, 3), (3, 4), (5, 6)], previous=before).changes()["event"].tolist()
+        ['ended', 'grew', 'appeared']
+        """
+        if self._numbering is None or self._numbering.changes is None:
+            raise ValueError("there is nothing to compare with; give louvain or leiden the earlier result as previous")
+        return self._graph._frame(self._numbering.changes)
 
     def _vertex_attributes(self) -> dict[str, Array]:
-        return {"community": to_host(self._labels)}
+        return {"community": to_host(self._numbered)} | (
+            {} if self._confidence is None else {"confidence": self._confidence}
+        )
 
     def labels_for(self, vertices: ForeignGraph | Iterable[Hashable]) -> NDArray[np.int32]:
         """Give the labels in another order than that of the sorted ids.
@@ -208,7 +267,7 @@ class Partition(Versioned):
         where = locate_keys(self._graph._keys, wanted)
         if (where < 0).any():
             raise InputError(f"vertex {wanted.item(where.argmin())!r} is not in the graph")
-        return to_host(self._labels)[where]
+        return to_host(self._numbered)[where]
 
     def communities(self) -> list[set[Any]]:
         """List each community's members.
@@ -224,8 +283,8 @@ class Partition(Versioned):
         >>> gc.louvain([(0, 1), (2, 3)]).communities()
         [{0, 1}, {2, 3}]
         """
-        members = np.argsort(to_host(self._labels), kind="stable")
-        return group_ids(self._graph._keys, members, to_host(self._sizes))
+        members = np.argsort(to_host(self._numbered), kind="stable")
+        return group_ids(self._graph._keys, members, to_host(self.sizes))
 
     def summary(self, attribute: VertexValues | None = None, *, members: int = 3) -> pd.DataFrame:
         """Describe each community. It is worked out on the host.
@@ -256,6 +315,8 @@ class Partition(Versioned):
                 If it is bipartite: the members on each side.
             ``inside_negative``, ``outside_negative``
                 If it is signed: the weight of negative edges, which no other column counts.
+            ``confidence``
+                After `consensus`: its members' mean.
             ``dominant``, ``homogeneity``
                 With an ``attribute``: its commonest value, and that value's share of the known ones.
 
@@ -286,7 +347,7 @@ class Partition(Versioned):
         with device_of(self._labels):
             sources, targets, values = edge_arrays(self._graph._csr)
             kind = DIRECTED if self._graph.is_bipartite else self._graph._csr.kind
-            vertices = namespace(sources).arange(self.n_communities, dtype=np.int64)
+            vertices = self._graph._placed(self._numbers.astype(np.int64))
             ends = [self._labels.take(sources), self._labels.take(targets)]
             return Graph._of(apply_rules(EdgeRows(ends, values, vertices, numbered=True), "sum", kind))
 
@@ -310,11 +371,13 @@ class Partition(Versioned):
         >>> gc.generators.two_level().truth.subcommunities(0).sizes.tolist()
         [32, 32, 32, 32]
         """
-        if check_count("community", community, 0) >= self.n_communities:
-            raise ValueError(f"there is no community {community}; the labels run from 0 to {self.n_communities - 1}")
+        if check_count("community", community, 0) not in self._numbers:
+            raise ValueError(
+                f"there is no community {community}; the labels run from 0 to {self._numbers.max(initial=0)}"
+            )
         self._graph._require_edges()
         with device_of(self._labels):
-            members = namespace(self._labels).flatnonzero(self._labels == community)
+            members = namespace(self._labels).flatnonzero(self._numbered == community)
             subgraph = Graph(induced(self._graph._csr, members), self._graph._ids_at(members))
             if self._dendrogram is not None:
                 joins = self._dendrogram._tree.last_inside(to_host(members), len(self._labels) - self.n_communities)
@@ -338,12 +401,12 @@ class Partition(Versioned):
         return scores if self._objective.name == "modularity" else [("CPM score", f"{self.score:,.7g}"), *scores]
 
     def _repr_html_(self) -> str:
-        return notebook.sizes_table(f"Partition: {self._headline()}", to_host(self._sizes))
+        return notebook.sizes_table(f"Partition: {self._headline()}", to_host(self._sizes), self._numbers)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Partition):
             return NotImplemented
-        return np.array_equal(to_host(self._labels), to_host(other._labels)) and np.array_equal(
+        return np.array_equal(to_host(self._numbered), to_host(other._numbered)) and np.array_equal(
             self._graph._keys, other._graph._keys
         )
 

@@ -26,7 +26,7 @@ class Members(NamedTuple):
     outside: Array
 
 
-def figures(result: Any, attribute: Attribute | None, top: int) -> dict[str, Array]:
+def figures(result: Any, attribute: Attribute | None, top: int, confidence: Array | None = None) -> dict[str, Array]:
     """Host columns. ``top_members`` holds positions, padded with -1, and ``dominant`` holds codes."""
     whole, count = result._graph._on_host._csr, result.n_communities
     csr = ties(whole)
@@ -46,7 +46,7 @@ def figures(result: Any, attribute: Attribute | None, top: int) -> dict[str, Arr
     best_members(members.owners, members.inside, best)
     of_kind, inner_edges = _by_kind(whole, members, sizes)
     columns = {
-        "community": np.arange(count),
+        "community": result._numbers.astype(np.int64),
         "size": sizes,
         "inside_weight": inside,
         "outside_weight": outside,
@@ -55,6 +55,8 @@ def figures(result: Any, attribute: Attribute | None, top: int) -> dict[str, Arr
         "conductance": outside / np.where(smaller > 0, smaller, 1),
         "top_members": np.where(best < 0, -1, members.vertices[best]),
     }
+    if confidence is not None:
+        columns["confidence"] = total(confidence) / sizes
     if attribute is not None:
         codes = attribute.codes[members.vertices]
         columns["dominant"], columns["homogeneity"] = attributes.dominant(codes, members.owners, count)
@@ -92,7 +94,8 @@ def _by_kind(csr: Csr, members: Members, sizes: Array) -> tuple[dict[str, Array]
 def summary_frame(result: Any, given: Any, top: int) -> Any:
     graph = result._graph
     attribute = None if given is None else attributes.read(graph, given)
-    columns = figures(result, attribute, check_count("members", top, 0))
+    columns = figures(result, attribute, check_count("members", top, 0), getattr(result, "_confidence", None))
+    columns = {name: column[np.argsort(result._numbers)] for name, column in columns.items()}
     listed = zip(
         (graph._names if on_device(graph._csr.indptr) else graph._keys)[columns["top_members"]].tolist(),
         columns["size"].tolist(),

@@ -27,7 +27,15 @@ from gpucomm._results.partition import Partition
 
 
 def on_cluster(
-    client: Any, data: Any, initial: Any, settings: Settings, seed: int, device: str, progress: Progress
+    client: Any,
+    data: Any,
+    initial: Any,
+    settings: Settings,
+    seed: int,
+    device: str,
+    progress: Progress,
+    iterations: int = 1,
+    restarts: int = 1,
 ) -> Partition:
     check_choice("device", device, DEVICES)
     workers = Workers(client)
@@ -46,7 +54,7 @@ def on_cluster(
             labels = None if initial is None else to_host(as_labels(graph, initial)[0])
             roots, groups = Hierarchy(np.arange(graph.n_vertices, dtype=np.int32), [])
             if loaded.entries:
-                roots, groups = Search(sharded, chosen, progress).best(labels, seed)
+                roots, groups = Search(sharded, chosen, progress, iterations).best(labels, seed, restarts)
             # Nothing can be left for later, since the workers are about to forget the graph.
             result = Partition(
                 graph, roots, chosen.objective, partial(nested_levels, groups, roots, sharded.components)

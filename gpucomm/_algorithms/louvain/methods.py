@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, nested_levels
-from gpucomm._algorithms.louvain.objective import check_objective, with_vertex_weights
-from gpucomm._algorithms.louvain.search import LocalGraph, Search
-from gpucomm._backends.dispatch import backend_of, gpu_or_cpu, run_on
-from gpucomm._core.arrays import move_csr, namespace, on_device, to_gpu, to_host, to_memory_of
+from gpucomm._algorithms.louvain.merging import Limits
+from gpucomm._algorithms.louvain.multilevel import Settings
+from gpucomm._algorithms.louvain.objective import check_objective
+from gpucomm._algorithms.louvain.steering import Run, Steering
+from gpucomm._backends.dispatch import run_on
 from gpucomm._core.errors import check_count, check_number, check_seed
 from gpucomm._core.progress import Progress
-from gpucomm._core.subgraphs import ties
-from gpucomm._core.types import Array, Csr, VertexValues
+from gpucomm._core.types import FilePath, VertexValues
 from gpucomm._distributed.edges import DistributedEdges, is_distributed
-from gpucomm._graph.graph import Graph, GraphLike, as_graph
-from gpucomm._results.memberships import PartitionLike, as_labels
+from gpucomm._graph.graph import GraphLike, as_graph
+from gpucomm._results.memberships import PartitionLike
 from gpucomm._results.partition import Partition
 
 if TYPE_CHECKING:
@@ -26,40 +22,24 @@ if TYPE_CHECKING:
 
 
 def _partition(
-    data: Any, initial: Any, settings: Settings, seed: int, device: str, progress: Progress, *rounds: int
+    data: Any,
+    device: str,
+    client: Any,
+    settings: Settings,
+    steering: Steering,
+    seed: int,
+    progress: Progress,
+    *rounds: int,
 ) -> Partition:
+    if client is not None or is_distributed(data):
+        if not steering.is_plain:
+            raise ValueError("previous, fixed, n_communities, min_size and max_size are not offered on a cluster")
+        from gpucomm._algorithms.louvain.cluster import on_cluster
+
+        return on_cluster(client, data, steering.initial, settings, seed, device, progress, *rounds)
     graph = as_graph(data, device)
-    labels = None if initial is None else as_labels(graph, initial)[0]
-    settings = with_vertex_weights(settings, graph)
-
-    def work(csr: Csr) -> Partition:
-        roots, groups = Hierarchy(namespace(csr.indptr).arange(csr.n, dtype=np.int32), [])
-        if len(csr.indices):
-            roots, groups = Search(LocalGraph(csr, settings.objective), settings, progress, *rounds[:1]).best(
-                labels, seed, *rounds[1:]
-            )
-        return Partition(graph, roots, settings.objective, partial(_levels, graph, groups, roots))._scored_on(csr)
-
     with progress:
-        return run_on(device, graph._csr, work)
-
-
-def _levels(graph: Graph, groups: list[Array], roots: Array) -> list[Array]:
-    """On the kind of device that found the communities."""
-
-    def work(csr: Csr) -> list[Array]:
-        return list(
-            nested_levels(
-                groups, to_memory_of(roots, csr.indptr), partial(backend_of(csr.indptr).components, ties(csr))
-            )
-        )
-
-    def on_cpu() -> list[Array]:
-        return work(move_csr(graph._csr, to_host))
-
-    return (
-        gpu_or_cpu("auto", roots, lambda: work(move_csr(graph._csr, to_gpu)), on_cpu) if on_device(roots) else on_cpu()
-    )
+        return run_on(device, graph._csr, Run(graph, settings, steering, seed, progress, *rounds).on)
 
 
 def louvain(
@@ -71,6 +51,11 @@ def louvain(
     seed: int = 0,
     refine: bool = True,
     initial: PartitionLike | None = None,
+    previous: PartitionLike | FilePath | None = None,
+    fixed: PartitionLike | FilePath | None = None,
+    n_communities: int | None = None,
+    min_size: int | None = None,
+    max_size: int | None = None,
     threshold: float | None = None,
     max_level: int | None = None,
     device: str = "auto",
@@ -98,6 +83,15 @@ def louvain(
         ``False`` is the paper's two-phase method.
     initial : Partition, labels, dataframe, dict or list of sets, optional
         Communities to start from. The result's score is at least as high.
+    previous : Partition, dataframe, dict or path, optional
+        The result for an earlier state of the graph. Communities keep their numbers, and `Partition.changes`
+        tells what became of them. With a `Partition`, only what changed is revisited.
+    fixed : dict, dataframe or path, optional
+        Some vertices, and the community number that each must end with.
+    n_communities : int, optional
+        Exactly this many communities.
+    min_size, max_size : int, optional
+        The fewest and the most members. A connected component below ``min_size`` stays one community.
     threshold : float, optional
         End a level when a sweep over all vertices gains less modularity than this, and stop when a whole
         level does. By default, sweeps end when they gain little beside the earlier ones.
@@ -132,17 +126,14 @@ def louvain(
         None if max_level is None else check_count("max_level", max_level),
         bool(refine),
     )
-    seed = check_seed(seed)
-    bar = Progress(progress, "louvain", " sweeps")
-    if client is None and not is_distributed(graph):
-        return _partition(graph, initial, settings, seed, device, bar)
-    from gpucomm._algorithms.louvain.cluster import on_cluster
-
-    return on_cluster(client, graph, initial, settings, seed, device, bar)
+    steering = Steering(initial, previous, fixed, Limits(n_communities, min_size, max_size))
+    return _partition(
+        graph, device, client, settings, steering, check_seed(seed), Progress(progress, "louvain", " sweeps")
+    )
 
 
 def leiden(
-    graph: GraphLike,
+    graph: GraphLike | DistributedEdges,
     *,
     objective: str = "modularity",
     vertex_weights: VertexValues | None = None,
@@ -151,7 +142,13 @@ def leiden(
     iterations: int = 2,
     restarts: int = 1,
     initial: PartitionLike | None = None,
+    previous: PartitionLike | FilePath | None = None,
+    fixed: PartitionLike | FilePath | None = None,
+    n_communities: int | None = None,
+    min_size: int | None = None,
+    max_size: int | None = None,
     device: str = "auto",
+    client: Client | None = None,
     progress: bool | None = None,
 ) -> Partition:
     """Find communities by the Leiden method: slower than `louvain`, with higher modularity.
@@ -159,7 +156,8 @@ def leiden(
     Parameters
     ----------
     graph : Graph, dataframe, sparse matrix or another library's graph
-        Anything but a `Graph` is converted with the default options.
+        Anything but a `Graph` is converted with the default options. For a cluster, a Dask dataframe or
+        `DistributedEdges`.
     objective : {"modularity", "cpm"}, default "modularity"
         What to maximise: the modularity of the graph's kind, or the constant Potts model. For that model, the
         resolution is the least density of a community, so choose one below the usual edge weight.
@@ -172,11 +170,22 @@ def leiden(
     iterations : int, default 2
         Each starts from the result of the one before; -1 goes on until one gains nothing.
     restarts : int, default 1
-        Repeat the whole search this many times, and keep the best.
+        Repeat the whole search this many times, and recombine what the results agree on into a better one.
     initial : Partition, labels, dataframe, dict or list of sets, optional
         Communities to start from. The result's score is at least as high.
+    previous : Partition, dataframe, dict or path, optional
+        The result for an earlier state of the graph. Communities keep their numbers, and `Partition.changes`
+        tells what became of them. With a `Partition`, only what changed is revisited.
+    fixed : dict, dataframe or path, optional
+        Some vertices, and the community number that each must end with.
+    n_communities : int, optional
+        Exactly this many communities.
+    min_size, max_size : int, optional
+        The fewest and the most members. A connected component below ``min_size`` stays one community.
     device : {"auto", "cpu", "cuda"}, default "auto"
         Where to run. ``"auto"`` uses a GPU if the graph is there, or is large.
+    client : distributed.Client, optional
+        A Dask client, whose workers then share the edges. The labels are the same.
     progress : bool, optional
         Show progress on standard error. By default, only on a terminal and for long work.
 
@@ -200,5 +209,8 @@ def leiden(
     if check_count("iterations", iterations, -1) == 0:
         raise ValueError("iterations must be at least 1, or -1 to go on until nothing improves")
     rounds = (int(iterations), check_count("restarts", restarts))
-    seed = check_seed(seed)
-    return _partition(graph, initial, settings, seed, device, Progress(progress, "leiden", " sweeps"), *rounds)
+    steering, bar = (
+        Steering(initial, previous, fixed, Limits(n_communities, min_size, max_size)),
+        Progress(progress, "leiden", " sweeps"),
+    )
+    return _partition(graph, device, client, settings, steering, check_seed(seed), bar, *rounds)

@@ -54,6 +54,8 @@ class Settings:
     max_level: int | None = None
     refine: bool = True
     subdivide: bool = False  # Leiden
+    boost: bool = True  # with ``refine``; a union of many small graphs has no use for it
+    inertia: float = 0.0  # as in ``Rule``
 
     @property
     def resolution(self) -> float:
@@ -82,12 +84,12 @@ def is_large(level: Level) -> bool:
 def coarsen_and_refine(level: Level, start: Start, settings: Settings, salt: int, progress: Progress) -> Hierarchy:
     """One cycle."""
     below: list[tuple[Level, Array, Start]] = []
-    boosting, is_random = settings.refine, False
+    boosting, is_random = settings.refine and settings.boost, False
     while True:
         depth, labels, gain = len(below), start.labels, 0.0
         last = depth + 1 == settings.max_level
         boost = _resolution_boost(level) if boosting and not last else 1.0
-        if is_random and not last and level.n > _UNBOOSTED_VERTICES and settings.refine:
+        if is_random and not last and level.n > _UNBOOSTED_VERTICES and settings.refine and settings.boost:
             boost = _RANDOM_DISCOUNT if labels is None and settings.objective.name == "modularity" else 1.0
         if not start.settled:
             resolution = settings.resolution * (boost if labels is None else 1.0)
@@ -153,11 +155,18 @@ def _has_local_structure(fine: Level, coarse: Level) -> bool:
     return coarse.entries < _RANDOM_SHRINK * (fine.entries - 2 * (fine.n - coarse.n))
 
 
-def _rule(level: Level, mode: Mode, resolution: float, salt: int) -> Rule:
+def _rule(level: Level, mode: Mode, resolution: float, salt: int, inertia: float = 0.0) -> Rule:
     masses = level.masses
     cost, rebate = (min(_MAX_COST, resolution * min(_MAX_COST, factor)) for factor in (masses.cost, masses.rebate))
     return Rule(
-        int(mode), salt >> 33, float(masses.volume), cost, rebate, max(1, level.entries // level.n), masses.max_size
+        int(mode),
+        salt >> 33,
+        float(masses.volume),
+        cost,
+        rebate,
+        inertia,
+        max(1, level.entries // level.n),
+        masses.max_size,
     )
 
 
@@ -176,7 +185,7 @@ def move(
         mode = Mode.FIRST if start.labels is None and sweep == 0 else Mode.MOVE
         if start.pinned is not None:
             local_moves.pause(start.pinned)
-        moves, units = local_moves.sweep(_rule(level, mode, resolution, derive(salt, sweep)))
+        moves, units = local_moves.sweep(_rule(level, mode, resolution, derive(salt, sweep), settings.inertia))
         progress.step(f"{'coarsening' if share else 'refining'}, {level.n:,} vertices")
         gain = units * GAIN_UNIT
         gained += gain

@@ -15,12 +15,13 @@ from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, Start, c
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._backends.protocol import Level
 from gpucomm._backends.weights import first_level, score
-from gpucomm._core.arrays import namespace
+from gpucomm._core.arrays import namespace, to_host, to_memory_of
 from gpucomm._core.objective import Objective
 from gpucomm._core.progress import Progress
 from gpucomm._core.schedule import derive
 from gpucomm._core.subgraphs import ties
 from gpucomm._core.types import Array, Csr
+from gpucomm._results.labels import roots_of
 
 # On a tiny graph one unlucky move shows in the modularity, and another try costs a millisecond.
 _TINY_ENTRIES, _TINY_RESTARTS = 1000, 4
@@ -42,11 +43,23 @@ class SearchGraph(Protocol):
 
 
 class LocalGraph:
-    def __init__(self, csr: Csr, objective: Objective, max_size: int | None = None) -> None:
-        self.csr, self.ties, self.level = csr, ties(csr), first_level(csr, objective, max_size)
+    """``anchors`` lists fixed vertices, and for each the first that has its number. Those count as linked."""
+
+    def __init__(
+        self, csr: Csr, objective: Objective, max_size: int | None = None, anchors: tuple[Array, Array] | None = None
+    ) -> None:
+        self.csr, self.ties, self.level, self.anchors = csr, ties(csr), first_level(csr, objective, max_size), anchors
 
     def components(self, labels: Array) -> Array:
-        return backend_of(labels).components(self.ties, labels)
+        roots = backend_of(labels).components(self.ties, labels)
+        if self.anchors is None:
+            return roots
+        from scipy.sparse import coo_array, csgraph
+
+        parts, firsts = (to_host(roots.take(to_memory_of(vertices, roots))) for vertices in self.anchors)
+        links = coo_array((np.ones(len(parts), bool), (parts, firsts)), (len(roots), len(roots)))
+        wholes = csgraph.connected_components(links, directed=False)[1]
+        return to_memory_of(roots_of(wholes), roots).take(roots)
 
     def score(self, roots: Array, objective: Objective) -> float:
         return score(self.csr, *self.level.renumber(roots), objective)
@@ -137,7 +150,9 @@ class Search:
             if step % 2:  # from one of the results, and otherwise afresh
                 start = Start(reduced.lift(level.renumber(ensemble[step // 2 % len(ensemble)].found.labels)[0], cores))
             # A first cycle at another resolution joins or splits communities, as no single move would.
-            shaken = self.settings.objective._replace(resolution=self.settings.resolution * _SHAKES[step // 2 % len(_SHAKES)])
+            shaken = self.settings.objective._replace(
+                resolution=self.settings.resolution * _SHAKES[step // 2 % len(_SHAKES)]
+            )
             for cycle, settings in enumerate([replace(self.settings, objective=shaken), self.settings, self.settings]):
                 found = coarsen_and_refine(reduced, start, settings, derive(salt, step, cycle), self.progress)
                 start = Start(found.labels)

@@ -3,6 +3,7 @@
 from gpucomm._backends.cpu.centrality.multiply import CpuMultiplier
 from gpucomm._backends.cpu.centrality.neighbours import attach, count_triangles, highest_neighbour
 from gpucomm._backends.cpu.graph.build import positions, sum_runs, symmetrise
+from gpucomm._backends.cpu.graph.changes import changed_rows
 from gpucomm._backends.cpu.graph.components import components
 from gpucomm._backends.cpu.graph.packing import distinct_pairs, id_range, loop_rows, mark_ids, pack, sort_rows
 from gpucomm._backends.cpu.graph.weights import count_labels, quantise_rows, sum_by_label, weigh
@@ -10,6 +11,7 @@ from gpucomm._backends.cpu.louvain.level import CpuLevel
 
 __all__ = [
     "attach",
+    "changed_rows",
     "components",
     "count_labels",
     "count_triangles",

@@ -4,6 +4,7 @@ from gpucomm._backends.cuda.centrality.attach import attach
 from gpucomm._backends.cuda.centrality.multiply import CudaMultiplier
 from gpucomm._backends.cuda.centrality.neighbours import count_triangles, highest_neighbour
 from gpucomm._backends.cuda.graph.build import positions, sum_runs, symmetrise
+from gpucomm._backends.cuda.graph.changes import changed_rows
 from gpucomm._backends.cuda.graph.components import components
 from gpucomm._backends.cuda.graph.packing import mark_ids, pack
 from gpucomm._backends.cuda.graph.weights import count_labels, quantise_rows, sum_by_label, weigh
@@ -12,6 +13,7 @@ from gpucomm._backends.packing import distinct_pairs, id_range, loop_rows, sort_
 
 __all__ = [
     "attach",
+    "changed_rows",
     "components",
     "count_labels",
     "count_triangles",

@@ -24,7 +24,7 @@ const children = new Map([[ROOT, []]]);
 const names = [];
 rows.parent.forEach((parent, row) => {
   if (!children.has(parent)) children.set(parent, []);
-  names.push((parent === ROOT ? "#" : names[parent] + ".") + children.get(parent).length);
+  names.push(parent === ROOT ? `#${rows.community[row]}` : `${names[parent]}.${children.get(parent).length}`);
   children.get(parent).push(row);
 });
 

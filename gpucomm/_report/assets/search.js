@@ -26,7 +26,7 @@ function find(query) {
 function match(position) {
   const row = rowAt(position);
   const place = row === ROOT ? "a small community that this page leaves out" : make("button", { onclick: () => show(rows.parent[row], row) }, names[row]);
-  return make("li", {}, make("b", {}, String(index.names[position])), " is in ", place);
+  return make("li", {}, make("b", {}, String(index.names[position])), " is in ", place, index.confidence ? `, with confidence ${index.confidence[position]}%` : "");
 }
 
 function search() {

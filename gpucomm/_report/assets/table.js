@@ -16,6 +16,7 @@ const COLUMNS = [
     ["Targets", "targets", count, "Members on the side of the targets"],
     ["Inside −", "inside_negative", weight, "Weight of the negative edges with both ends in it"],
     ["Outside −", "outside_negative", weight, "Weight of the negative edges with one end in it"],
+    ["Confidence", "confidence", fraction, "How firmly its members belong to it, on average"],
   ].flatMap((column) => (column[1] in rows ? [numeric(...column)] : [])),
   numeric("Density", "density", fraction, "Share of its pairs that are edges"),
   numeric("Conductance", "conductance", fraction, "Outside weight over volume; low is well separated"),

@@ -86,7 +86,7 @@ def test_doctor_agrees_and_launches_every_kernel(cupy, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(launch, "kernel", lambda unit, name: launched.add(name) or kernel(unit, name))
         done = CliRunner().invoke(cli, ["doctor", "--require-gpu"])
-    assert (done.exit_code, done.output.count("same as CPU")) == (0, 11), done.output
+    assert (done.exit_code, done.output.count("same as CPU")) == (0, 12), done.output
     for_shards = {"apply_listed"}
     assert launched | for_shards == {name for unit in UNITS for name in kernels_of(launch.source(unit))}
 

@@ -54,14 +54,14 @@ def _tally_cover(
         start = ends[community]
 
 
-def _adjacency(csr: Csr) -> Adjacency:
+def adjacency_of(csr: Csr) -> Adjacency:
     return csr.indptr, csr.indices, NO_WEIGHTS if csr.weights is None else csr.weights
 
 
 def partition_links(csr: Csr, labels: Array) -> Array:
     """Three rows by vertex: its edges inside its community, their weight, and its weight outside."""
     links = np.empty((3, csr.n))
-    pool.run_on_rows(_tally_partition, csr.indptr, _adjacency(csr), labels, links)
+    pool.run_on_rows(_tally_partition, csr.indptr, adjacency_of(csr), labels, links)
     return links
 
 
@@ -69,7 +69,9 @@ def cover_links(csr: Csr, sizes: Array, members: Array) -> Array:
     """The same by membership, for members listed community by community."""
     members = members.astype(np.int32, copy=False)
     links, marks = np.empty((3, len(members))), np.full(csr.n, -1, np.int32)
-    pool.run(_tally_cover, _adjacency(csr), np.cumsum(sizes), members, marks, links, threads=1, work=100 * len(members))
+    pool.run(
+        _tally_cover, adjacency_of(csr), np.cumsum(sizes), members, marks, links, threads=1, work=100 * len(members)
+    )
     return links
 
 

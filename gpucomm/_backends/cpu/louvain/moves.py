@@ -155,7 +155,7 @@ def _stage(
             end, inside, outside = _sum_foreign(rows, labels, scratch, links, v)
         else:
             end, inside, outside = copy_foreign(rows, labels, totals, scratch, links, v)
-        stay = _score(state, rule, volumes[v], v, labels[v], inside, 1, state.second)
+        stay = _score(state, rule, volumes[v], v, labels[v], inside, 1, state.second) + rule.inertia * volumes[v]
         # Most settled vertices could not gain even if all their foreign links agreed.
         can_gain = rule.volume * outside > stay or signed is not None
         record = scratch.staged

@@ -7,7 +7,6 @@ times over. So a kernel without machine code is interpreted until that has cost 
 from __future__ import annotations
 
 import contextlib
-import gc
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -18,6 +17,7 @@ from numba.core.registry import CPUDispatcher
 
 from gpucomm._backends.cpu.runtime import interpreter
 from gpucomm._backends.cpu.runtime.cache import KernelCache
+from gpucomm._core.garbage import without_collecting
 
 # Kernels allocate nothing, so reference counting is off: it costs two atomics an array a call.
 # There is no fastmath, because the CUDA kernels must reproduce every rounding.
@@ -33,14 +33,8 @@ class _Dispatcher(CPUDispatcher):
         return super().get_call_template(tuple(map(types.unliteral, args)), kws)
 
     def compile(self, sig: Any) -> Any:
-        # The compiler makes millions of objects that all live on, and collecting takes a fifth of its time.
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
+        with without_collecting():  # which would take a fifth of the compiler's time
             return super().compile(sig)
-        finally:
-            if collecting:
-                gc.enable()
 
 
 class Kernel:

@@ -22,7 +22,7 @@ struct Counters {
 
 // What changes from sweep to sweep is read from memory, so that one CUDA graph replays them all.
 struct Sweep {
-  i64 moves, gain, mode, salt, cost_bits, rebate_bits;
+  i64 moves, gain, mode, salt, cost_bits, rebate_bits, inertia_bits;
 };
 
 // The vertices, and after them the hubs' pieces, of which a shard queues only those that it owns.
@@ -51,7 +51,7 @@ struct Items {
 struct Rule {
   int mode;
   u32 salt;
-  double cost, rebate;
+  double cost, rebate, inertia;
   int mean_degree, batches;
 
   INLINE int turn_of(int v, i64 degree) const {
@@ -77,7 +77,8 @@ INLINE int* zeroed_bins() {
 // Gives each active vertex its turn, from 1, and counts the bins.
 INLINE void assign(Grid grid, const Items& items, Rule rule, const u8* active, u8* turns, Counters* counters, Sweep* sweep) {
   if (grid.block == 0 && threadIdx.x == 0) {
-    *sweep = {0, 0, rule.mode, rule.salt, __double_as_longlong(rule.cost), __double_as_longlong(rule.rebate)};
+    const auto bits = [](double value) { return __double_as_longlong(value); };
+    *sweep = {0, 0, rule.mode, rule.salt, bits(rule.cost), bits(rule.rebate), bits(rule.inertia)};
   }
   int* counts = zeroed_bins();
   items.for_each(grid, [&](int item) {
@@ -197,7 +198,7 @@ struct Decision : Adjacency {
     const double rebate = MASSES == 2 ? __longlong_as_double(sweep->rebate_bits) * others.seconds[v] : 0.0;
     double expected = cost * (totals[labels[v]] - volumes[v]);
     if (MASSES == 2) expected -= rebate * (others.second_totals[labels[v]] - others.seconds[v]);
-    const double stay = SUBDIVIDING ? 0.0 : volume * inside - expected;
+    const double stay = SUBDIVIDING ? 0.0 : volume * inside - expected + __longlong_as_double(sweep->inertia_bits) * volumes[v];
     const i64 room = MASSES == 2 && others.max_size ? others.max_size - others.sizes[v] : 0;
     const bool leaves = !SUBDIVIDING && stay < 0 && totals[n + v] == 0;  // label n + v is kept for v to go alone
     return {cost, stay, {leaves ? __double_as_longlong(-stay) : 0, leaves ? (n + v) ^ (int)sweep->salt : NO_KEY}, rebate, room};
@@ -262,12 +263,12 @@ INLINE void apply(const Adjacency& graph, const Queue& queue, const Hubs& hubs, 
       ORDER(u8) turns, ORDER(int) queue, ORDER(int) bounds, TARGETS(int) targets, u8 *active, int *counters, i64 *sweep, OTHER_PARAMETERS
 #define OTHER_PARAMETERS FROZEN(i64) seconds, FROZEN(i64) sizes, i64 *second_totals, i64 *size_totals, i64 max_size
 #define OTHERS Others{seconds, sizes, second_totals, size_totals, max_size}
-#define RULE_PARAMETERS i64 mode, i64 salt, double cost, double rebate, i64 mean_degree, i64 batches
+#define RULE_PARAMETERS i64 mode, i64 salt, double cost, double rebate, double inertia, i64 mean_degree, i64 batches
 
 #define ITEMS Items{indptr, owners, (int)n, (int)pieces, (int)first_owned, (int)last_owned}
 #define QUEUE(batch) batch_queue(queue, bounds, (Counters*)counters, batch)
 #define ASSIGN(grid) \
-  assign(grid, ITEMS, {(int)mode, (u32)salt, cost, rebate, (int)mean_degree, (int)batches}, active, turns, (Counters*)counters, (Sweep*)sweep)
+  assign(grid, ITEMS, {(int)mode, (u32)salt, cost, rebate, inertia, (int)mean_degree, (int)batches}, active, turns, (Counters*)counters, (Sweep*)sweep)
 #define FILL(grid) fill(grid, ITEMS, active, turns, (Counters*)counters, bounds, queue)
 #define DECIDE(grid, batch)                                                                                            \
   Decision{ADJACENCY, OTHERS, volumes, (int)n, labels, totals, parents, turns, targets, (Sweep*)sweep, volume, gain_scale, batch + 1} \

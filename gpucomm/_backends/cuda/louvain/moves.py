@@ -54,7 +54,7 @@ class CudaMoves:
         self._labels, self.targets = xp.empty(n, np.int32), xp.empty(n, np.int32)
         self.flags, self.turns = xp.empty(n, np.uint8), xp.empty(n, np.uint8)
         self.bounds, self.counters = xp.zeros(_BINS + 1, np.int32), xp.empty(_COUNTERS, np.int32)
-        self.outcome, items = xp.empty(6, np.int64), n + len(hubs.owners)
+        self.outcome, items = xp.empty(7, np.int64), n + len(hubs.owners)
         self.arguments = (
             *(*adjacency, *hubs, n, len(hubs.owners), *owned, float(volume), gain_scale(float(volume)), self.masses),
             *(xp.empty(0, np.int32) if parents is None else parents, self._labels, self.totals, self.turns),
@@ -112,6 +112,7 @@ class CudaMoves:
             rule.salt,
             rule.cost,
             rule.rebate,
+            rule.inertia,
             rule.mean_degree,
             self.batches,
         )

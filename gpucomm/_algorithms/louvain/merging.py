@@ -1,0 +1,102 @@
+"""Joining whole communities on the host, each time at the least loss, until they are large and few enough."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpucomm._algorithms.louvain.multilevel import any_in_group
+from gpucomm._algorithms.louvain.search import LocalGraph
+from gpucomm._backends.dispatch import backend_of
+from gpucomm._backends.weights import first_level
+from gpucomm._core.arrays import to_host
+from gpucomm._core.types import Array
+
+
+class Limits(NamedTuple):
+    n_communities: int | None = None
+    min_size: int | None = None
+    max_size: int | None = None
+
+
+NO_LIMITS = Limits()
+
+
+class Merger:
+    """The graph of the communities. Two that hold pinned vertices are never joined."""
+
+    def __init__(self, graph: LocalGraph, labels: Array, count: int, resolution: float, pinned: Array | None) -> None:
+        level, backend = graph.level, backend_of(labels)
+        self.links = _links(level, labels, count)
+        if graph.csr.signed:  # only a positive edge makes two communities neighbours
+            tied = _links(first_level(graph.ties), labels, count)
+            self.ties = list(map(set, tied))
+        masses = level.masses.mapped(lambda values: to_host(backend.sum_by_label(labels, values, count)))
+        self.first, self.second = (
+            masses.first.tolist(),
+            [0] * count if masses.second is None else masses.second.tolist(),
+        )
+        self.factors = float(masses.volume), resolution * masses.cost, resolution * masses.rebate
+        self.sizes = to_host(backend.count_labels(labels, count)).tolist()
+        self.pinned = [False] * count if pinned is None else to_host(any_in_group(pinned, labels, count)).tolist()
+        self.signed, self.count, self.owners = graph.csr.signed, count, np.arange(count, dtype=np.int32)
+
+    def merge(self, limits: Limits) -> Array:
+        """Each community's new label. The limits may still be unmet, if no two communities could be joined."""
+        fewest, room = limits.n_communities or 0, limits.max_size or math.inf
+        small = [(size, c) for c, size in enumerate(self.sizes) if size < (limits.min_size or 0)]
+        heapq.heapify(small)
+        while small and self.count > fewest:
+            size, c = heapq.heappop(small)
+            if size == self.sizes[c] and (best := min(self._offers(c, room), default=None)):
+                kept = self._join(*best[1:3])
+                if self.sizes[kept] < (limits.min_size or 0):
+                    heapq.heappush(small, (self.sizes[kept], kept))
+        offers = [
+            offer for c in range(len(self.sizes) if 0 < fewest < self.count else 0) for offer in self._offers(c, room)
+        ]
+        heapq.heapify(offers)
+        while offers and self.count > fewest:
+            _, c, d, sizes = heapq.heappop(offers)
+            if sizes == (self.sizes[c], self.sizes[d]):
+                for offer in self._offers(self._join(c, d), room):
+                    heapq.heappush(offers, offer)
+        while (self.owners != self.owners[self.owners]).any():
+            self.owners = self.owners[self.owners]
+        return self.owners
+
+    def _offers(self, c: int, room: float) -> Iterator[tuple[float, int, int, tuple[int, int]]]:
+        """The loss of each possible join, its two communities, and the sizes for which it holds."""
+        volume, cost, rebate = self.factors
+        for d in self.ties[c] if self.signed else self.links[c]:
+            if self.sizes[c] + self.sizes[d] <= room and not (self.pinned[c] and self.pinned[d]):
+                expected = cost * (self.first[c] * self.first[d]) - rebate * (self.second[c] * self.second[d])
+                yield expected - volume * self.links[c][d], c, d, (self.sizes[c], self.sizes[d])
+
+    def _join(self, c: int, d: int) -> int:
+        kept, gone = (c, d) if len(self.links[c]) >= len(self.links[d]) else (d, c)
+        for other, weight in self.links[gone].items():
+            del self.links[other][gone]
+            if other != kept:
+                self.links[kept][other] = self.links[other][kept] = self.links[kept].get(other, 0) + weight
+        for other in self.ties[gone] if self.signed else ():
+            self.ties[other].remove(gone)
+            if other != kept:
+                self.ties[other].add(kept)
+                self.ties[kept].add(other)
+        if self.signed:
+            self.ties[gone] = set()
+        for values in (self.first, self.second, self.sizes, self.pinned):
+            values[kept], values[gone] = values[kept] + values[gone], 0
+        self.links[gone], self.owners[gone], self.count = {}, kept, self.count - 1
+        return kept
+
+
+def _links(level: Any, labels: Array, count: int) -> list[dict[int, int]]:
+    indptr, indices, weights = (array.tolist() for array in level.coarse_rows(labels, count)(0, count))
+    return [dict(zip(indices[start:end], weights[start:end], strict=True)) for start, end in pairwise(indptr)]
