@@ -98,10 +98,12 @@ class Backend(Protocol):
     def sum_runs(self, values: Array, bounds: Array) -> Array:
         """The float sum of each run between two bounds, added from left to right."""
 
-    def symmetrise(self, n: int, pairs: Array, weights: Array | None) -> tuple[Array, Array, Array | None]:
+    def symmetrise(
+        self, n: int, pairs: Array, weights: Array | None, owned: tuple[int, int] | None = None
+    ) -> tuple[Array, Array, Array | None]:
         """The symmetric CSR arrays of sorted, distinct pairs ``low << 32 | high``, without self-loops.
 
-        ``pairs`` is used up.
+        ``pairs`` is used up. For a shard, the rows outside its ``owned`` range stay empty.
         """
 
     # Sums and components.

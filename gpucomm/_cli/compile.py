@@ -14,6 +14,7 @@ import numpy as np
 import gpucomm
 from gpucomm._algorithms.centrality.clustering import CENTRALITIES
 from gpucomm._backends.cpu.graph.packing import KERNEL_ROWS
+from gpucomm._backends.cpu.louvain.aggregate import add_rows
 from gpucomm._backends.cpu.runtime import jit
 from gpucomm._backends.cpu.runtime.cache import KernelCache
 from gpucomm._backends.weights import first_level
@@ -72,6 +73,7 @@ def _cluster_other_kinds(edges: dict[str, Array]) -> None:
 def _move_as_a_shard(graph: gpucomm.Graph) -> None:
     moves: Any = first_level(graph._csr).start_moves(None)
     moves.apply(np.empty(0, np.int32), np.empty(0, np.int32))
+    add_rows(np.zeros(2, np.int64), np.empty(0, np.int32), np.empty(0, np.int64), 1, 1)
 
 
 @click.command("compile")

@@ -13,7 +13,7 @@ class Progress:
     """A bar that is always shown (True), never (False), or on a terminal after a second (None)."""
 
     def __init__(self, enabled: bool | None, title: str, unit: str, total: int | None = None) -> None:
-        self._enabled = bool(sys.stderr and sys.stderr.isatty()) if enabled is None else enabled
+        self.is_shown = bool(sys.stderr and sys.stderr.isatty()) if enabled is None else enabled
         self._due = time.monotonic() + (_QUIET_SECONDS if enabled is None else 0.0)
         self._options = {"desc": title, "unit": unit, "total": total, "leave": bool(enabled)}
         self._bar: Any = None
@@ -32,7 +32,7 @@ class Progress:
 
     def reach(self, done: int, note: str = "") -> None:
         self._done = done
-        if not self._enabled or time.monotonic() < self._due:
+        if not self.is_shown or time.monotonic() < self._due:
             return
         if self._bar is None:
             from tqdm import tqdm

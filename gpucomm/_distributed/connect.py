@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
 import logging
 import os
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,6 +14,7 @@ import dask.dataframe as dd
 import distributed
 
 from gpucomm._backends.cpu.runtime.pool import get_threads
+from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._core.errors import ClusterError, InputError
 
 _CONNECT_SECONDS = 10
@@ -19,7 +22,7 @@ _PARTITION_BYTES = "32MiB"  # a worker needs a few times this beside its shard
 
 
 @contextlib.contextmanager
-def connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
+def connect(scheduler: str | None, workers: int | None, device: str = "cpu") -> Iterator[Any]:
     # Failures reach the user as errors; Dask's log would repeat them with tracebacks.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with contextlib.ExitStack() as stack:
@@ -27,13 +30,27 @@ def connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
         if workers is not None:
             options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
             threads = max(1, get_threads() // workers)
-            cluster = distributed.LocalCluster(n_workers=workers, threads_per_worker=threads, memory_limit=0, **options)
+            cluster = _local_cluster(workers, device)(
+                n_workers=workers, threads_per_worker=threads, memory_limit=0, **options
+            )
             address = stack.enter_context(cluster)
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS)
         except (OSError, ValueError) as error:
             raise ClusterError(f"cannot reach a Dask scheduler at {scheduler} ({error})") from None
         yield stack.enter_context(client)
+
+
+def _local_cluster(workers: int, device: str) -> Any:
+    """With GPUs, dask-cuda gives each worker its own."""
+    if device == "cpu" or workers == 1 or gpu.problem() is not None:
+        return distributed.LocalCluster
+    try:
+        return importlib.import_module("dask_cuda").LocalCUDACluster
+    except ModuleNotFoundError:
+        if gpu.require().cuda.runtime.getDeviceCount() > 1:
+            warnings.warn("all workers share the first GPU; install dask-cuda to give each its own", stacklevel=2)
+        return distributed.LocalCluster
 
 
 def open_parquet(path: str) -> Any:

@@ -13,7 +13,7 @@ from gpucomm._io.tables.columns import AUTO
 
 @dataclass(frozen=True, eq=False)
 class DistributedEdges:
-    """A Dask dataframe of edges for `louvain`, and how to read it.
+    """A Dask dataframe of edges for `louvain` and `leiden`, and how to read it.
 
     Parameters
     ----------

@@ -1,131 +1,128 @@
-"""A level whose rows lie on the workers: the cluster's side of ``protocol.Level``.
+"""A level whose rows are spread over the workers: the cluster's side of ``protocol.Level``.
 
-The client holds only what is per vertex. In a sweep, only the moves and the active flags travel.
+Every worker runs the whole driver, holds all that is per vertex, and decides for its own rows. In a sweep, only
+the moves and the active flags travel.
 """
 
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from gpucomm._backends.cpu import primitives as cpu
-from gpucomm._backends.cpu.louvain.level import renumber
+from gpucomm._backends.cpu.louvain.aggregate import add_rows
 from gpucomm._backends.cpu.runtime.pool import cut_evenly
-from gpucomm._core.objective import Masses
-from gpucomm._core.schedule import Rule, Sweep
-from gpucomm._core.subgraphs import lift
+from gpucomm._backends.dispatch import backend_of
+from gpucomm._backends.protocol import Level
+from gpucomm._core.arrays import to_host, to_memory_of
+from gpucomm._core.schedule import Mode, Rule, Sweep
+from gpucomm._core.subgraphs import offsets_of
 from gpucomm._core.types import Array
-from gpucomm._distributed.actors import ShardActors, Step, writable
-from gpucomm._distributed.shard import Shard
+from gpucomm._distributed.peers import Peers
 
-# A level this small goes to one worker whatever the size of the graph.
-SMALL_ENTRIES = 1_000_000
+Rows = tuple[Array, Array, Array]  # offsets, indices and integer weights of consecutive rows
+
+SMALL_ENTRIES = 1_000_000  # each worker takes the whole of a level this small, and then needs no messages
 _ROUNDS = 8  # of aggregation, so that only a part of the next level is in transit at once
-_NO_MOVES = np.empty(0, np.int32)
 
 
-class ClusterLevel:
-    def __init__(
-        self, actors: ShardActors, shards: int, depth: int, masses: Masses, entries: int, fitting: int | None = None
-    ) -> None:
-        self.actors, self.shards, self.depth, self.masses = actors, shards, depth, masses
-        self.n, self.entries = len(masses.first), entries
-        # A coarse entry takes three times the bytes, and the worker keeps its first shard too.
-        self.fitting = max(SMALL_ENTRIES, entries // (6 * shards)) if fitting is None else fitting
-
-    def everywhere(self, step: Step, *args: object) -> list[Array]:
-        return self.actors.each(step, [args] * self.shards)
+class ShardedLevel:
+    def __init__(self, own: Any, entries: int, peers: Peers, small_entries: int) -> None:
+        self.own, self.entries, self.peers, self.small_entries = own, entries, peers, small_entries
+        self.n, self.masses = own.n, own.masses
 
     def localise(self, labels: Array) -> Array:
-        return labels
+        return self.own.localise(labels)
 
-    def start_moves(self, labels: Array | None, parents: Array | None = None) -> _ShardedMoves | _RemoteMoves:
-        assert parents is None, "only Louvain runs on a cluster"
-        self.everywhere(Shard.start_moves, self.depth, labels)
-        return _RemoteMoves(self) if self.shards == 1 else _ShardedMoves(self, labels)
+    def start_moves(self, labels: Array | None, parents: Array | None = None) -> ShardedMoves:
+        return ShardedMoves(self.own.start_moves(labels, parents), self.peers)
 
     def renumber(self, labels: Array) -> tuple[Array, int]:
-        return renumber(labels)
+        return self.own.renumber(labels)
 
     def lift(self, labels: Array, groups: Array) -> Array:
-        return lift(labels, groups, self.n)
+        return self.own.lift(labels, groups)
 
     def project(self, coarse_labels: Array, groups: Array) -> Array:
-        return coarse_labels.take(groups)
+        return self.own.project(coarse_labels, groups)
 
-    def aggregate(self, groups: Array, count: int) -> ClusterLevel:
-        actors, shards = self.actors, self.shards
-        masses = self.masses.mapped(lambda values: cpu.sum_by_label(groups, values, count))
-        if shards == 1:
-            (entries,) = self.everywhere(Shard.aggregate_alone, self.depth, groups, count)
-            return ClusterLevel(actors, 1, self.depth + 1, masses, entries, self.fitting)
-
-        self.everywhere(Shard.start_aggregation, self.depth, groups, count)
-        rounds = min(_ROUNDS, 1 + self.entries // (shards * max(1, SMALL_ENTRIES)))
-        cuts = cut_evenly(np.cumsum(np.bincount(groups)), shards * rounds).tolist()
-        entries = 0
-        for turn in range(rounds):
-            sums = []
-            for rank, rows in enumerate(list(pairwise(cuts))[turn::rounds]):
-                parts = [actors.task(source, Shard.partial_rows, *rows) for source in range(shards)]
-                sums.append(actors.task(rank, Shard.add_rows, count, *parts))
-            del parts
-            entries += sum(actors.workers.results(sums))
-
-        if entries <= self.fitting:
-            shares = [actors.task(rank, Shard.hand_over) for rank in range(shards)]
-            actors.workers.results([actors.task(0, Shard.take_over, *shares)])
-            ranges = [(0, count)]
-        else:
-            ranges = list(pairwise(cuts[::rounds]))
-        actors.each(Shard.open_level, [(masses, owned) for owned in ranges])
-        return ClusterLevel(actors, len(ranges), self.depth + 1, masses, entries, self.fitting)
+    def aggregate(self, groups: Array, count: int) -> Level:
+        """Each worker sums its own rows by group, and sends each group's sum to the worker that will own it."""
+        peers, backend = self.peers, backend_of(groups)
+        masses = self.masses.mapped(lambda values: backend.sum_by_label(groups, values, count))
+        partial_rows, rounds = (
+            self.own.coarse_rows(groups, count),
+            min(_ROUNDS, 1 + self.entries // (peers.size * self.small_entries)),
+        )
+        cuts = cut_evenly(np.cumsum(to_host(backend.count_labels(groups, count))), peers.size * rounds).tolist()
+        ranges = list(pairwise(cuts))
+        parts = [
+            _added(peers.exchange([partial_rows(*rows) for rows in ranges[turn::rounds]]), count)
+            for turn in range(rounds)
+        ]
+        del partial_rows
+        rows, owned = _stacked(parts), (cuts[peers.rank * rounds], cuts[(peers.rank + 1) * rounds])
+        entries = peers.total(len(rows[1]))
+        if entries <= self.small_entries:
+            rows, owned = _stacked(peers.share(rows)), (0, count)
+        padded = np.pad(rows[0], (owned[0], count - owned[1]), "edge"), *rows[1:]
+        indptr, indices, weights = (to_memory_of(array, groups) for array in padded)
+        own = backend.make_level(indptr, indices, weights, masses, owned)
+        return own if entries <= self.small_entries else ShardedLevel(own, entries, peers, self.small_entries)
 
 
-class _ShardedMoves:
-    """Every shard decides for its own vertices of a batch, and then applies everyone's moves."""
-
-    def __init__(self, level: ClusterLevel, labels: Array | None) -> None:
-        self.level = level
-        self.labels = np.arange(level.n, dtype=np.int32) if labels is None else labels.copy()
-        self.activate()
-
-    def activate(self) -> None:
-        self.active = np.packbits(np.ones(self.level.n, bool))
-
-    def pause(self, vertices: Array) -> None:
-        self.active &= np.packbits(~vertices)
-
-    def sweep(self, rule: Rule) -> Sweep:
-        everywhere = self.level.everywhere
-        waiting = sum(everywhere(Shard.assign_batches, rule, self.active))
-        movers, targets, moves, gain = _NO_MOVES, _NO_MOVES, 0, 0
-        for batch in np.flatnonzero(waiting).tolist():
-            who, where, gains = zip(*everywhere(Shard.apply_and_decide, movers, targets, batch), strict=True)
-            movers, targets = np.concatenate(who), np.concatenate(where)
-            self.labels[movers] = targets
-            moves, gain = moves + len(movers), gain + sum(gains)
-        self.active = np.bitwise_or.reduce(everywhere(Shard.apply_and_list_active, movers, targets))
-        return Sweep(moves, gain)
+def drain(parts: list[Array], dtype: Any, xp: Any = np) -> Array:
+    """Concatenate, letting go of each part once it is copied."""
+    whole, end = xp.empty(sum(map(len, parts)), dtype), 0
+    while parts:
+        part = parts.pop(0)
+        whole[end : end + len(part)] = part
+        end += len(part)
+    return whole
 
 
-class _RemoteMoves:
-    """Moves on a level that one worker holds whole."""
+def _stacked(parts: list[Rows]) -> Rows:
+    """``parts`` is used up."""
+    lengths, indices, weights = (
+        [np.diff(part[0]) for part in parts],
+        [part[1] for part in parts],
+        [part[2] for part in parts],
+    )
+    parts.clear()
+    return offsets_of(drain(lengths, np.int64)), drain(indices, np.int32), drain(weights, np.int64)
 
-    def __init__(self, level: ClusterLevel) -> None:
-        self.level, self.activate_all = level, False
+
+def _added(parts: list[Rows], columns: int) -> Rows:
+    height = len(parts[0][0]) - 1
+    return add_rows(*_stacked(parts), height, columns)
+
+
+class ShardedMoves:
+    """Every worker decides for its own vertices of a batch, and then applies everyone's moves."""
+
+    def __init__(self, own: Any, peers: Peers) -> None:
+        self.own, self.peers = own, peers
 
     @property
     def labels(self) -> Array:
-        return writable(self.level.everywhere(Shard.labels)[0])
+        return self.own.labels
 
     def activate(self) -> None:
-        self.activate_all = True
+        self.own.activate()
 
     def pause(self, vertices: Array) -> None:
-        raise NotImplementedError
+        self.own.pause(vertices)
 
     def sweep(self, rule: Rule) -> Sweep:
-        activate_all, self.activate_all = self.activate_all, False
-        return self.level.everywhere(Shard.sweep, rule, activate_all)[0]
+        own, peers, moves, gain = self.own, self.peers, 0, 0
+        for batch in np.flatnonzero(peers.total(own.assign_batches(rule))).tolist():
+            movers, targets, gains = zip(*peers.share(own.decide(batch)), strict=True)
+            own.apply(np.concatenate(movers), np.concatenate(targets))
+            moves, gain = moves + sum(map(len, movers)), gain + sum(gains)
+        if rule.mode == Mode.MOVE:
+            active = own.active()
+            own.activate(
+                np.unpackbits(np.bitwise_or.reduce(peers.share(np.packbits(active))), count=len(active)).view(bool)
+            )
+        return Sweep(moves, gain)

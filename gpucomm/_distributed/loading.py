@@ -5,7 +5,9 @@ The frame is read twice, once for its ids and once for its edges, so that it is 
 
 from __future__ import annotations
 
+import contextlib
 import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -16,24 +18,25 @@ from dask.dataframe.utils import meta_nonempty
 
 from gpucomm._backends.cpu import primitives as cpu
 from gpucomm._backends.cpu.runtime import pool
-from gpucomm._core.arrays import is_instance
+from gpucomm._backends.cuda.runtime import gpu
+from gpucomm._backends.dispatch import backend_of
+from gpucomm._core.arrays import is_instance, namespace, to_host, to_memory_of
 from gpucomm._core.errors import InputError, check_kind, warn_of_input
-from gpucomm._core.fixed_point import Scale
-from gpucomm._core.objective import Degrees
 from gpucomm._core.types import BIPARTITE, Array
-from gpucomm._distributed.actors import ShardActors
 from gpucomm._distributed.edges import DistributedEdges
-from gpucomm._distributed.shard import Shard
+from gpucomm._distributed.shard import Counts, Shard, on_all, run_step
+from gpucomm._distributed.workers import Workers
 from gpucomm._graph import edges
-from gpucomm._graph.ids import locate, number_ids
+from gpucomm._graph.ids import distinct_ids, locate, number_ids
 from gpucomm._graph.sides import marks_of
-from gpucomm._io.tables import columns, frames
+from gpucomm._io.tables import columns, devices, frames
 from gpucomm._io.tables.judge import judge
 from gpucomm._io.tables.options import Options
 from gpucomm._io.tables.rows import row_number
 from gpucomm._io.tables.sample import HEAD_ROWS, SPREAD_ROWS
 from gpucomm._io.tables.table import sample_of
 
+_COMBINED = 8  # surveys at once
 _SAMPLES = 1024  # ends from each partition, by which the shards are balanced
 
 
@@ -41,11 +44,7 @@ class Loaded(NamedTuple):
     ids: Array
     kind: str
     sides: Array | None
-    degrees: Degrees
-    scales: tuple[Scale, Scale]  # for searching, and for reporting
-    entries: int
-    edges: int  # with the self-loops
-    self_loops: int
+    counts: Counts
     notes: list[str]
 
 
@@ -64,13 +63,15 @@ def _on_host(frame: Any) -> Any:
     return frame.to_pandas() if is_instance(frame, "cudf", "DataFrame") else frame
 
 
-def _choose_columns(given: DistributedEdges) -> tuple[Any, list[str]]:
+def _choose_columns(workers: Workers, given: DistributedEdges) -> tuple[Any, list[str]]:
     """The frame with just its source, target and weight, in that order."""
     frame: Any = given.frame
     names = list(frame.columns)
     choice = columns.choose(names, given.source, given.target, given.weight)
     if not columns.has_sure_ends(names) or len(names) > 2:
-        choice = _judged(frame, Options(given.source, given.target, given.weight, given.bipartite, in_memory=True))
+        choice = _judged(
+            workers, frame, Options(given.source, given.target, given.weight, given.bipartite, in_memory=True)
+        )
     if choice.weight is not None and given.weight == columns.AUTO:
         name = names[choice.weight]
         if columns.is_unnamed(names) or names == list(map(str, range(len(names)))):
@@ -80,11 +81,13 @@ def _choose_columns(given: DistributedEdges) -> tuple[Any, list[str]]:
     return frame[[names[i] for i in choice if i is not None]], columns.describe(names, choice)
 
 
-def _judged(frame: Any, options: Options) -> columns.Choice:
+def _head(frame: Any) -> Any:
+    return _on_host(frame.head(HEAD_ROWS + SPREAD_ROWS))
+
+
+def _judged(workers: Workers, frame: Any, options: Options) -> columns.Choice:
     """From the first rows, as for any table."""
-    head = _on_host(
-        frame.partitions[0].map_partitions(operator.methodcaller("head", HEAD_ROWS + SPREAD_ROWS)).compute()
-    )
+    (head,) = workers.results([workers.keep(workers.client.compute(dask.delayed(_head)(frame.to_delayed()[0])))])
     names, column, _ = frames.open_table(head)
     sample = sample_of(head, names, column)
     sample.rows *= frame.npartitions if len(head) < HEAD_ROWS + SPREAD_ROWS else frame.npartitions * HEAD_ROWS
@@ -97,7 +100,8 @@ def _judged(frame: Any, options: Options) -> columns.Choice:
 
 
 def _read(frame: Any, number: int, kind: str) -> tuple[list[Any], Array | None]:
-    names, column, row = frames.open_table(_on_host(frame))
+    """A cuDF partition's columns stay on its GPU."""
+    names, column, row = frames.open_table(frame)
 
     def place(index: int) -> str:
         return f"partition {number}, {row(index)}"
@@ -108,59 +112,84 @@ def _read(frame: Any, number: int, kind: str) -> tuple[list[Any], Array | None]:
     return [frames.id_column(column(i), place, repr(names[i])) for i in (0, 1)], weights
 
 
+def _task(function: Callable[..., Any], frame: Any, on_host: bool, *args: Any) -> Any:
+    frame = _on_host(frame) if on_host else frame
+    home = devices.gpu_home(frame)
+    # Dask runs as many tasks as the worker has threads.
+    with pool.limited(1), contextlib.nullcontext() if home is None else gpu.working(home):
+        return function(frame, *args)
+
+
 def _as_column(ids: Any) -> Any:
-    return frames.id_column(ids, row_number, "vertices")
+    return frames.id_column(to_host(ids), row_number, "vertices")
 
 
 def _survey(frame: Any, number: int, kind: str) -> _Survey:
     ends, weights = _read(frame, number, kind)
     rows = len(ends[0])
     stride = 1 + rows // _SAMPLES
-    samples = [(frames.host_ids(end[::stride]), stride) for end in ends]
-    nonzero, by_side = rows if weights is None else int(np.count_nonzero(weights)), ends if kind == BIPARTITE else []
-    return _Survey(_distinct(ends), samples, rows, nonzero, [_distinct([end]) for end in by_side])
+    samples = [(frames.host_ids(to_host(end[::stride])), stride) for end in ends]
+    nonzero = rows if weights is None else int(namespace(weights).count_nonzero(weights))
+    return _Survey(_distinct(ends), samples, rows, nonzero, [_distinct([end]) for end in ends if kind == BIPARTITE])
 
 
 def _distinct(columns: list[Any]) -> Any:
-    with pool.limited(1):  # Dask runs as many tasks as the worker has threads
-        return _as_column(number_ids(columns)[0])
+    with pool.limited(1):
+        return _as_column(distinct_ids(columns))
 
 
-def _combine(a: _Survey, b: _Survey) -> _Survey:
-    by_side = [_distinct(list(both)) for both in zip(a.by_side, b.by_side, strict=False)] or a.by_side
-    return _Survey(
-        _distinct([a.ids, b.ids]), a.samples + b.samples, a.rows + b.rows, a.nonzero_rows + b.nonzero_rows, by_side
-    )
+def _combine(*surveys: _Survey) -> _Survey:
+    by_side = [
+        _distinct(list(side)) for side in zip(*(survey.by_side for survey in surveys if survey.by_side), strict=True)
+    ]
+    rows, nonzero = sum(survey.rows for survey in surveys), sum(survey.nonzero_rows for survey in surveys)
+    samples = [sample for survey in surveys for sample in survey.samples]
+    return _Survey(_distinct([survey.ids for survey in surveys]), samples, rows, nonzero, by_side)
 
 
-def _marks(survey: _Survey) -> Array | None:
-    """A bipartite graph's vertices, as ``sides.marks_of`` gives them."""
-    if not survey.by_side:
-        return None
-    return marks_of(*(cpu.mark_ids([end], 0, len(survey.ids)) for end in _numbered(survey.ids, survey.by_side)))
+@dataclass
+class _Plan:
+    """How ids become vertices, and which shard has which."""
+
+    ids: Any
+    marks: Array | None  # a bipartite graph's vertices, as ``sides.marks_of`` gives them
+    bounds: list[int]
+    rows: int
+    nonzero_rows: int
+
+
+def _plan(survey: _Survey, shards: int) -> _Plan:
+    marks, bounds = None, _balanced_bounds(survey, shards)
+    if survey.by_side:
+        marks = marks_of(*(cpu.mark_ids([end], 0, len(survey.ids)) for end in _numbered(survey.ids, survey.by_side)))
+        bounds = marks.searchsorted(2 * np.array(bounds)).tolist()
+    return _Plan(survey.ids, marks, bounds, survey.rows, survey.nonzero_rows)
 
 
 def _numbered(ids: Any, ends: list[Any]) -> list[Array]:
-    """Each end's position among all the ids, or -1."""
+    """Each end's position among all the ids, or -1. Only a partition's distinct ids leave its GPU."""
+    if all(isinstance(column, np.ndarray) and column.dtype == np.int64 for column in (ids, *ends)) and (
+        len(ids) and int(ids[-1]) - int(ids[0]) < 2 * min(len(ids), 8 * len(ends[0]))
+    ):
+        return [locate(ids, end).astype(np.int32) for end in ends]
     own_ids, codes = number_ids(ends)
-    position = locate(ids, own_ids).astype(np.int32)
+    position = to_memory_of(locate(ids, to_host(own_ids)).astype(np.int32), codes[0])
     return [position.take(end) for end in codes]
 
 
-def _split(
-    frame: Any, number: int, survey: _Survey, marks: Array | None, kind: str, bounds: list[int]
-) -> list[tuple[Array, Array | None]]:
+def _split(frame: Any, number: int, kind: str, plan: _Plan) -> list[tuple[Array, Array | None]]:
     """For each shard, the packed rows that have an end in its range."""
     ends, weights = _read(frame, number, kind)
-    with pool.limited(1):
-        u, v = _numbered(survey.ids, ends)
-        if min(u.min(initial=0), v.min(initial=0)) < 0:
-            raise InputError(f"partition {number} gave other rows when it was read again; persist the frame first")
-        if marks is not None:
-            u, v = (marks.searchsorted(2 * end.astype(np.int64) + side) for side, end in enumerate((u, v)))
-        keys = cpu.pack(u, v)
-    touching = (np.flatnonzero((a <= u) & (u < b) | (a <= v) & (v < b)) for a, b in pairwise(bounds))
-    return [(keys[rows], None if weights is None else weights[rows]) for rows in touching]
+    u, v = _numbered(plan.ids, ends)
+    xp, weights = namespace(u), None if weights is None else to_memory_of(weights, u)
+    if len(u) and min(int(u.min()), int(v.min())) < 0:
+        raise InputError(f"partition {number} gave other rows when it was read again; persist the frame first")
+    if plan.marks is not None:
+        marks = to_memory_of(plan.marks, u)
+        u, v = (xp.searchsorted(marks, 2 * end.astype(np.int64) + side) for side, end in enumerate((u, v)))
+    keys = backend_of(u).pack(u, v)
+    touching = (xp.flatnonzero((a <= u) & (u < b) | (a <= v) & (v < b)) for a, b in pairwise(plan.bounds))
+    return [(keys.take(rows), None if weights is None else weights.take(rows)) for rows in touching]
 
 
 def _balanced_bounds(survey: _Survey, shards: int) -> list[int]:
@@ -173,50 +202,36 @@ def _balanced_bounds(survey: _Survey, shards: int) -> list[int]:
     return [0, *locate(survey.ids, sampled)[cuts].tolist(), len(survey.ids)]
 
 
-def _distribute(actors: ShardActors, frame: Any, vertices: Any, kind: str) -> tuple[_Survey, Array | None, list[int]]:
-    client, partitions = actors.workers.client, frame.to_delayed()
-    surveys = [dask.delayed(_survey)(part, number, kind) for number, part in enumerate(partitions)]
+def _distribute(workers: Workers, frame: Any, vertices: Any, kind: str, on_host: bool) -> _Plan:
+    client, partitions = workers.client, frame.to_delayed()
+    surveys = [dask.delayed(_task)(_survey, part, on_host, i, kind) for i, part in enumerate(partitions)]
     while len(surveys) > 1:
-        pairs = zip(surveys[::2], surveys[1::2], strict=False)
-        surveys = [dask.delayed(_combine)(a, b) for a, b in pairs] + surveys[len(surveys) // 2 * 2 :]
-    future = actors.workers.keep(client.compute(surveys[0]))
+        surveys = [dask.delayed(_combine)(*surveys[i : i + _COMBINED]) for i in range(0, len(surveys), _COMBINED)]
+    future = workers.keep(client.compute(surveys[0], workers=workers.addresses))
     if vertices is not None:
-        more = actors.workers.keep(client.scatter(_Survey(_as_column(vertices), [], 0, 0, []), hash=False))
-        future = actors.workers.keep(client.submit(_combine, future, more, pure=False))
-    marking = actors.workers.keep(client.submit(_marks, future, pure=False))
-    survey, marks = actors.workers.results([future, marking])
-    bounds = _balanced_bounds(survey, actors.size)
-    bounds = bounds if marks is None else marks.searchsorted(2 * np.array(bounds)).tolist()
-
-    splits = client.compute(
-        [dask.delayed(_split)(part, i, future, marking, kind, bounds) for i, part in enumerate(partitions)]
-    )
-    receipts = []
+        more = workers.keep(client.scatter(_Survey(_as_column(vertices), [], 0, 0, []), workers.addresses, hash=False))
+        future = workers.submit(0, _combine, future, more)
+    future = workers.submit(0, _plan, future, len(workers))
+    splits = [dask.delayed(_task)(_split, part, on_host, i, kind, future) for i, part in enumerate(partitions)]
+    splits, receipts = client.compute(splits, workers=workers.addresses), []
     for number in reversed(range(len(splits))):
         split = splits.pop()  # Dask frees a result once no future names it
-        for rank in range(actors.size):
-            piece = client.submit(operator.getitem, split, rank, pure=False, priority=1)
-            receipts.append(actors.task(rank, Shard.receive, number, piece))
+        for rank in range(len(workers)):
+            piece = client.submit(operator.getitem, split, rank, pure=False, priority=1, workers=workers.addresses)
+            receipts.append(workers.submit(rank, run_step, workers.name, Shard.receive, number, piece, priority=2))
     del split, piece
-    actors.workers.results(receipts[::-1])
-    actors.workers.release([future, marking])
-    return survey, marks, bounds
+    workers.results(receipts[::-1])
+    (plan,) = workers.results([future])
+    workers.release([future, *receipts])
+    return plan
 
 
-def load(actors: ShardActors, given: DistributedEdges, device: str) -> Loaded:
-    (frame, notes), kind = _choose_columns(given), check_kind(given.directed, given.bipartite, given.signed)
-    survey, marks, bounds = _distribute(actors, frame, given.vertices, kind)
-    ids, weighted = frames.host_ids(survey.ids), len(frame.columns) > 2
+def load(workers: Workers, given: DistributedEdges, device: str) -> Loaded:
+    (frame, notes), kind = _choose_columns(workers, given), check_kind(given.directed, given.bipartite, given.signed)
+    plan, weighted = _distribute(workers, frame, given.vertices, kind, device == "cpu"), len(frame.columns) > 2
+    ids, marks = frames.host_ids(plan.ids), plan.marks
     ids, sides = (ids, None) if marks is None else (ids[marks >> 1], marks & 1 == 1)
-    mirrored = all(actors.all(Shard.merge_repeats, weighted, given.duplicates, kind))
-    ranges = [found for found in actors.all(Shard.weight_range, mirrored and given.duplicates == "auto") if found]
-    lightest, heaviest = min((low for low, _ in ranges), default=1.0), max((high for _, high in ranges), default=1.0)
-    counts = actors.each(
-        Shard.build, [(len(ids), kind, sides, owned, lightest, heaviest) for owned in pairwise(bounds)]
-    )
-    entries, loops, arcs = map(sum, zip(*counts, strict=True))
-    parts, scales = zip(*actors.all(Shard.place, entries, device if entries else "cpu"), strict=True)
-    degrees = Degrees._make(None if part[0] is None else np.concatenate(part) for part in zip(*parts, strict=True))
-    summed, distinct = weighted or given.duplicates == "sum", (arcs or entries // 2) + loops
-    notes += edges.describe(survey.rows, survey.nonzero_rows, distinct, summed, mirrored, given.duplicates)
-    return Loaded(ids, kind, sides, degrees, scales[0], entries, distinct, loops, notes)
+    counts = on_all(workers, Shard.build, len(ids), kind, sides, plan.bounds, weighted, given.duplicates, device)
+    summed = weighted or given.duplicates == "sum"
+    notes += edges.describe(plan.rows, plan.nonzero_rows, counts.edges, summed, counts.mirrored, given.duplicates)
+    return Loaded(ids, kind, sides, counts, notes)

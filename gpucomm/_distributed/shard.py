@@ -1,43 +1,38 @@
-"""What one worker holds: the rows of a range of vertices at each level, and all per-vertex state.
-
-Nothing here knows of Dask. The work is done by the same primitives as on one machine.
-"""
+"""What one worker holds: the rows of a range of vertices. The work is done by the same primitives as on one machine."""
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import operator
 import platform
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
+import distributed
 import numpy as np
 import pyarrow
 
+from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cuda.runtime import gpu
-from gpucomm._backends.dispatch import backend_of, chooses_gpu
-from gpucomm._backends.weights import integer_degrees, integer_sums
-from gpucomm._core.arrays import move_csr, to_host, to_memory_of
-from gpucomm._core.fixed_point import Scale, report_scale, search_scale
-from gpucomm._core.objective import Masses, Objective
-from gpucomm._core.schedule import Rule, Sweep
-from gpucomm._core.subgraphs import offsets_of, ties
+from gpucomm._backends.cuda.runtime.gpu import GpuFullError
+from gpucomm._backends.dispatch import chooses_gpu
+from gpucomm._core.arrays import move_csr, on_device, to_host
 from gpucomm._core.types import Array
+from gpucomm._distributed.level import drain
+from gpucomm._distributed.peers import Opaque, Peers, writable
+from gpucomm._distributed.workers import Workers, held
 from gpucomm._graph import edges
 
-Range = tuple[int, int]
-Rows = tuple[Array, Array, Array]  # offsets, indices and integer weights of consecutive rows
 
+class Counts(NamedTuple):
+    """Of the whole graph."""
 
-def _drain(parts: list[Array], dtype: Any) -> Array:
-    """Concatenate, letting go of each part once it is copied."""
-    whole, end = np.empty(sum(map(len, parts)), dtype), 0
-    while parts:
-        part = parts.pop(0)
-        whole[end : end + len(part)] = part
-        end += len(part)
-    return whole
+    entries: int
+    edges: int  # with the self-loops
+    self_loops: int
+    mirrored: bool
 
 
 def _return_free_memory() -> None:
@@ -48,153 +43,79 @@ def _return_free_memory() -> None:
 
 
 class Shard:
-    def __init__(self) -> None:
+    def __init__(self, name: str, addresses: list[str], rank: int, threads: int) -> None:
+        self.peers, self.threads = Peers(name, addresses, rank), threads
         self.pieces: dict[int, tuple[Array, Array | None]] = {}
-        self.levels: list[Any] = []
-        self.incoming: tuple[list[Array], list[Array], list[Array]] = [], [], []
-        self.moves: Any = None
-        self.on_gpu = False
-        self.coarse_rows: Callable[[int, int], Rows] | None = None
+        self.on_gpu, self.sweeps = False, 0
 
-    # Building the first level. A shard gets every row that has an end in its range.
+    def close(self) -> None:
+        self.peers.close()
 
     def receive(self, partition: int, piece: tuple[Array, Array | None]) -> None:
-        self.pieces[partition] = piece  # by number, so that a repeated task adds nothing
-
-    def merge_repeats(self, weighted: bool, duplicates: str, kind: str) -> bool:
-        """Returns whether all its edges are mirrored."""
-        keys, weights = ([piece[i] for piece in self.pieces.values()] for i in (0, 1))
-        self.pieces = {}
-        _return_free_memory()
-        self.merged = edges.merge(
-            _drain(keys, np.int64), _drain(weights, float) if weighted else None, duplicates, kind
-        )
-        _return_free_memory()
-        return self.merged.mirrored and weighted
-
-    def weight_range(self, halve: bool) -> tuple[float, float] | None:
-        if halve:
-            edges.halve_mirrored(self.merged)
-        return edges.weight_range(self.merged) if len(self.merged.pairs) else None
+        """Packed rows that have an end in its range, by number, so that a repeated task adds nothing."""
+        self.pieces[partition] = piece
+        self.on_gpu |= on_device(piece[0])
 
     def build(
-        self, n: int, kind: str, sides: Array | None, owned: Range, lightest: float, heaviest: float
-    ) -> tuple[int, int, int]:
-        """Returns its numbers of entries, of self-loops, and of the entries that stand for an arc."""
-        self.csr, self.owned = (
-            edges.to_csr(n, self.merged, kind, shard=(owned, lightest, heaviest))._replace(sides=sides),
-            owned,
+        self, n: int, kind: str, sides: Array | None, bounds: list[int], weighted: bool, duplicates: str, device: str
+    ) -> Counts:
+        peers, xp = self.peers, gpu.require() if self.on_gpu else np
+        keys, weights = (
+            [piece[i] if piece[i] is None else xp.asarray(piece[i]) for piece in self.pieces.values()] for i in (0, 1)
         )
-        del self.merged
-        loops, arcs = (
-            0 if values is None else int(np.count_nonzero(values)) for values in (self.csr.loops, self.csr.outgoing)
+        self.pieces, self.owned = {}, (bounds[peers.rank], bounds[peers.rank + 1])
+        _return_free_memory()
+        merged = edges.merge(
+            drain(keys, np.int64, xp), drain(weights, np.float64, xp) if weighted else None, duplicates, kind
         )
-        return len(self.csr.indices), loops, arcs
-
-    def place(self, entries: int, device: str) -> tuple[list[Array | None], tuple[Scale, Scale]]:
-        """Go to the device. Returns the ``Degrees`` of its vertices, and the scales of searching and reporting."""
-        self.csr = self.csr._replace(remote_entries=entries - len(self.csr.indices))
-        self.on_gpu = chooses_gpu(device, len(self.csr.indices))
-        if self.on_gpu:
-            self.csr = move_csr(self.csr, gpu.require().asarray)
-        self.weights, degrees = integer_degrees(self.csr)
-        own = [None if values is None else to_host(values[slice(*self.owned)]).copy() for values in degrees]
-        return own, (search_scale(self.csr), report_scale(self.csr))
-
-    def open_first_level(self, masses: Masses) -> None:
-        self._add_level(self.csr.indptr, self.csr.indices, self.weights, masses, self.owned)
-
-    def _add_level(self, indptr: Array, indices: Array, weights: Array | None, masses: Masses, owned: Range) -> None:
-        home = self.csr.indptr
-        indptr, indices = (to_memory_of(array, home) for array in (indptr, indices))
-        masses = masses.mapped(lambda values: to_memory_of(np.require(values, requirements=["C", "A", "W"]), home))
-        weights = None if weights is None else to_memory_of(weights, home)
-        self.levels.append(backend_of(home).make_level(indptr, indices, weights, masses, owned))
-
-    # Local moves.
-
-    def start_moves(self, depth: int, labels: Array | None) -> None:
-        del self.levels[depth + 1 :]  # the descent has passed them
-        self.moves = None
-        self.moves = self.levels[depth].start_moves(None if labels is None else self.levels[depth].localise(labels))
-
-    def assign_batches(self, rule: Rule, active: Array) -> Array:
-        self.moves.activate(np.unpackbits(active, count=self.levels[-1].n).view(bool))
-        return self.moves.assign_batches(rule)
-
-    def apply_and_decide(self, movers: Array, targets: Array, batch: int) -> tuple[Array, Array, int]:
-        self.moves.apply(movers, targets)
-        return self.moves.decide(batch)
-
-    def apply_and_list_active(self, movers: Array, targets: Array) -> Array:
-        self.moves.apply(movers, targets)
-        return np.packbits(self.moves.active())
-
-    def sweep(self, rule: Rule, activate_all: bool) -> Sweep:
-        """A whole sweep, for a level that no other shard has a part of."""
-        if activate_all:
-            self.moves.activate()
-        return self.moves.sweep(rule)
-
-    def labels(self) -> Array:
-        return to_host(self.moves.labels)
-
-    # Aggregation.
-
-    def aggregate_alone(self, depth: int, groups: Array, count: int) -> int:
-        self.moves = None
-        level = self.levels[depth]
-        self.levels[depth + 1 :] = [level.aggregate(level.localise(groups), count)]
-        return self.levels[-1].entries
-
-    def start_aggregation(self, depth: int, groups: Array, count: int) -> None:
-        self.moves = None
-        del self.levels[depth + 1 :]
-        self.coarse_rows = self.levels[depth].coarse_rows(self.levels[depth].localise(groups), count)
-
-    def partial_rows(self, first: int, last: int) -> Rows:
-        assert self.coarse_rows is not None
-        return self.coarse_rows(first, last)
-
-    def add_rows(self, count: int, *parts: Rows) -> int:
-        """Add up all shards' parts of its next rows. Returns their number of entries."""
-        from scipy import sparse
-
-        def matrix(indptr: Array, indices: Array, weights: Array) -> Any:
-            narrow = indptr.astype(np.int32) if indptr[-1] < 1 << 31 else indptr  # or SciPy widens the indices
-            return sparse.csr_array((weights, indices, narrow), (len(indptr) - 1, count))
-
-        if self.csr.signed:  # adding would drop the entries that cancel, which one machine keeps
-            stacked = sparse.vstack([matrix(*part) for part in parts], "coo")
-            height = len(parts[0][0]) - 1
-            rows = sparse.csr_array((stacked.data, (stacked.row % max(1, height), stacked.col)), (height, count))
-        else:
-            rows = reduce(operator.add, (matrix(*part) for part in parts))
-        self.take_over((rows.indptr, rows.indices.copy(), rows.data.copy()))  # copies drop SciPy's spare room
-        return rows.nnz
-
-    def hand_over(self) -> Rows:
-        """All its rows of the new level, which it forgets."""
-        self.coarse_rows = None
-        degrees, indices, weights = map(_drain, self.incoming, (np.int64, np.int32, np.int64))
-        return offsets_of(degrees), indices, weights
-
-    def take_over(self, *shares: Rows) -> None:
-        for indptr, indices, weights in shares:
-            for received, array in zip(self.incoming, (np.diff(indptr), indices, weights), strict=True):
-                received.append(array)
-
-    def open_level(self, masses: Masses, owned: Range) -> None:
-        indptr, indices, weights = self.hand_over()
-        self._add_level(
-            np.pad(indptr, (owned[0], len(masses.first) - owned[1]), "edge"), indices, weights, masses, owned
+        _return_free_memory()
+        mirrored = all(peers.share(merged.mirrored and weighted))
+        if mirrored and duplicates == "auto":
+            edges.halve_mirrored(merged)
+        ranges = list(filter(None, peers.share(edges.weight_range(merged) if len(merged.pairs) else None))) or [
+            (1.0, 1.0)
+        ]
+        csr = edges.to_csr(n, merged, kind, shard=(self.owned, min(ranges)[0], max(high for _, high in ranges)))
+        del merged
+        loops, arcs = (0 if values is None else int(xp.count_nonzero(values)) for values in (csr.loops, csr.outgoing))
+        entries, loops, arcs = peers.total(np.array([len(csr.indices), loops, arcs])).tolist()
+        self.csr = csr._replace(
+            remote_entries=entries - len(csr.indices), sides=None if sides is None else xp.asarray(writable(sides))
         )
+        self.on_gpu |= entries > 0 and chooses_gpu(device, len(csr.indices))
+        self.csr = move_csr(self.csr, gpu.require().asarray) if self.on_gpu else self.csr
+        return Counts(entries, (arcs or entries // 2) + loops, loops, mirrored)
 
-    # Results.
+    def summed(self, function: Callable[..., Any], *args: Any) -> Any:
+        """The total of ``function(csr, *args)`` over the shards, on the first of them."""
+        own = function(move_csr(self.csr, to_host), *args)
+        parts = self.peers.exchange([own] + [None] * (self.peers.size - 1))
+        return reduce(operator.add, parts) if self.peers.rank == 0 else None
 
-    def components(self, labels: Array) -> Array:
-        self.moves = None
-        return to_host(backend_of(self.csr.indptr).components(ties(self.csr), to_memory_of(labels, self.csr.indptr)))
 
-    def weigh(self, labels: Array, count: int, objective: Objective) -> Array:
-        return integer_sums(self.csr, to_memory_of(labels, self.csr.indptr), count, objective)
+def run_step(name: str, step: Callable[..., Any], *args: Any) -> Any:
+    """``step(shard, *args)``, on the worker that holds the shard."""
+    shard = held(name)
+    try:
+        with pool.limited(shard.threads), gpu.working() if shard.on_gpu else contextlib.nullcontext():
+            return step(shard, *map(writable, args))
+    except Exception as error:
+        if shard.on_gpu and gpu.is_out_of_memory(error):
+            raise GpuFullError(f"a worker's GPU ran out of memory ({error.__cause__ or error})") from None
+        raise
+
+
+def _run_beside_others(name: str, request: Opaque) -> Opaque:
+    distributed.secede()  # it waits for the other workers, so it must not keep their tasks from a thread
+    return Opaque(run_step(name, *request.content))
+
+
+def on_all(workers: Workers, step: Callable[..., Any], *args: Any, watch: Callable[[int], None] | None = None) -> Any:
+    """Run a step on all shards at once, and give the first one's result."""
+    futures = [
+        workers.submit(rank, _run_beside_others, workers.name, Opaque((step, *args))) for rank in range(len(workers))
+    ]
+    try:
+        return workers.results(futures, watch)[0].content
+    finally:
+        workers.release(futures)

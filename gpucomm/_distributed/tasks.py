@@ -10,13 +10,17 @@ from typing import Any
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._core.arrays import move_csr
 from gpucomm._core.types import Csr
-from gpucomm._distributed.actors import writable
+from gpucomm._distributed.peers import writable
 from gpucomm._distributed.workers import Workers
 
 
 @dataclass
 class _Copy:
     csr: Csr
+
+
+def _nothing(*_: Any) -> None:
+    """The workers are held only so that none is retired."""
 
 
 def _run(function: Callable[..., Any], copy: _Copy, *task: Any) -> Any:
@@ -42,9 +46,6 @@ def on_workers(client: Any, csr: Csr, function: Callable[..., Any]) -> Iterator[
         return found
 
     slots = [rank for rank, threads in enumerate(workers.threads) for _ in range(threads)]
-    try:
-        with workers.explaining_failures():
-            copies = [workers.keep(client.scatter(_Copy(csr), [address], hash=False)) for address in workers.addresses]
-            yield run
-    finally:
-        workers.release_all()
+    with workers.holding(_nothing):
+        copies = [workers.keep(client.scatter(_Copy(csr), [address], hash=False)) for address in workers.addresses]
+        yield run

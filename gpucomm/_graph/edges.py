@@ -11,7 +11,6 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from gpucomm._backends.cpu import primitives as cpu
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._backends.packing import is_loop
 from gpucomm._core.arrays import is_sorted, namespace, starts_of_runs
@@ -186,7 +185,7 @@ def to_csr(
     """A ``shard`` is a range of rows, and the whole graph's range of weights. Sides are left to the caller."""
     xp, backend = namespace(merged.pairs), backend_of(merged.pairs)
     lightest, heaviest = weight_range(merged) if shard is None else shard[1:]
-    symmetrise = backend.symmetrise if shard is None else partial(cpu.symmetrise, owned=shard[0])
+    symmetrise = partial(backend.symmetrise, owned=None if shard is None else shard[0])
     weights = None if lightest == heaviest == 1 and kind != SIGNED else merged.weights
     loops = loop_weights(n, merged.pairs, weights)
     if merged.arcs is None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property, partial
 from itertools import starmap
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -76,6 +76,7 @@ class Graph(Versioned):
             raise TypeError("use Graph.from_edgelist, Graph.from_adjacency or read_graph")
         self._csr, self._ids, self._notes = _csr, _ids, tuple(_notes)
         self._remote = _remote  # for a graph whose edges stayed on a cluster: their number, and the self-loops'
+        self._shards: Any = None  # and the way back to them, which a pickle does not keep
         self._host_copy: Graph | None = None
         self._reordered = False
 
@@ -386,6 +387,14 @@ class Graph(Versioned):
             self._host_copy = self.to_device("cpu")
         return self._host_copy
 
+    def _summed(self, function: Callable[..., Any], *args: Any) -> Any:
+        """``function(csr, *args)`` on the host, or its sum over a cluster's shards."""
+        return function(self._on_host._csr, *args) if self._shards is None else self._shards.summed(function, *args)
+
+    def _with_edges(self) -> contextlib.AbstractContextManager[Any]:
+        """For several calls of ``_summed``, so that a cluster reads its edges once."""
+        return contextlib.nullcontext() if self._shards is None else self._shards.loaded()
+
     def _require_edges(self) -> None:
         if self._remote:
             raise InputError("this needs the edges, which stayed on the cluster; join to_frame() to them there")
@@ -487,5 +496,5 @@ def as_graph(data: Any, device: str = "cpu") -> Graph:
     elif is_array(data):
         advice = "say what it holds with Graph.from_edgelist or Graph.from_adjacency"
     elif is_instance(data, "dask.dataframe", "DataFrame"):
-        advice = "only louvain runs on a cluster; call .compute() on it first"
+        advice = "only louvain and leiden run on a cluster; call .compute() on it first"
     raise TypeError(f"cannot use a {type(data).__name__} as a graph: {advice}")

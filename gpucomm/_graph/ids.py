@@ -95,6 +95,11 @@ def number_ids(columns: list[Any]) -> tuple[Array, list[Array]]:
     return ids, [next(found) if len(column) else none for column in columns]
 
 
+def distinct_ids(columns: list[Any]) -> Array:
+    table = _id_table(columns)
+    return number_ids(columns)[0] if table is None else table.ids()
+
+
 def is_integer(column: Any) -> bool:
     return is_array(column) and column.dtype.kind in "iu"
 
@@ -177,6 +182,14 @@ def locate(ids: Array, wanted: Array) -> Array:
 
         return pc.index_in(pa.array(wanted.tolist(), ids.type), ids).fill_null(-1).to_numpy()
     if len(ids) and ids.dtype == wanted.dtype and ids.dtype.kind in "iu":
+        span = int(ids[-1]) - int(ids[0]) + 1
+        if ids.dtype == np.int64 and span < _TABLE_CELLS * min(len(ids), 8 * len(wanted)):
+            offsets = np.minimum((wanted - ids[0]).view(np.uint64), span).view(np.int64)  # the rest go past the end
+            if span == len(ids):
+                return np.where(offsets < span, offsets, -1)
+            table = np.full(span + 1, -1)
+            table[ids - ids[0]] = np.arange(len(ids))
+            return table.take(offsets)
         found = np.minimum(ids.searchsorted(wanted), len(ids) - 1)
         return np.where(ids[found] == wanted, found, -1)
     position = {vertex: i for i, vertex in enumerate(ids.tolist())}

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from gpucomm._core.arrays import starts_of_runs, to_host
-from gpucomm._core.subgraphs import degrees, edge_arrays, ties
-from gpucomm._core.types import Array
+from gpucomm._core.subgraphs import degrees, spread, ties
+from gpucomm._core.types import Array, Csr
 from gpucomm._results import overview, summary
 from gpucomm._results.attributes import Attribute
 from gpucomm._results.partition import Partition
@@ -45,9 +45,20 @@ def _rank_in_runs(keys: Array) -> Array:
     return positions - np.maximum.accumulate(positions * starts_of_runs(keys))
 
 
+def _links_of_siblings(csr: Csr, rows: Array, parents: Array) -> Any:
+    from scipy import sparse
+
+    csr = ties(csr)
+    u, v = spread(rows, csr.indptr), rows.take(csr.indices)
+    between = np.flatnonzero((u < v) & (u >= 0))
+    between = between[parents[u[between]] == parents[v[between]]]
+    values = np.ones(len(between)) if csr.weights is None else csr.weights[between]
+    return sparse.csr_array((values, (u[between], v[between])), (len(parents), len(parents)))
+
+
 class Content:
     def __init__(self, result: Any, attribute: Attribute | None) -> None:
-        self.result, self.attribute, self.host = result, attribute, result._graph._on_host
+        self.result, self.attribute, self.graph = result, attribute, result._graph
         self.confidence = getattr(result, "_confidence", None)
         self.rows: dict[str, list[Any]] = {}
         self.parts: dict[int, int] = {-1: result.n_communities}  # by row: how many it divides into
@@ -59,8 +70,7 @@ class Content:
         table = self._add_rows(top, shown, np.full(len(shown), -1))
         self.coloured = [] if attribute is None else overview.commonest_codes(table["dominant"], table["size"])
         if isinstance(top, Partition):
-            self.edges = edge_arrays(ties(self.host._csr), loops=False)
-            self.vertices = np.arange(self.host.n_vertices)
+            self.vertices = np.arange(self.graph.n_vertices)
             labels = to_host(top._labels)
             self.homes = np.where(labels < len(shown), labels, -1)  # each vertex's deepest row
             self._add_links(np.where(labels < CIRCLES, labels, -1))
@@ -77,7 +87,7 @@ class Content:
         table = {
             name: column[shown] for name, column in summary.figures(level, self.attribute, 3, self.confidence).items()
         }
-        listed = zip(self.host._names[table["top_members"]].tolist(), table["size"].tolist(), strict=True)
+        listed = zip(self.graph._names[table["top_members"]].tolist(), table["size"].tolist(), strict=True)
         for name, column in (table | {"parent": parents}).items():
             if name == "top_members":
                 values = [[str(vertex)[:_NAME_LENGTH] for vertex in ids[:size]] for ids, size in listed]
@@ -111,15 +121,7 @@ class Content:
 
     def _add_links(self, rows: Array) -> None:
         """From each vertex's row, or -1: the links between rows that have the same parent."""
-        from scipy import sparse
-
-        sources, targets, weights = self.edges
-        u, v = (rows.astype(np.int16).take(ends) for ends in (sources, targets))
-        between = np.flatnonzero((u != v) & (u >= 0) & (v >= 0))
-        parents = np.array(self.rows["parent"], np.int16)
-        between = between[parents[u[between]] == parents[v[between]]]
-        values = np.ones(len(between)) if weights is None else weights[between]
-        links = sparse.csr_array((values, (u[between], v[between])), (self.count, self.count))
+        links = self.graph._summed(_links_of_siblings, rows.astype(np.int16), np.array(self.rows["parent"], np.int16))
         links = (links + links.T).tocoo()
         self._keep_strongest(links.row, links.col, links.data)
 
@@ -131,13 +133,13 @@ class Content:
 
     def index(self) -> dict[str, Any]:
         """Ids grouped by row, from row -1; each group's length; and how many vertices they are."""
-        ids, vertices, homes = self.host._names, self.vertices, self.homes
+        ids, vertices, homes = self.graph._names, self.vertices, self.homes
         sample = ids[vertices[:: 1 + len(vertices) // 1000]].tolist()
         exact = ids.dtype.kind in "iu" and all(abs(int(end)) < 2**53 for end in (*ids[:1], *ids[-1:]))
         cost = np.mean([len(ascii(vertex)) + (1 if exact else 3) for vertex in sample]) if sample else 1
         cost += 0 if self.confidence is None else 3
         if len(vertices) * cost > INDEX_BYTES:
-            degree = degrees(self.host._csr)
+            degree = self.graph._summed(degrees)
             by_degree = np.argsort(-degree, kind="stable")
             room = np.cumsum(np.bincount(vertices)[by_degree]) * cost <= INDEX_BYTES
             kept = np.zeros(len(ids), bool)

@@ -61,7 +61,8 @@ def write_report(
         result = result._best()
     if not isinstance(result, Partition | Cover):
         raise TypeError(f"expected a Partition, a Cover or a Scan, not {type(result).__name__}")
-    page = _render(title, _data(result, None if attribute is None else attributes.read(result._graph, attribute)))
+    with result._graph._with_edges():
+        page = _render(title, _data(result, None if attribute is None else attributes.read(result._graph, attribute)))
     with replacing(path) as file:
         file.write(page.encode(errors="backslashreplace"))
 

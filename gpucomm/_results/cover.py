@@ -21,7 +21,7 @@ from gpucomm._core.types import Array, VertexValues
 from gpucomm._graph.graph import Graph
 from gpucomm._results import notebook
 from gpucomm._results.labels import describe_sizes, group_ids
-from gpucomm._results.summary import Members, summary_frame
+from gpucomm._results.summary import Members, summary_frame, tallies
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -211,8 +211,11 @@ class Cover(Versioned):
         return summary_frame(self, attribute, members)
 
     def _members(self) -> Members:
-        csr, found = self._graph._on_host._csr, self._found
-        return Members(found.members, self._owners, *cover_links(csr, found.sizes, found.members))
+        return Members(self._found.members, self._owners)
+
+    def _tallies(self) -> Array:
+        sizes, members = self._found.sizes, self._found.members
+        return tallies(self._graph._on_host._csr, lambda csr: cover_links(csr, sizes, members), members)
 
     def _headline(self) -> str:
         return (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -68,7 +68,7 @@ def _overlaps(labels: Array, count: int, earlier: Earlier) -> tuple[Array, Array
 def _changes(numbers: Array, sizes: Array, earlier: Earlier, overlaps: tuple[Array, Array, Array]) -> dict[str, Array]:
     everyone = np.union1d(numbers, earlier.numbers)
     before, now, kept, most = np.zeros((4, len(everyone)), np.int64)
-    old_rows, new_rows = everyone.searchsorted(earlier.numbers), everyone.searchsorted(numbers)
+    old_rows, new_rows = (cast(Array, everyone.searchsorted(some)) for some in (earlier.numbers, numbers))
     before[old_rows], now[new_rows] = np.bincount(earlier.labels, minlength=len(old_rows)), sizes
     sources, targets, shared = old_rows[overlaps[0]], new_rows[overlaps[1]], overlaps[2]
     kept[sources[sources == targets]] = shared[sources == targets]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpucomm._core.subgraphs import edge_arrays, ties
-from gpucomm._core.types import Array
+from gpucomm._core.types import Array, Csr
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#CC79A7")
@@ -27,15 +27,20 @@ def links_among(result: Any, count: int) -> Array:
     """The weight between each two of the first communities of a partition or a cover."""
     from scipy import sparse
 
-    csr, members = ties(result._graph._on_host._csr), result._members()
+    members = result._members()
     shown = members.owners < count
     entries = (np.ones(np.count_nonzero(shown)), (members.vertices[shown], members.owners[shown]))
-    belongs = sparse.csr_array(entries, (csr.n, count))
-    sources, targets, weights = edge_arrays(csr, loops=False)
+    links = result._graph._summed(_links_from_above, sparse.csr_array(entries, (result._graph.n_vertices, count)))
+    links = links + links.T
+    np.fill_diagonal(links, 0)
+    return links
+
+
+def _links_from_above(csr: Csr, belongs: Any) -> Array:
+    from scipy import sparse
+
+    sources, targets, weights = edge_arrays(ties(csr), loops=False)
     upper = sparse.csr_array(
         (np.ones(len(sources)) if weights is None else weights, (sources, targets)), (csr.n, csr.n)
     )
-    links = (belongs.T @ (upper @ belongs)).toarray()
-    links += links.T.copy()
-    np.fill_diagonal(links, 0)
-    return links
+    return (belongs.T @ (upper @ belongs)).toarray()

@@ -11,14 +11,13 @@ from numpy.typing import NDArray
 
 from gpucomm._backends import weights
 from gpucomm._backends.cpu.cnm.greedy import Joins
-from gpucomm._backends.cpu.graph.links import partition_links
 from gpucomm._backends.cuda.runtime.gpu import device_of
 from gpucomm._backends.dispatch import run_on
 from gpucomm._core.arrays import namespace, on_device, read_only, to_host, to_memory_of
 from gpucomm._core.errors import InputError, check_count
 from gpucomm._core.objective import MODULARITY, Objective
 from gpucomm._core.pickling import State, Versioned
-from gpucomm._core.subgraphs import edge_arrays, induced, ties
+from gpucomm._core.subgraphs import edge_arrays, induced
 from gpucomm._core.types import DIRECTED, UNDIRECTED, Array, Csr, ForeignGraph, VertexValues
 from gpucomm._graph import objects
 from gpucomm._graph.build import apply_rules
@@ -29,7 +28,7 @@ from gpucomm._results import notebook
 from gpucomm._results.joins import JoinTree
 from gpucomm._results.labels import describe_sizes, group_ids, rank_by_size, roots_of
 from gpucomm._results.numbering import Numbering
-from gpucomm._results.summary import Members, summary_frame
+from gpucomm._results.summary import Members, partition_tallies, summary_frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,6 +65,15 @@ class Partition(Versioned):
         self._graph, self._objective, self._other_roots = _graph, _objective, _other_roots
         with device_of(_roots):  # ranked where they were found, so that only the labels travel
             self._labels, self._sizes = map(_graph._placed, rank_by_size(_roots))
+
+    @classmethod
+    def _ranked(cls, graph: Graph, labels: Array, objective: Objective) -> Partition:
+        """From host labels that go by size already."""
+        result, sizes = cls(graph, labels[:0], objective), np.zeros(labels.max(initial=-1) + 1, np.int64)
+        for rows in range(0, len(labels), 1 << 20):  # or NumPy would widen them all at once
+            sizes += np.bincount(labels[rows : rows + (1 << 20)], minlength=len(sizes))
+        result._labels, result._sizes = graph._placed(labels), graph._placed(sizes)
+        return result
 
     def _to_state(self) -> State:
         return {
@@ -163,7 +171,10 @@ class Partition(Versioned):
 
     @cached_property
     def _other_levels(self) -> list[Partition]:
-        found = [Partition(self._graph, roots, self._objective) for roots in (self._other_roots or list)()]
+        found = [
+            level if isinstance(level, Partition) else Partition(self._graph, level, self._objective)
+            for level in (self._other_roots or list)()
+        ]
         self._other_roots = None
         # Nested levels with equal counts are equal.
         by_count = {level.n_communities: level for level in found if level.n_communities != self.n_communities}
@@ -287,7 +298,7 @@ class Partition(Versioned):
         return group_ids(self._graph._keys, members, to_host(self.sizes))
 
     def summary(self, attribute: VertexValues | None = None, *, members: int = 3) -> pd.DataFrame:
-        """Describe each community. It is worked out on the host.
+        """Describe each community. It is worked out on the host, or for a cluster on its workers.
 
         Parameters
         ----------
@@ -388,8 +399,10 @@ class Partition(Versioned):
             return Partition(subgraph, parts[-1], self._objective.among(to_host(members)), parts[:-1].copy)
 
     def _members(self) -> Members:
-        host, labels = self._graph._on_host, to_host(self._labels)
-        return Members(np.arange(len(labels)), labels, *partition_links(ties(host._csr), labels))
+        return Members(np.arange(len(self._labels)), to_host(self._labels))
+
+    def _tallies(self) -> Array:
+        return self._graph._summed(partition_tallies, to_host(self._labels))
 
     def _headline(self) -> str:
         counted = f"{self.n_communities:,} communit{'y' if self.n_communities == 1 else 'ies'}"

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucomm._backends.cpu.graph.links import best_members, cover_links
+from gpucomm._backends.cpu.graph.links import best_members, partition_links
 from gpucomm._backends.weights import possible_edges
-from gpucomm._core.arrays import on_device
+from gpucomm._core.arrays import on_device, to_host
 from gpucomm._core.errors import check_count
 from gpucomm._core.subgraphs import of_sign, ties
-from gpucomm._core.types import Array, Csr
+from gpucomm._core.types import BIPARTITE, DIRECTED, SIGNED, Array, Csr
 from gpucomm._results import attributes
 from gpucomm._results.attributes import Attribute
+
+_OF_KIND = {DIRECTED: ("outgoing_weight", "incoming_weight"), SIGNED: ("inside_negative", "outside_negative")}
 
 
 class Members(NamedTuple):
@@ -21,37 +24,66 @@ class Members(NamedTuple):
 
     vertices: Array
     owners: Array
-    inner_edges: Array
-    inside: Array
-    outside: Array
+
+
+def tallies(csr: Csr, links: Callable[[Csr], Array], vertices: Any) -> Array:
+    """For each membership: its edges inside its community, their weight, its weight outside, and its self-loop.
+
+    A directed or signed graph adds the two rows of ``_OF_KIND``. The shards of a graph add up.
+    """
+
+    def loops(part: Csr) -> Array:
+        return np.zeros(csr.n)[vertices] if part.loops is None else part.loops[vertices]
+
+    tied = ties(csr)
+    rows = [*links(tied), loops(tied)]
+    if csr.outgoing is not None:
+        incoming = (1.0 if csr.weights is None else csr.weights) - csr.outgoing
+        rows[0] = 2 * links(csr._replace(weights=(csr.outgoing > 0).astype(float)))[1]
+        rows += [links(csr._replace(weights=weights))[2] for weights in (csr.outgoing, incoming)]
+    elif csr.signed:
+        _, inside, outside = links(negative := of_sign(csr, -1))
+        rows += [inside / 2 + loops(negative), outside]
+    return np.stack(rows)
+
+
+def partition_tallies(csr: Csr, labels: Array) -> Array:
+    return tallies(csr, lambda part: partition_links(part, labels), slice(None))
+
+
+def _volume(csr: Csr) -> float:
+    csr = ties(csr)
+    return float(len(csr.indices) if csr.weights is None else csr.weights.sum()) + 2 * (
+        0 if csr.loops is None else csr.loops.sum()
+    )
 
 
 def figures(result: Any, attribute: Attribute | None, top: int, confidence: Array | None = None) -> dict[str, Array]:
     """Host columns. ``top_members`` holds positions, padded with -1, and ``dominant`` holds codes."""
-    whole, count = result._graph._on_host._csr, result.n_communities
-    csr = ties(whole)
+    graph, count, kind = result._graph, result.n_communities, result._graph._csr.kind
     members: Members = result._members()
 
     def total(values: Array) -> Array:
         return np.bincount(members.owners, values, count)
 
-    sizes, inside, outside = total(None), total(members.inside) / 2, total(members.outside)
-    graph_volume = float(len(csr.indices) if csr.weights is None else csr.weights.sum())
-    if csr.loops is not None:
-        inside += total(csr.loops[members.vertices])
-        graph_volume += 2 * csr.loops.sum()
+    inner_edges, own_inside, own_outside, loops, *others = result._tallies()
+    sizes, inside, outside = total(None), total(own_inside) / 2 + total(loops), total(own_outside)
     volume = 2 * inside + outside
+    graph_volume = volume.sum() if len(members.vertices) == graph.n_vertices else graph._summed(_volume)
     smaller = np.maximum(np.minimum(volume, graph_volume - volume), outside)
     best = np.full((count, min(top, int(sizes.max(initial=0)))), -1)
-    best_members(members.owners, members.inside, best)
-    of_kind, inner_edges = _by_kind(whole, members, sizes)
+    best_members(members.owners, own_inside, best)
+    of_kind = dict(zip(_OF_KIND.get(kind, ()), map(total, others), strict=True))
+    if kind == BIPARTITE:
+        targets = total(to_host(graph._csr.sides)[members.vertices]).astype(np.int64)
+        of_kind = {"sources": sizes - targets, "targets": targets}
     columns = {
         "community": result._numbers.astype(np.int64),
         "size": sizes,
         "inside_weight": inside,
         "outside_weight": outside,
         **of_kind,
-        "density": inner_edges / possible_edges(whole.kind, sizes, of_kind.get("targets")).clip(min=1),
+        "density": total(inner_edges) / 2 / possible_edges(kind, sizes, of_kind.get("targets")).clip(min=1),
         "conductance": outside / np.where(smaller > 0, smaller, 1),
         "top_members": np.where(best < 0, -1, members.vertices[best]),
     }
@@ -61,34 +93,6 @@ def figures(result: Any, attribute: Attribute | None, top: int, confidence: Arra
         codes = attribute.codes[members.vertices]
         columns["dominant"], columns["homogeneity"] = attributes.dominant(codes, members.owners, count)
     return columns
-
-
-def _by_kind(csr: Csr, members: Members, sizes: Array) -> tuple[dict[str, Array], Array]:
-    """The columns that only this kind of graph has, and each community's number of edges or arcs."""
-
-    def total(values: Array) -> Array:
-        return np.bincount(members.owners, values, len(sizes))
-
-    def links(weights: Array) -> tuple[Array, Array]:
-        in_order = np.argsort(members.owners, kind="stable")
-        tallies = np.empty((3, len(in_order)))
-        tallies[:, in_order] = cover_links(csr._replace(weights=weights), sizes, members.vertices[in_order])
-        return total(tallies[1]), total(tallies[2])
-
-    if csr.outgoing is not None:
-        incoming = (1.0 if csr.weights is None else csr.weights) - csr.outgoing
-        arcs = links((csr.outgoing > 0).astype(float))[0]
-        return {"outgoing_weight": links(csr.outgoing)[1], "incoming_weight": links(incoming)[1]}, arcs
-    columns = {}
-    if csr.sides is not None:
-        targets = total(csr.sides[members.vertices]).astype(np.int64)
-        columns = {"sources": sizes - targets, "targets": targets}
-    elif csr.signed:
-        negative = of_sign(csr, -1)
-        inside, outside = links(negative.weights)
-        loops = 0 if negative.loops is None else total(negative.loops[members.vertices])
-        columns = {"inside_negative": inside / 2 + loops, "outside_negative": outside}
-    return columns, total(members.inner_edges) / 2
 
 
 def summary_frame(result: Any, given: Any, top: int) -> Any:

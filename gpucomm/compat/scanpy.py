@@ -106,7 +106,10 @@ def leiden(
 
     if flavor is not None:
         check_choice("flavor", flavor, ("igraph", "leidenalg"))
-    options = _options(partition_type, clustering_args) | {"iterations": max(-1, n_iterations), "progress": False}
+    options: dict[str, Any] = _options(partition_type, clustering_args) | {
+        "iterations": max(-1, n_iterations),
+        "progress": False,
+    }
     matrix = _neighbours(adata, neighbors_key, obsp) if adjacency is None else adjacency
     if matrix.shape != (len(adata.obs),) * 2:
         raise ValueError(f"the graph has the shape {matrix.shape}, but there are {len(adata.obs):,} cells")
@@ -121,7 +124,9 @@ def leiden(
     seed = cast(Any, random_state or np.random).randint(1 << 31) if is_random else random_state
 
     adata = adata.copy() if copy else adata
-    values = [resolution] if resolution is None or isinstance(resolution, numbers.Real) else list(cast(Any, resolution))
+    values: list[Any] = (
+        [resolution] if resolution is None or isinstance(resolution, numbers.Real) else list(cast(Any, resolution))
+    )
     for value in values:
         result = methods.leiden(graph, resolution=1 if value is None else value, seed=cast(int, seed), **options)
         column = pd.Categorical.from_codes(to_host(result.labels), pd.Index(map(str, range(result.n_communities))))

@@ -3,8 +3,12 @@
 import contextlib
 import io
 import os
+import pickle
 import signal
+import socket
+import sys
 import time
+import types
 
 import dask.dataframe as dd
 import distributed
@@ -14,10 +18,10 @@ import pytest
 
 import gpucomm as gc
 from gpucomm._backends.cuda.runtime import thresholds
-from gpucomm._distributed import actors
-from gpucomm._distributed import tasks as scan
-from gpucomm._distributed.actors import ShardActors
-from gpucomm._distributed.shard import Shard
+from gpucomm._distributed import connect, tasks
+from gpucomm._distributed import workers as watching
+from gpucomm._distributed.loading import load
+from gpucomm._distributed.shard import Shard, on_all
 from gpucomm._distributed.workers import Workers
 from tests import emulator
 from tests.support import KINDS, karate, kind_edges, of_kind, python, random_edges
@@ -39,10 +43,10 @@ FRAMES = {
 
 
 @contextlib.contextmanager
-def local_client(workers):
+def local_client(workers, **more):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1, "memory_limit": 0}
     with (
-        distributed.LocalCluster(n_workers=workers, **options) as cluster,
+        distributed.LocalCluster(n_workers=workers, **options, **more) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -55,11 +59,7 @@ def three_workers():
 
 
 def held(dask_worker):
-    return (
-        len(dask_worker.data)
-        + len(dask_worker.state.actors)
-        + sum(host.shard is not None for host in actors._actors.values())
-    )
+    return len(dask_worker.data) + len(watching.kept)
 
 
 def assert_nothing_is_left(client):
@@ -134,29 +134,98 @@ def test_a_bad_row_is_named(client):
         gc.louvain(dd.from_pandas(frame, 3), client=client)
 
 
-def test_each_worker_holds_its_share_and_the_client_none(client, monkeypatch):
-    shares, each = [], ShardActors.each
+def own_entries(csr):
+    return [len(csr.indices)]
 
-    def spy(self, step, arguments):
-        replies = each(self, step, arguments)
-        shares.extend(reply[0] for reply in replies if step is Shard.build)
-        return replies
 
-    monkeypatch.setattr(ShardActors, "each", spy)
-    result = gc.louvain(scattered(PLAIN, 4), client=client, max_level=1)
-    assert len(shares) == 3
-    assert max(shares) < 0.4 * sum(shares)
+@pytest.mark.parametrize("kind", ["undirected", "directed", "signed"])
+def test_summaries_and_reports_come_from_the_shards(client, kind, tmp_path):
+    frame = kind_edges(kind, WEIGHTED[:4000].round())
+    found = gc.louvain(gc.DistributedEdges(scattered(frame, 4), **of_kind(kind)), client=client, max_level=2)
+    expected = gc.louvain(gc.Graph.from_edgelist(frame, **of_kind(kind)), max_level=2)
+    with found._graph._with_edges():
+        shares = found._graph._summed(own_entries)
+        assert (len(found._graph._csr.indices), len(shares), max(shares) < 0.45 * sum(shares)) == (0, 3, True)
+        pd.testing.assert_frame_equal(found.summary(found.vertices % 3), expected.summary(found.vertices % 3))
+        for name, result in (("found", found), ("expected", expected)):
+            gc.write_report(result, tmp_path / name)
+    assert (tmp_path / "found").read_text() == (tmp_path / "expected").read_text()
     with pytest.raises(gc.InputError, match="stayed on the cluster"):
-        result.summary()
+        pickle.loads(pickle.dumps(found)).summary()
+
+
+def test_leiden(client, monkeypatch):
+    monkeypatch.setattr("gpucomm._distributed.level.SMALL_ENTRIES", 15_000)
+    assert_same(gc.leiden(scattered(WEIGHTED, 3), client=client), gc.leiden(WEIGHTED))
+    options = {"restarts": 2, "iterations": 1}
+    assert_same(gc.leiden(karate(), client=client, **options), gc.leiden(karate(), **options))
+    with pytest.raises(ValueError, match="not offered on a cluster"):
+        gc.leiden(karate(), client=client, max_size=5)
+
+
+class SlowToSend:
+    def __reduce__(self):
+        time.sleep(1)  # several of the client's looks at the workers
+        return SlowToSend, ()
+
+
+def pass_round(shard):
+    return shard.peers.share(SlowToSend())
+
+
+def test_nothing_needs_a_transfer_to_be_quick(client):
+    workers = Workers(client)
+    with workers.holding(Shard):
+        assert list(map(type, on_all(workers, pass_round))) == [SlowToSend] * 3
+
+
+def test_an_adaptive_cluster_starts_from_nothing_and_keeps_its_workers():
+    with local_client(0) as client:
+        client.cluster.adapt(minimum=0, maximum=2, interval="200ms", wait_count=4)
+        workers = Workers(client)
+        with workers.holding(Shard):
+            time.sleep(3)  # with no other task, for much longer than an idle worker is kept
+            workers.check()
+        found = gc.louvain(scattered(PLAIN, 4), client=client)
+    assert_same(found, gc.louvain(PLAIN))  # the levels outlive the cluster
+    with pytest.raises(gc.InputError, match="client is closed"):
+        found.summary()
+
+
+def test_a_worker_that_came_back_on_its_port_is_a_clear_error():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    with local_client(1, worker_port=port) as client:
+        workers = Workers(client)
+        with pytest.raises(gc.ClusterError, match="was restarted"), workers.holding(Shard):  # noqa: PT012
+            (victim,) = client.run(os.getpid).values()
+            os.kill(victim, signal.SIGKILL)
+            time.sleep(1)
+            client.wait_for_workers(1)
+            on_all(workers, pass_round)
+
+
+def test_local_workers_get_a_gpu_each(emulated, monkeypatch):
+    made = []
+    cuda_cluster = lambda **options: made.append(options) or distributed.LocalCluster(**options, processes=False)  # noqa: E731
+    monkeypatch.setitem(sys.modules, "dask_cuda", types.SimpleNamespace(LocalCUDACluster=cuda_cluster))
+    with connect.connect(None, 2, "auto"):
+        assert [options["n_workers"] for options in made] == [2]
+    assert connect._local_cluster(2, "cpu") is distributed.LocalCluster
 
 
 def test_ctrl_c_leaves_nothing_behind(client, monkeypatch):
-    def interrupt(*_):
-        raise KeyboardInterrupt
+    looks = []
 
-    monkeypatch.setattr("gpucomm._core.progress.Progress.step", interrupt)
+    def interrupt_the_second(*_):
+        looks.append(1)
+        if len(looks) == 2:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("gpucomm._core.progress.Progress.reach", interrupt_the_second)
     with pytest.raises(KeyboardInterrupt):
-        gc.louvain(scattered(PLAIN, 4), client=client)
+        gc.leiden(scattered(PLAIN, 4), client=client, restarts=100_000, progress=True)
 
 
 def test_a_scan_equals_one_machines_and_sends_the_graph_once(client, monkeypatch):
@@ -167,11 +236,23 @@ def test_a_scan_equals_one_machines_and_sends_the_graph_once(client, monkeypatch
     found, expected = (gc.lfk_scan(karate(), runs=2, client=where) for where in (client, None))
     assert found.covers == expected.covers
     assert found.runs().equals(expected.runs())
-    assert [type(data) for data in sent] == [scan._Copy] * 3
+    assert [type(data) for data in sent] == [tasks._Copy] * 3
 
 
 def launches():
     return set(emulator.machine.launches)
+
+
+def as_cudf(frame):
+    return sys.modules["cudf"].from_pandas(frame)
+
+
+def forget_downloads():
+    emulator.machine.downloads.clear()
+
+
+def downloads():
+    return sum(emulator.machine.downloads)
 
 
 def limit_memory(size):
@@ -192,6 +273,18 @@ def test_the_cuda_primitives_run_on_shards(request, monkeypatch):
             assert all(
                 {"decide", "insert_foreign", "hook", "weigh"} <= names for names in client.run(launches).values()
             )
+            on_gpus = dd.from_map(
+                as_cudf, [WEIGHTED[:7000], WEIGHTED[7000:]], meta=WEIGHTED[:0], enforce_metadata=False
+            )
+            workers = Workers(client)
+            with workers.holding(Shard):
+                client.run(forget_downloads)
+                assert (
+                    load(workers, gc.DistributedEdges(on_gpus), "auto").counts.edges
+                    == gc.Graph.from_edgelist(WEIGHTED).n_edges
+                )
+                assert sum(client.run(downloads).values()) < 0.75 * WEIGHTED.memory_usage().sum()  # ids, and no edges
+            assert_same(gc.louvain(on_gpus, client=client, max_level=1), gc.louvain(WEIGHTED, max_level=1))
             client.run(limit_memory, 10_000)
             with pytest.raises(gc.DeviceError, match="out of memory"):
                 gc.louvain(scattered(WEIGHTED, 3), client=client, device="cuda")
@@ -199,23 +292,15 @@ def test_the_cuda_primitives_run_on_shards(request, monkeypatch):
                 assert gc.louvain(scattered(WEIGHTED, 3), client=client) == gc.louvain(WEIGHTED)
 
 
-@pytest.mark.parametrize("moment", ["loading", "moving", "aggregating", "scanning"])
+@pytest.mark.parametrize("moment", ["loading", "searching", "scanning"])
 def test_a_killed_worker_is_a_clear_error(monkeypatch, moment):
     with local_client(2) as client:
-        victims, results, steps = [min(client.run(os.getpid).values())], Workers.results, []
-        wanted = {"loading": Shard.receive, "moving": Shard.apply_and_decide, "aggregating": Shard.add_rows}.get(moment)
-        for name, position in (("each", 0), ("task", 1)):
-            method = getattr(ShardActors, name)
-            monkeypatch.setattr(
-                ShardActors,
-                name,
-                lambda self, *args, method=method, i=position: steps.append(args[i]) or method(self, *args),
-            )
+        victims, results = [min(client.run(os.getpid).values())], Workers.results
 
-        def kill_then_wait(self, *args):
-            if victims and (wanted in steps or moment == "scanning"):
+        def kill_then_wait(self, futures, watch=None):
+            if victims and (watch is not None if moment != "loading" else "run_step" in futures[0].key):
                 os.kill(victims.pop(), signal.SIGKILL)
-            return results(self, *args)
+            return results(self, futures, watch)
 
         monkeypatch.setattr(Workers, "results", kill_then_wait)
         run = (

@@ -1,10 +1,11 @@
-"""Louvain on a cluster: the same search as on one machine, over levels that the workers hold."""
+"""Louvain and Leiden on a cluster: every worker runs the same search as one machine does, on its own rows."""
 
 from __future__ import annotations
 
+import itertools
 import warnings
-from functools import partial
-from typing import Any
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,17 +14,78 @@ from gpucomm._algorithms.louvain.objective import with_vertex_weights
 from gpucomm._algorithms.louvain.search import Search
 from gpucomm._backends.cuda.runtime.gpu import GpuFullError
 from gpucomm._backends.dispatch import DEVICES
-from gpucomm._core.arrays import to_host
+from gpucomm._core.arrays import namespace, to_host
 from gpucomm._core.errors import check_choice
+from gpucomm._core.objective import Objective
 from gpucomm._core.progress import Progress
-from gpucomm._distributed.actors import start_actors
+from gpucomm._core.subgraphs import lift
+from gpucomm._core.types import Array
+from gpucomm._distributed import level
 from gpucomm._distributed.edges import DistributedEdges, is_distributed
-from gpucomm._distributed.graph import ShardedGraph, spread_out, without_edges
+from gpucomm._distributed.graph import RemoteEdges, ShardedGraph, spread_out, without_edges
 from gpucomm._distributed.loading import load
-from gpucomm._distributed.workers import Workers
-from gpucomm._graph.graph import as_graph
+from gpucomm._distributed.shard import Shard, on_all
+from gpucomm._distributed.workers import Workers, kept
+from gpucomm._graph.graph import Graph, as_graph
+from gpucomm._results.labels import rank_by_size
 from gpucomm._results.memberships import as_labels
 from gpucomm._results.partition import Partition
+
+
+class _Found(NamedTuple):
+    """All that the client gets. The levels nest, so each is a map from the one below."""
+
+    maps: list[Array]  # from the vertices to the finest level's labels, and so on
+    scores: list[list[float]]  # of each level: the modularity, and last the objective
+
+
+class _Counting(Progress):
+    def __init__(self, shard: Shard) -> None:
+        super().__init__(False, "", "")
+        self.shard = shard
+
+    def reach(self, done: int, note: str = "") -> None:
+        self.shard.sweeps = done
+
+
+def _search(
+    shard: Shard,
+    initial: Array | None,
+    settings: Settings,
+    seed: int,
+    small_entries: int,
+    iterations: int,
+    restarts: int,
+) -> _Found | None:
+    objective, csr = settings.objective, shard.csr
+    if not csr.n:
+        return _Found([np.empty(0, np.int32)], [[0.0, 0.0]])
+    graph = ShardedGraph(shard, objective, small_entries)
+    roots, groups = Hierarchy(namespace(csr.indptr).arange(csr.n, dtype=np.int32), [])
+    if csr.all_entries:
+        roots, groups = Search(graph, settings, _Counting(shard), iterations).best(initial, seed, restarts)
+    found, below = _Found([], []), None
+    for level_roots in itertools.chain(nested_levels(groups, roots, graph.components), [roots]):
+        labels = to_host(rank_by_size(level_roots)[0])
+        found.maps.append(labels if below is None else lift(labels, below, int(below.max()) + 1))
+        scores = [graph.score(level_roots, objective.modularity)]
+        found.scores.append(
+            scores if objective.name == "modularity" else [*scores, graph.score(level_roots, objective)]
+        )
+        below = labels
+    return found if shard.peers.rank == 0 else None
+
+
+def _partition(graph: Graph, objective: Objective, found: _Found, depth: int) -> Partition:
+    labels = reduce(lambda above, below: above.take(below), found.maps[depth::-1])
+    result = Partition._ranked(graph, labels, objective)
+    result.modularity, result.score = found.scores[depth][0], found.scores[depth][-1]
+    result._other_roots = lambda: (_partition(graph, objective, found, finer) for finer in range(depth))
+    return result
+
+
+def _sweeps(name: str, dask_worker: Any) -> int:
+    return getattr(kept.get((name, dask_worker.address)), "sweeps", 0)
 
 
 def on_cluster(
@@ -38,30 +100,31 @@ def on_cluster(
     restarts: int = 1,
 ) -> Partition:
     check_choice("device", device, DEVICES)
-    workers = Workers(client)
     local = None if is_distributed(data) else as_graph(data)
-    if local is not None:
-        edges = spread_out(local, len(workers))
-    else:
-        edges = data if isinstance(data, DistributedEdges) else DistributedEdges(data)
 
     def run(where: str) -> Partition:
-        with start_actors(workers) as actors, progress:
-            loaded = load(actors, edges, where)
-            graph = local or without_edges(loaded)
-            chosen = with_vertex_weights(settings, graph)
-            sharded = ShardedGraph(actors, loaded, chosen.objective)
-            labels = None if initial is None else to_host(as_labels(graph, initial)[0])
-            roots, groups = Hierarchy(np.arange(graph.n_vertices, dtype=np.int32), [])
-            if loaded.entries:
-                roots, groups = Search(sharded, chosen, progress, iterations).best(labels, seed, restarts)
-            # Nothing can be left for later, since the workers are about to forget the graph.
-            result = Partition(
-                graph, roots, chosen.objective, partial(nested_levels, groups, roots, sharded.components)
+        workers = Workers(client)
+
+        def watch(_done: int) -> None:
+            first = workers.addresses[0]
+            progress.reach(
+                workers.client.run(_sweeps, workers.name, workers=[first])[first] if progress.is_shown else 0
             )
-            for level in result.levels:
-                level._keep_scores(partial(sharded.score, to_host(level._labels)))
-            return result
+
+        if local is not None:
+            edges = spread_out(local, len(workers))
+        else:
+            edges = data if isinstance(data, DistributedEdges) else DistributedEdges(data)
+        with workers.holding(Shard), progress:
+            loaded = load(workers, edges, where)
+            graph = local or without_edges(loaded, RemoteEdges(workers.client, edges, loaded.counts))
+            chosen = with_vertex_weights(settings, graph)
+            labels = None if initial is None else to_host(as_labels(graph, initial)[0])
+            # The levels cannot be left for later: a result must stay whole after its cluster is closed.
+            found = on_all(
+                workers, _search, labels, chosen, seed, level.SMALL_ENTRIES, iterations, restarts, watch=watch
+            )
+        return _partition(graph, chosen.objective, found, len(found.maps) - 1)
 
     try:
         return run(device)
@@ -69,5 +132,5 @@ def on_cluster(
         cause = str(error)
         if device == "cuda":
             raise GpuFullError(f"{cause}; add workers, or use device='auto' or 'cpu'") from error
-    warnings.warn(f"{cause}; starting again on the CPUs", RuntimeWarning, stacklevel=3)
+    warnings.warn(f"{cause}; starting again on the CPUs", RuntimeWarning, stacklevel=4)
     return run("cpu")

@@ -85,7 +85,7 @@ def _with_enough(search: Search, found: Hierarchy, limits: Limits, apart: Array,
 
     def counts(result: Hierarchy) -> tuple[int, int]:
         sizes = to_host(backend_of(apart).count_labels(result.labels, len(apart)))
-        return np.count_nonzero(sizes), np.count_nonzero(sizes >= (limits.min_size or 1))
+        return int((sizes > 0).sum()), int((sizes >= (limits.min_size or 1)).sum())
 
     def at(resolution: float) -> Hierarchy:
         settings = replace(search.settings, objective=objective._replace(resolution=resolution))

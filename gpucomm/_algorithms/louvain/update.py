@@ -21,7 +21,7 @@ from gpucomm._results.partition import Partition
 # Local repairs slowly fall behind a fresh search, so all is subdivided once this share of vertices has changed.
 _MOST_DRIFT = 0.04
 _MOST_CHANGED = 0.2  # of one community's members, from which it is subdivided at once
-_INERTIA = 0.01  # a vertex or a group leaves its community only for a gain of this share of its edge weight
+_INERTIA = 0.015  # a vertex or a group leaves its community only for a gain of this share of its edge weight
 _WORTH_CHANGING = 3e-4  # of modularity; a result that no change has touched leaves less than this to gain
 
 

@@ -255,8 +255,8 @@ def _oddity(sample: Sample, first: Pair) -> str | None:
         relation = first.b.kind == "text" and len(first.b.counts) <= 2 < rows / 2 and first.a.form == sample[2].form
         relation &= not (first.a.is_counter and columns.names_a_key(sample.names[0]))
         if relation or (first.a.is_clock and rows > 3 and first.b.kind == sample[2].kind and not sample[2].is_flag):
-            other, what = ((0, 2), "the kind of relation") if relation else ((1, 2), "a clock")
-            return f"{sample.show(int(relation))} may be {what} ({sample.advice(other)})"
+            ends, what = ((0, 2), "the kind of relation") if relation else ((1, 2), "a clock")
+            return f"{sample.show(int(relation))} may be {what} ({sample.advice(ends)})"
     if sample.whole and rows > 2 and first.a.kind != first.b.kind and first.ids == 2 * rows:
         return "no two rows share an end there; this may be a table of vertices"
     if unnamed or rows < _TELLING_ROWS:

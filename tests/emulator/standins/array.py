@@ -107,6 +107,10 @@ class ndarray:  # noqa: N801
     def __repr__(self):
         return f"device {self._data!r}"
 
+    def __reduce__(self):
+        """Through the host, as in CuPy. It is how an array goes from one process to another."""
+        return wrap, (self._data.copy(),)
+
     def get(self):
         machine.download(self.nbytes)
         with self.device:

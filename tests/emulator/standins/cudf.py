@@ -123,8 +123,13 @@ class DataFrame(_Resident):
 
     columns = property(lambda self: self._data.columns)
 
+    def head(self, n=5):
+        return DataFrame(self._data.head(n))
+
     def __getitem__(self, name):
         with Device(self._device):
+            if isinstance(name, list):
+                return DataFrame(self._data[name])
             return Series(self._data[name])
 
 

@@ -143,7 +143,6 @@ def positions(ids: Array, columns: list[Array]) -> list[Array]:
 def symmetrise(
     n: int, pairs: Array, weights: Array | None, owned: tuple[int, int] | None = None
 ) -> tuple[Array, Array, Array | None]:
-    """For a shard, the rows outside its ``owned`` range stay empty."""
     first, last = owned or (0, n)
     counters = min(pool.threads_for(len(pairs)), 1 + len(pairs) // (2 * n + 1))  # each costs 4 bytes a vertex
     below, above = np.zeros((counters, n), np.int32), np.zeros(n, np.int32)

@@ -45,7 +45,7 @@ def _check_and_copy(
                 keep_rolled()
                 u, weight = np.int64(columns[e]), np.float64(values[e])
                 faults += (u <= before) | (u == v)
-                hashed = _mixed(_mixed(min(u, v) << 32 | max(u, v)) + float_bits(weight))
+                hashed = _mixed(_mixed(select(u > v, v << 32 | u, u << 32 | v)) + float_bits(weight))
                 balance += select(u > v, hashed, -hashed)
                 lightest, heaviest = min(lightest, float_bits(weight)), max(heaviest, float_bits(weight))
                 indices[e], before = u, u

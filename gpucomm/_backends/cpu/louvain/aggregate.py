@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from gpucomm._backends.cpu.louvain.rows import (
     STAGED_LINKS,
     Rows,
@@ -13,7 +15,8 @@ from gpucomm._backends.cpu.louvain.rows import (
     sum_directly,
     table_shift,
 )
-from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, raw, select
+from gpucomm._backends.cpu.runtime import pool
+from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, prefetch, raw, select
 from gpucomm._backends.cpu.runtime.jit import kernel
 from gpucomm._backends.cpu.runtime.pool import claim
 from gpucomm._core.types import Array
@@ -117,3 +120,31 @@ def merge_rows(
                 sums[group] = 0
             coarse.starts[group], coarse.ends[group] = start, start + count
             coarse.volumes[group] = volume
+
+
+@kernel
+def _add_rows(
+    _team: Array, _worker: int, given: tuple[Array, Array, Array], places: Array, out: tuple[Array, Array, Array]
+) -> None:
+    """``places`` starts as -1, and holds where each column last stood in the output."""
+    indptr, indices, weights, place = raw(given[0]), raw(given[1]), raw(given[2]), raw(places)
+    height, end, last = len(out[0]) - 1, 0, len(given[1]) - 1
+    for row in range(height):
+        start = end
+        for part in range(row, len(given[0]) - 1, height):
+            for e in range(indptr[part], indptr[part + 1]):
+                keep_rolled()
+                prefetch(place, indices[min(e + 16, last)])
+                is_new = place[indices[e]] < start
+                slot = select(is_new, end, place[indices[e]])
+                raw(out[2])[slot] = select(is_new, 0, raw(out[2])[slot]) + weights[e]
+                raw(out[1])[slot], place[indices[e]] = indices[e], slot
+                end += is_new
+        out[0][row + 1] = end
+
+
+def add_rows(indptr: Array, indices: Array, weights: Array, height: int, columns: int) -> tuple[Array, Array, Array]:
+    """The sum of some matrices of one height, given one below the other. Entries that cancel stay."""
+    out = np.zeros(height + 1, np.int64), np.empty_like(indices), np.empty_like(weights)
+    pool.run(_add_rows, (indptr, indices, weights), np.full(columns, -1), out, threads=1, work=len(indices))
+    return out[0], out[1][: out[0][-1]], out[2][: out[0][-1]]

@@ -24,7 +24,9 @@ def positions(ids: Array, columns: list[Array]) -> list[Array]:
     return [namespace(ids).searchsorted(ids, column).astype(np.int32) for column in columns]
 
 
-def symmetrise(n: int, pairs: Array, weights: Array | None) -> tuple[Array, Array, Array | None]:
+def symmetrise(
+    n: int, pairs: Array, weights: Array | None, owned: tuple[int, int] | None = None
+) -> tuple[Array, Array, Array | None]:
     """The rows take the very memory of the pairs, which is as large.
 
     Pair i goes to an entry of at most 2i, so writing the upper triangle in order overwrites only pairs
@@ -52,4 +54,11 @@ def symmetrise(n: int, pairs: Array, weights: Array | None) -> tuple[Array, Arra
         launch(_UNIT, "place_lower", count, keys, owners, first, weighted, count, *rows)
         launch(_UNIT, "count_filled", count, keys, count, 0, filled)
         del keys, owners
+    if owned is not None:
+        start, end = (int(indptr[bound]) for bound in owned)
+        indptr, indices, values = (
+            xp.minimum(xp.maximum(indptr, start), end) - start,
+            indices[start:end].copy(),
+            values[start:end].copy(),
+        )
     return indptr, indices, None if weights is None else values
