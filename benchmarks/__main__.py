@@ -10,16 +10,37 @@ from pathlib import Path
 import click
 
 import gpucomm as gc
-from benchmarks import gpu, gpu_counts, methods, objectives, output, scale, table1, workflow
+from benchmarks import (
+    families,
+    gpu,
+    gpu_counts,
+    methods,
+    objectives,
+    output,
+    papers,
+    restarts,
+    scale,
+    steering,
+    table1,
+    workflow,
+)
+from benchmarks import threads as threading
 from benchmarks.suite import Suite
 
 SECTIONS = {
     "louvain": methods.louvain,
+    "families": families.families,
+    "restarts": restarts.restarts,
+    "threads": threading.threads,
+    "updates": steering.updates,
+    "consensus": steering.consensus,
+    "compat": steering.compat,
     "objectives": objectives.objectives,
     "cnm": methods.cnm,
     "lfk": methods.lfk,
     "centrality": methods.centrality,
     "table1": table1.table1,
+    "papers": papers.papers,
     "reading": workflow.reading,
     "startup": workflow.startup,
     "report": workflow.report,

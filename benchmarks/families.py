@@ -26,7 +26,7 @@ def _simple(ends: Any, n: int) -> gc.Graph:
     return gc.Graph.from_edgelist({"source": ends[:, 0], "target": ends[:, 1]}, vertices=np.arange(n))
 
 
-def _nearest_neighbours(edges: int, k: int = 14) -> Made:
+def nearest_neighbours(edges: int, k: int = 14) -> Made:
     """Points around 30 centres in 8 dimensions, weighted as for single cells."""
     rng, n = np.random.default_rng(0), max(2 * k, edges // 10)
     points = 1.5 * rng.normal(size=(30, 8))[rng.integers(0, 30, n)] + rng.normal(size=(n, 8))
@@ -57,7 +57,7 @@ def _random(edges: int) -> Made:
     return _simple(np.random.default_rng(0).integers(0, n, (edges, 2)), n), None
 
 
-def _lfr(mixing: float, edges: int) -> Made:
+def lfr(mixing: float, edges: int) -> Made:
     n = max(500, 2 * edges // _MEAN_DEGREE)
     networkit.setSeed(0, False)
     generator = networkit.generators.LFRGenerator(n)
@@ -69,11 +69,11 @@ def _lfr(mixing: float, edges: int) -> Made:
 
 
 GENERATED: dict[str, Callable[[int], Made]] = {
-    "nearest neighbours": _nearest_neighbours,
+    "nearest neighbours": nearest_neighbours,
     "mesh": _mesh,
     "R-MAT": _rmat,
     "random": _random,
-    **{f"LFR {mixing}": partial(_lfr, mixing) for mixing in (0.3, 0.5, 0.7)},
+    **{f"LFR {mixing}": partial(lfr, mixing) for mixing in (0.3, 0.5, 0.7)},
 }
 
 

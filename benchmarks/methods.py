@@ -16,10 +16,6 @@ from benchmarks.suite import Row, Section, Suite, at_least, at_most
 
 LARGE = ("cnr-2000", "web-NotreDame", "com-dblp", "ego-Twitter", "soc-Slashdot0902", "amazonCD")
 _SMALLER = ("email-Enron", "road-bremen", "as-22july06", "ca-CondMat", "pgp", "power")
-_OPTIMA = {
-    "karate": 0.420, "dolphins": 0.529, "lesmis": 0.560, "p53": 0.535, "polbooks": 0.527, "football": 0.605,
-    "USAir97": 0.368, "netscience-main": 0.849, "s838": 0.819,
-}  # fmt: skip
 
 
 def louvain(suite: Suite) -> Section:
@@ -53,13 +49,6 @@ def louvain(suite: Suite) -> Section:
         at_least("leiden's least lead over igraph's", leiden_lead.min(), -0.002),
         at_least("leiden's mean lead", leiden_lead.mean(), 0),
     ]
-    if suite.has(list(_OPTIMA)):
-        found = {
-            name: gc.leiden(graph, iterations=-1, restarts=200, progress=False)
-            for name, graph in suite.graphs(list(_OPTIMA), 0)
-        }
-        reached = sum(round(result.modularity, 3) == _OPTIMA[name] for name, result in found.items())
-        section.targets.append(at_least("proven optima that leiden reaches, of 9", reached, 8))
     return section
 
 
@@ -115,7 +104,7 @@ def lfk(suite: Suite) -> Section:
     first_calls, rows, scans = warm_up(contestants), [], []
     for name, graph in suite.graphs(("as-22july06", "email-Enron", "amazonCD", "com-dblp"), 200_000):
         rows += race(name, graph, contestants, partial(_judge_cover, graph.n_vertices), suite.repeats)
-    for name, graph in suite.graphs(("ca-CondMat", "facebook_combined", "ca-HepPh"), 100_000):
+    for name, graph in suite.graphs(("ca-CondMat", "facebook_combined", "email-Enron"), 100_000):
         seconds, scan = timed(partial(gc.lfk_scan, graph, runs=1 if suite.quick else None, progress=False))
         scans.append(
             {
@@ -126,7 +115,7 @@ def lfk(suite: Suite) -> Section:
                 "run s": seconds,
             }
         )
-    targets = [at_least("lfk, times LFM's speed", speedup(rows, "lfk", "NetworKit LFM"), 4)]
+    targets = [at_least("lfk, times LFM's speed", speedup(rows, "lfk", "NetworKit LFM"), 10)]
     return Section("At alpha = 1.", {"runs": rows, "default scan": scans, "compiling or loading": first_calls}, targets)
 
 

@@ -1,8 +1,11 @@
-"""gpucomm and its peers as contestants. Each peer runs with its own defaults."""
+"""gpucomm and its peers as contestants. Each peer runs with its own defaults, but every Leiden with two iterations."""
 
 from __future__ import annotations
 
+import importlib.util
 import random
+import subprocess
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +19,14 @@ import gpucomm as gc
 from benchmarks.measure import Contestant
 from gpucomm._core.subgraphs import edge_arrays
 from gpucomm._interop import cugraph_peer
+
+
+def works(module: str) -> bool:
+    """For an optional peer. One that was built for another processor crashes as it is imported."""
+    return (
+        importlib.util.find_spec(module) is not None
+        and not subprocess.run([sys.executable, "-c", f"import {module}"], check=False).returncode
+    )
 
 
 def _ends(graph: gc.Graph) -> tuple[Any, Any]:
@@ -96,6 +107,13 @@ def modularity_methods() -> dict[str, Contestant]:
             _as_scipy, lambda matrix, _: sknetwork.clustering.Louvain().fit_predict(matrix), np.asarray
         ),
     }
+    if works("cluster_libreville"):
+        leiden = importlib.import_module("cluster_libreville").leiden
+        contestants["libreville Leiden"] = Contestant(
+            gc.Graph.to_scipy,
+            lambda matrix, seed: leiden(matrix, seed=seed, n_iterations=2, threads=gc.get_threads()),
+            np.asarray,
+        )
     return contestants | (on_the_gpu() if cugraph_peer.available() else {})
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,13 @@ from benchmarks.measure import in_fresh_process, memory, reset_peak, timed, veri
 from benchmarks.suite import Row, Section, Suite, at_most
 
 _ROWS_A_FILE = 1_000_000
+# Edges, mean degree, workers and methods. The memory model is fitted to the first three.
+_CLUSTER_RUNS: list[tuple[int, int, int, list[Any]]] = [
+    (12_500_000, 8, 3, [gc.louvain]),
+    (25_000_000, 80, 4, [gc.louvain]),
+    (50_000_000, 20, 2, [gc.louvain]),
+    (100_000_000, 10, 2, [gc.louvain, gc.leiden]),
+]
 _WARM_UP_EDGES = 250_000  # enough to load all the compiled code
 
 
@@ -37,11 +45,11 @@ def _digest(result: gc.Partition) -> str:
     return hashlib.sha256(result.labels.tobytes()).hexdigest()
 
 
-def _one_process(folder: Path, warm_up: Path) -> Row:
-    gc.louvain(gc.read_graph(warm_up), device="cpu")
+def _one_process(folder: Path, warm_up: Path, method: Any = gc.louvain) -> Row:
+    method(gc.read_graph(warm_up), device="cpu")
     idle = reset_peak()
     reading, graph = timed(gc.read_graph, folder)
-    clustering, result = timed(lambda: gc.louvain(graph, device="cpu", progress=False))
+    clustering, result = timed(lambda: method(graph, device="cpu", progress=False))
     found = {"modularity": result.modularity, "labels": _digest(result)}
     return found | {"read s": reading, "louvain s": clustering, "peak": memory("VmHWM"), "idle": idle}
 
@@ -78,12 +86,15 @@ def scale(suite: Suite) -> Section:
                 row |= {"PLM ns/edge": seconds / edges * 1e9, "PLM modularity": score}
             rows.append(row)
     note = "Power-law graphs of mean degree 20, from Parquet to labels. The peak is the whole process's."
-    return Section(
-        note, {"sizes": rows}, [at_most("peak bytes an edge at the largest", rows[-1]["peak bytes/edge"], 64)]
-    )
+    growth = rows[-1]["louvain ns/edge"] / rows[max(0, len(rows) - 2)]["louvain ns/edge"]
+    targets = [
+        at_most("peak bytes an edge at the largest", rows[-1]["peak bytes/edge"], 64),
+        at_most("time an edge, over that at a tenth of the size", growth, 1.7),
+    ]
+    return Section(note, {"sizes": rows}, targets)
 
 
-def _on_cluster(folder: Path, warm_up: Path, workers: int) -> Row:
+def _on_cluster(folder: Path, warm_up: Path, workers: int, method: Any) -> Row:
     import psutil
 
     from gpucomm._distributed.connect import connect, open_parquet
@@ -94,7 +105,7 @@ def _on_cluster(folder: Path, warm_up: Path, workers: int) -> Row:
     with connect(None, workers) as client:
 
         def run(path: Path) -> Any:
-            return gc.louvain(open_parquet(str(path)), client=client, device="cpu", progress=False)
+            return method(open_parquet(str(path)), client=client, device="cpu", progress=False)
 
         run(warm_up)
         idle, own_idle, sent = client.run(reset_peak), reset_peak(), loopback()
@@ -114,24 +125,47 @@ def _model(m: int, n: int, workers: int) -> dict[str, float]:
     return {"worker": 30 * m / workers + 55 * n, "client": 160 * n, "traffic": 8 * m + 300 * n * workers}
 
 
+def _compare(edges: int, mean_degree: int, workers: int, methods: list[Any], warm_up: int) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, small = Path(scratch, "edges"), Path(scratch, "small")
+        _generate(warm_up, small)
+        vertices = in_fresh_process(_generate, edges, folder, mean_degree)
+        for method in methods:
+            single = in_fresh_process(_one_process, folder, small, method)
+            spread = in_fresh_process(_on_cluster, folder, small, workers, method)
+            verify(single["labels"] == spread["labels"], "the cluster's labels differ")
+            row = {"method": method.__name__, "edges": edges, "vertices": vertices, "workers": workers}
+            row |= {"one process s": single["read s"] + single["louvain s"], "cluster s": spread["seconds"]}
+            row["one process MB"] = (single["peak"] - single["idle"]) / 1e6
+            for name, predicted in _model(edges, vertices, workers).items():
+                row |= {f"{name} MB": spread[name] / 1e6, f"{name}, model": predicted / 1e6}
+            yield row
+
+
 def cluster(suite: Suite) -> Section:
-    times: list[Row] = []
-    sizes: list[Row] = []
-    runs = [(20_000, 20, 2)] if suite.quick else [(12_500_000, 8, 3), (25_000_000, 80, 2), (50_000_000, 20, 4)]
-    for edges, mean_degree, workers in runs:
-        with tempfile.TemporaryDirectory() as scratch:
-            folder, small = Path(scratch, "edges"), Path(scratch, "small")
-            _generate(_WARM_UP_EDGES // (50 if suite.quick else 1), small)
-            vertices = in_fresh_process(_generate, edges, folder, mean_degree)
-            single = in_fresh_process(_one_process, folder, small)
-            spread = in_fresh_process(_on_cluster, folder, small, workers)
-        verify(single["labels"] == spread["labels"], "the cluster's labels differ")
-        run = {"edges": edges, "vertices": vertices, "workers": workers}
-        times.append(run | {"one process s": single["read s"] + single["louvain s"], "cluster s": spread["seconds"]})
-        sizes.append(run | {"one process MB": (single["peak"] - single["idle"]) / 1e6})
-        for name, predicted in _model(edges, vertices, workers).items():
-            sizes[-1] |= {f"{name} MB": spread[name] / 1e6, f"{name}, model": predicted / 1e6}
+    runs = [(20_000, 20, 2, [gc.louvain])] if suite.quick else _CLUSTER_RUNS
+    rows = [row for run in runs for row in _compare(*run, _WARM_UP_EDGES // (50 if suite.quick else 1))]
+    fitted, unseen = rows[0 if suite.quick else 2], rows[0 if suite.quick else 3]
+    targets = [
+        at_most(
+            "the cluster's time over one process's, at 50 million edges",
+            fitted["cluster s"] / fitted["one process s"],
+            2,
+        ),
+        at_most("the client's bytes a vertex there", 1e6 * fitted["client MB"] / fitted["vertices"], 40),
+        at_most(
+            "a worker's peak over the single process's, with 4 workers",
+            rows[len(rows) > 1]["worker MB"] / rows[len(rows) > 1]["one process MB"],
+            0.5,
+        ),
+        *(
+            at_most(
+                f"the model's error on a run that it was not fitted to: {name}",
+                abs(unseen[f"{name}, model"] / unseen[f"{name} MB"] - 1),
+                0.2,
+            )
+            for name in ("worker", "client", "traffic")
+        ),
+    ]
     note = "Local workers. Memory is the peak above idle: of the fullest worker, and of the client with its scheduler."
-    share = sizes[-1]["worker MB"] / sizes[-1]["one process MB"]
-    target = at_most("a worker's peak over the single process's", share, 0.5)
-    return Section(note, {"time": times, "memory and traffic": sizes}, [target])
+    return Section(note, {"runs": rows}, targets)

@@ -11,9 +11,9 @@ import gpucomm as gc
 from benchmarks.suite import Section, Suite
 
 
-def _run(graph: gc.Graph, method: str) -> gc.Partition:
+def run(graph: gc.Graph, method: str, restarts: int = 200) -> gc.Partition:
     if method == "optimum":
-        return gc.leiden(graph, iterations=-1, restarts=200, progress=False)
+        return gc.leiden(graph, restarts=restarts, progress=False)
     return gc.louvain(graph) if method == "louvain" else gc.centrality_clustering(graph, centrality=method)
 
 
@@ -28,7 +28,7 @@ def table1(suite: Suite) -> Section:
     )
     rows = []
     for row in published[published["graph"].isin(graphs)].to_dict("records"):
-        figures = gc.quality(graphs[row["graph"]], _run(graphs[row["graph"]], row["method"]))
+        figures = gc.quality(graphs[row["graph"]], run(graphs[row["graph"]], row["method"], 4 if suite.quick else 200))
         digits = {"n_communities": 0, "modularity": 3}
         rows.append(row | {name: f"{value:.{digits.get(name, 2)}f} ({row[name]})" for name, value in figures.items()})
     return Section(

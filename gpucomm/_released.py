@@ -75,7 +75,7 @@ def _cover(old: State) -> State:
 
 def _scan(old: State) -> State:
     peaks = [peak._asdict() for peak in old["_peaks"]]
-    return {"graph": old["_graph"], "peaks": peaks, "runs": old["_runs"], "skipped": old["_skipped"]}
+    return {"graph": old["_graph"], "peaks": peaks, "runs": old["_runs"], "skipped": old["_skipped"], "structure": None}
 
 
 _OLD_NAMES: dict[str, dict[str, Any]] = {

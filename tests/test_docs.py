@@ -30,6 +30,8 @@ def _beside_the_examples(tmp_path, monkeypatch):
 
 @having(">>>")
 def test_python_examples(name, request):
+    if "import scanpy" in PAGES[name].read_text():
+        pytest.importorskip("scanpy")
     if "import cudf" in PAGES[name].read_text():
         request.getfixturevalue("cudf")
     outcome = doctest.testfile(str(PAGES[name]), module_relative=False, encoding="utf-8")
@@ -49,7 +51,7 @@ def test_commands(name):
 def test_every_public_name_and_signature_is_documented():
     text = PAGES["api.md"].read_text() + PAGES["results.md"].read_text()
     names = [*gc.__all__, *gc.plot.__all__, *gc.generators.__all__]
-    for kind in (gc.Graph, gc.Partition, gc.Cover, gc.Dendrogram, gc.Scan):
+    for kind in (gc.Graph, gc.Partition, gc.Cover, gc.Dendrogram, gc.Scan, gc.ResolutionScan):
         names += [name for name in vars(kind) if not name.startswith("_")]
     assert [name for name in names if not re.search(rf"[`.]{name}[`(]", text)] == []
     for name, listed in re.findall(r"(?m)^\| `([\w.]+)\((.*?)\)`", text):

@@ -14,7 +14,6 @@ import pandas as pd
 
 from gpucomm._backends.cpu import primitives as cpu
 from gpucomm._backends.dispatch import backend_of
-from gpucomm._backends.protocol import Level
 from gpucomm._backends.weights import from_sums, integer_degrees, integer_sums
 from gpucomm._core.arrays import to_host, to_memory_of
 from gpucomm._core.errors import InputError, InputWarning
@@ -23,7 +22,7 @@ from gpucomm._core.objective import Degrees, Objective, masses_of
 from gpucomm._core.subgraphs import edge_arrays, ties
 from gpucomm._core.types import DIRECTED, SIGNED, Array, Csr
 from gpucomm._distributed.edges import DistributedEdges
-from gpucomm._distributed.level import ShardedLevel
+from gpucomm._distributed.level import ShardedLevel, whole_level
 from gpucomm._distributed.loading import Loaded, load
 from gpucomm._distributed.peers import writable
 from gpucomm._distributed.shard import Counts, Shard, on_all
@@ -39,8 +38,15 @@ class ShardedGraph:
         weights, own = integer_degrees(self.csr)
         degrees = Degrees._make(None if values is None else self._joined(values, shard.owned) for values in own)
         masses = masses_of(objective, self.csr.kind, degrees, search_scale(self.csr))
-        level = backend_of(self.csr.indptr).make_level(self.csr.indptr, self.csr.indices, weights, masses, shard.owned)
-        self.level: Level = ShardedLevel(level, self.csr.all_entries, shard.peers, small_entries)
+        csr, (first, last) = self.csr, shard.owned
+        if csr.all_entries <= small_entries:
+            values = np.ones(len(csr.indices), np.int64) if weights is None else to_host(weights)
+            self.level = whole_level(
+                self.peers, (to_host(csr.indptr[first : last + 1]), to_host(csr.indices), values), masses
+            )
+        else:
+            own_rows = backend_of(csr.indptr).make_level(csr.indptr, csr.indices, weights, masses, shard.owned)
+            self.level = ShardedLevel(own_rows, csr.all_entries, self.peers, small_entries)
 
     def _joined(self, values: Array, owned: tuple[int, int]) -> Array:
         return to_memory_of(np.concatenate(self.peers.share(to_host(values[slice(*owned)]))), values)

@@ -16,6 +16,7 @@ from gpucomm._backends.cpu.runtime.pool import cut_evenly
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._backends.protocol import Level
 from gpucomm._core.arrays import to_host, to_memory_of
+from gpucomm._core.objective import Masses
 from gpucomm._core.schedule import Mode, Rule, Sweep
 from gpucomm._core.subgraphs import offsets_of
 from gpucomm._core.types import Array
@@ -65,11 +66,19 @@ class ShardedLevel:
         rows, owned = _stacked(parts), (cuts[peers.rank * rounds], cuts[(peers.rank + 1) * rounds])
         entries = peers.total(len(rows[1]))
         if entries <= self.small_entries:
-            rows, owned = _stacked(peers.share(rows)), (0, count)
-        padded = np.pad(rows[0], (owned[0], count - owned[1]), "edge"), *rows[1:]
-        indptr, indices, weights = (to_memory_of(array, groups) for array in padded)
-        own = backend.make_level(indptr, indices, weights, masses, owned)
-        return own if entries <= self.small_entries else ShardedLevel(own, entries, peers, self.small_entries)
+            return whole_level(peers, rows, masses)
+        own = _level((np.pad(rows[0], (owned[0], count - owned[1]), "edge"), *rows[1:]), masses, owned)
+        return ShardedLevel(own, entries, peers, self.small_entries)
+
+
+def whole_level(peers: Peers, rows: Rows, masses: Masses) -> Level:
+    """From each worker's own rows, on the host."""
+    return _level(_stacked(peers.share(rows)), masses, None)
+
+
+def _level(rows: Rows, masses: Masses, owned: tuple[int, int] | None) -> Level:
+    indptr, indices, weights = (to_memory_of(array, masses.first) for array in rows)
+    return backend_of(indptr).make_level(indptr, indices, weights, masses, owned)
 
 
 def drain(parts: list[Array], dtype: Any, xp: Any = np) -> Array:

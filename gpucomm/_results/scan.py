@@ -41,16 +41,30 @@ class Scan(Versioned):
     ([1.0], [(0.8, 1.0)])
     """
 
-    def __init__(self, _graph: Graph, _peaks: list[Peak], _runs: dict[str, Array], _skipped: list[float]) -> None:
+    def __init__(
+        self,
+        _graph: Graph,
+        _peaks: list[Peak],
+        _runs: dict[str, Array],
+        _skipped: list[float],
+        _structure: float | None = None,
+    ) -> None:
+        self._structure = _structure
         self._graph, self._peaks, self._runs, self._skipped = _graph, _peaks, _runs, _skipped
 
     def _to_state(self) -> State:
         peaks = [peak._asdict() for peak in self._peaks]
-        return {"graph": self._graph, "peaks": peaks, "runs": self._runs, "skipped": self._skipped}
+        return {
+            "graph": self._graph,
+            "peaks": peaks,
+            "runs": self._runs,
+            "skipped": self._skipped,
+            "structure": self._structure,
+        }
 
     def _from_state(self, state: State) -> None:
         self._graph, self._runs, self._skipped = state["graph"], state["runs"], state["skipped"]
-        self._peaks = [Peak(**peak) for peak in state["peaks"]]
+        self._peaks, self._structure = [Peak(**peak) for peak in state["peaks"]], state["structure"]
 
     @property
     def covers(self) -> list[Cover]:
@@ -59,8 +73,16 @@ class Scan(Versioned):
 
     @property
     def stability(self) -> list[float]:
-        """For each cover, the share of runs that gave it, averaged over α. Similar covers count in part."""
+        """For each cover, the share of runs that gave it, averaged over α, times ``structure``."""
         return [peak.stability for peak in self._peaks]
+
+    @property
+    def structure(self) -> float | None:
+        """Near 0 if random graphs with these degrees have as good communities, and near 1 if they clearly do not.
+
+        It is None for a scan that an earlier release saved.
+        """
+        return self._structure
 
     @property
     def alpha_ranges(self) -> list[tuple[float, float]]:
@@ -179,7 +201,8 @@ class Scan(Versioned):
         []
         """
         covers = list(enumerate(self.covers[: check_count("top", top)]))
-        return [(i, j) for i, higher in covers for j, lower in covers if i != j and higher.is_above(lower)]
+        above = [(i, j) for i, higher in covers for j, lower in covers if higher.is_above(lower)]
+        return [(i, j) for i, j in above if (j, i) not in above]  # an earlier release's covers may lie above each other
 
     def _repr_html_(self) -> str:
         table = {name: column[: notebook.ROWS] for name, column in self._table().items()}

@@ -1,4 +1,5 @@
 import functools
+import itertools
 
 import networkx as nx
 import numpy as np
@@ -7,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpucomm as gc
+from gpucomm._algorithms.lfk.noise import _rewired
 from gpucomm._core.schedule import shuffled
 from tests import naive
 from tests.support import as_sets, graphs, karate, random_edges, to_networkx
@@ -100,3 +102,38 @@ def test_a_default_scan_stops_where_communities_swallow_the_graph():
     assert 0.5 in scan.skipped_alphas
     assert max(scan.skipped_alphas) < scan.runs()["alpha"].min()
     assert np.unique(gc.lfk_scan(graph, alphas=[0.5], runs=1).runs()["alpha"]).tolist() == [0.5]
+
+
+@given(graphs(12), st.integers(0, 99))
+def test_a_scans_hierarchy_has_no_cycle(graph, seed):
+    scan = gc.lfk_scan(graph, alphas=[0.7, 0.9, 1.1, 1.4, 1.9], runs=3, seed=seed)
+    above = [(i, j) for (i, a), (j, b) in itertools.permutations(enumerate(scan.covers), 2) if a.is_above(b)]
+    assert nx.is_directed_acyclic_graph(nx.DiGraph(above))
+    assert sorted(scan.hierarchy(len(scan.covers) + 1)) == sorted(above)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sparse_random_graph_scores_far_below_karate(seed):
+    scan = gc.lfk_scan(nx.gnm_random_graph(100, 150, seed=seed), runs=2)
+    assert scan.stability[0] < karate_scan().stability[0] / 5
+    assert scan.structure < 0.1 < 0.7 < karate_scan().structure
+
+
+def test_rewiring_keeps_degrees_and_little_else():
+    ends = karate().to_frame().to_numpy().T
+    rewired = nx.Graph(_rewired(ends, 0).T.tolist())
+    assert dict(rewired.degree) == dict(nx.karate_club_graph().degree)
+    assert len(nx.intersection(rewired, nx.karate_club_graph()).edges) < 45
+
+
+@given(graphs(12), st.sampled_from([0.8, 1.0, 1.3]))
+def test_a_community_that_goes_on_from_another_cannot_be_bettered(graph, alpha):
+    start = gc.lfk(graph, alpha=alpha + 0.3)._found
+    start, seeds = start.members[: start.sizes[0]], np.arange(graph.n_vertices, dtype=np.int32)
+    found, twin = natural.cover(natural.adjacency_of(graph._csr), seeds, alpha, start=start), to_networkx(graph)
+    members, seed = set(graph.vertices[found.members[: found.sizes[0]]].tolist()), graph.vertices[start.min()]
+    steps = (members | nx.node_boundary(twin, members)) - {seed}
+    assert all(
+        naive.fitness(twin, members ^ {v}, alpha) <= naive.fitness(twin, members, alpha) * (1 + 1e-9) for v in steps
+    )
+    assert set(found.members) == set(seeds)

@@ -108,3 +108,12 @@ def test_a_graph_without_local_structure_is_not_left_in_small_pieces():
     graph = nx.barabasi_albert_graph(30_000, 4, seed=0)
     theirs = igraph.Graph.from_networkx(graph).community_leiden("modularity", n_iterations=1).modularity
     assert gc.louvain(graph).modularity > theirs
+
+
+def test_recombining_passes_the_best_of_as_many_runs():
+    graph = gc.Graph.from_edgelist(random_edges(300, 700, 0))
+    assert gc.leiden(graph, restarts=12).modularity > max(gc.leiden(graph, seed=seed).modularity for seed in range(24))
+
+
+def test_a_dense_graph_is_not_left_in_small_pieces():
+    assert gc.louvain(real("wiki-squirrel")).modularity > 0.403  # igraph's Leiden has 0.404

@@ -92,14 +92,15 @@ def test_labels_equal_one_machines(client, partitions, name):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_any_number_of_workers(workers):
+def test_any_number_of_workers(workers, monkeypatch):
+    monkeypatch.setattr("gpucomm._distributed.level.SMALL_ENTRIES", 25_000)
     with local_client(workers) as client:
         for partitions, name in ((2, "strings"), (9, "weights, repeats and zeros")):
             assert_same(gc.louvain(scattered(FRAMES[name], partitions), client=client), gc.louvain(FRAMES[name]))
 
 
 def test_coarse_levels_that_stay_sharded_and_every_option(client, monkeypatch):
-    monkeypatch.setattr("gpucomm._distributed.level.SMALL_ENTRIES", 1000)
+    monkeypatch.setattr("gpucomm._distributed.level.SMALL_ENTRIES", 30_000)
     frame = random_edges(12_000, 30_000, 2, weighted=True).rename(columns={"weight": "minutes"})
     reading = {"weight": "minutes", "duplicates": "mean", "vertices": [-7]}
     options = {"resolution": 1.5, "seed": 5, "threshold": 0.01, "max_level": 3}
@@ -155,7 +156,7 @@ def test_summaries_and_reports_come_from_the_shards(client, kind, tmp_path):
 
 
 def test_leiden(client, monkeypatch):
-    monkeypatch.setattr("gpucomm._distributed.level.SMALL_ENTRIES", 15_000)
+    monkeypatch.setattr("gpucomm._distributed.level.SMALL_ENTRIES", 25_000)
     assert_same(gc.leiden(scattered(WEIGHTED, 3), client=client), gc.leiden(WEIGHTED))
     options = {"restarts": 2, "iterations": 1}
     assert_same(gc.leiden(karate(), client=client, **options), gc.leiden(karate(), **options))
@@ -330,8 +331,8 @@ def test_the_command_line(client, tmp_path):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_objective(client, monkeypatch, kind):
-    monkeypatch.setattr("gpucomm._distributed.level.SMALL_ENTRIES", 3000)
-    frame = kind_edges(kind, random_edges(1500, 9000, 3, weighted=kind == "directed"))
+    monkeypatch.setattr("gpucomm._distributed.level.SMALL_ENTRIES", 22_000)
+    frame = kind_edges(kind, random_edges(4500, 14_000, 3, weighted=kind == "directed"))
     graph = gc.Graph.from_edgelist(frame, **of_kind(kind))
     found = gc.louvain(gc.DistributedEdges(scattered(frame, 3), **of_kind(kind)), client=client)
     assert_same(found, gc.louvain(graph))

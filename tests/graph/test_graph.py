@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import gpucomm as gc
+from gpucomm._backends.cpu.graph.symmetric import take_over
 from tests.support import GRAPH_T, edge_rows, edges_of, python, random_edges, same_graph
 
 build = gc.Graph.from_edgelist
@@ -176,3 +177,39 @@ def test_the_short_cuts_for_long_columns_change_nothing(monkeypatch, spread, wei
     fast = build(frame)
     monkeypatch.setattr("gpucomm._backends.cpu.graph.packing.KERNEL_ROWS", 10**9)
     assert same_graph(fast, build(frame))
+
+
+def large_matrix(weighted):
+    frame = random_edges(9000, 60_000, 0, weighted=weighted).query("source != target")
+    return gc.Graph.from_edgelist(frame).to_scipy()
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("change", ["none", "weight", "mirror", "order", "diagonal", "zero", "rare weight"])
+def test_a_symmetric_matrix_is_taken_over_only_if_it_is_one(weighted, change):
+    matrix = large_matrix(weighted)
+    if change in ("weight", "zero"):
+        matrix.data[777] *= 3 * (change == "weight")
+    elif change == "mirror":
+        matrix.indices[-1] += 1
+    elif change == "order":
+        matrix.indices[:2], matrix.data[:2] = matrix.indices[1::-1].copy(), matrix.data[1::-1].copy()
+    elif change != "none":
+        other = 0 if change == "diagonal" else matrix.indices[1]
+        matrix = matrix + sparse.csr_array(([2.0, 2.0], ([0, other], [other, 0])), matrix.shape)
+    assert (take_over(matrix.indptr, matrix.indices, matrix.data) is not None) == (change in ("none", "rare weight"))
+    found, expected = gc.Graph.from_adjacency(matrix), gc.Graph.from_adjacency(matrix.tocoo())
+    matrix.data[:] = matrix.indices[:] = 0  # the graph has copies
+    assert all(np.array_equal(ours, theirs) for ours, theirs in zip(found._csr, expected._csr, strict=True))
+    assert found.notes == expected.notes
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_long_tables_are_sorted_in_parts(weighted):
+    gc.set_threads(3)
+    frame = random_edges(3000, 1_200_000, 0, weighted=weighted).query("source != target")
+    upper = sparse.csr_array((frame.get("weight", np.ones(len(frame))), (frame["source"], frame["target"])))
+    assert (
+        abs(gc.Graph.from_edgelist(frame).to_scipy() - (upper + upper.T if weighted else (upper + upper.T) > 0)).max()
+        < 1e-12
+    )

@@ -20,9 +20,17 @@ def test_the_papers_covers(name, sizes, shared, nmi):
 def test_karates_scan_as_in_the_paper():
     scan = gc.lfk_scan(karate())
     counts = [cover.n_communities for cover in scan.covers[:3]]
-    assert (sorted(counts[:2]), counts[2]) == ([4, 5], 2)
+    assert (counts[0], counts[2], scan.covers[2].is_above(scan.covers[0])) == (4, 2, True)
     assert scan.alpha_ranges[2][0] <= 0.8 <= scan.alpha_ranges[2][1]
     assert scan.stability == sorted(scan.stability, reverse=True)
+
+
+def test_dolphins_scan_as_in_the_paper():
+    scan = gc.lfk_scan(real("dolphins"))
+    assert (scan.covers[0].sizes.tolist(), scan.alpha_ranges[0]) == (
+        [44, 23],
+        (0.78, 0.82),
+    )  # the paper has 0.77 to 0.82
 
 
 def test_the_two_level_benchmarks_top_covers_hold_both_levels():

@@ -23,19 +23,21 @@ def test_ring_of_cliques_as_in_the_paper():
 
 
 @pytest.mark.parametrize(("outside", "published"), [(6, 0.98), (7, 0.92), (8, 0.67)])
-def test_four_groups_as_in_the_paper(outside, published):
+@pytest.mark.parametrize("refine", [False, True])
+def test_four_groups_as_in_the_paper(outside, published, refine):
     def placed_correctly(seed):
         graph, groups = gc.generators.planted_partition(inside=16 - outside, outside=outside, seed=seed)
-        table = pd.crosstab(gc.louvain(graph).labels, groups.labels).to_numpy()
+        table = pd.crosstab(gc.louvain(graph, refine=refine).labels, groups.labels).to_numpy()
         return table[linear_sum_assignment(table, maximize=True)].sum() / 128
 
     assert np.mean([placed_correctly(seed) for seed in range(50)]) >= published - 0.005
 
 
 @pytest.mark.parametrize("k3", [10, 25, 35])
-def test_two_level_benchmark_as_in_the_paper(k3):
+@pytest.mark.parametrize("refine", [False, True])
+def test_two_level_benchmark_as_in_the_paper(k3, refine):
     planted = [gc.generators.two_level(k3=k3, seed=seed) for seed in range(5)]
-    assert np.mean([gc.nmi(gc.louvain(graph), groups) for graph, groups in planted]) > 0.97
+    assert np.mean([gc.nmi(gc.louvain(graph, refine=refine), groups) for graph, groups in planted]) > 0.97
 
 
 def test_web_graph_as_in_the_paper():
@@ -43,6 +45,5 @@ def test_web_graph_as_in_the_paper():
 
 
 def test_proven_optima_are_reached_and_never_passed():
-    found = {name: round(gc.leiden(real(name), iterations=-1, restarts=200).modularity, 3) for name in OPTIMA}
-    assert all(found[name] <= OPTIMA[name] for name in OPTIMA)
-    assert sum(found[name] == OPTIMA[name] for name in OPTIMA) >= 8, found
+    found = {name: gc.leiden(real(name), restarts=200 if name == "s838" else 24).modularity for name in OPTIMA}
+    assert {name: round(score, 3) for name, score in found.items()} == OPTIMA

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from gpucomm._algorithms.lfk.cover import check_alpha
+from gpucomm._algorithms.lfk.noise import structure
 from gpucomm._algorithms.lfk.stability import Tally, is_giant
 from gpucomm._backends.cpu.lfk import natural
 from gpucomm._backends.cpu.lfk.natural import CoverArrays
@@ -29,20 +30,24 @@ _SMALL_ENTRIES = 20_000  # up to here the fine scan takes about a second
 _FINE_SCAN, _COARSE_SCAN = (2, 10), (5, 3)  # the step of α in hundredths, and the runs at each
 # A default run is given up after this many passes over the graph, but never within a moment's work.
 _MOST_PASSES, _FREE_WORK = 200, 5_000_000
-_ALPHAS_AT_ONCE = 4  # between looks at the cost; fixed, so that threads do not change the result
+_LARGE_SHARE = 0.25  # of the vertices: a community this large goes on from the last α, as the paper suggests
+_ALPHAS_AT_ONCE = 2  # between looks at the cost; fixed, so that threads do not change the result
 
 
 class Task(NamedTuple):
     alpha: float
     seed: int
     most_work: int
+    start: Array | None
 
 
 Runner = Callable[[list[Task], Callable[[int], None]], list[CoverArrays | None]]
 
 
-def run_task(csr: Csr, cancel: Array, alpha: float, seed: int, most_work: int) -> CoverArrays | None:
-    return natural.cover(natural.adjacency_of(csr), shuffled(csr.n, seed), alpha, most_work, team=cancel)
+def run_task(
+    csr: Csr, cancel: Array, alpha: float, seed: int, most_work: int, start: Array | None
+) -> CoverArrays | None:
+    return natural.cover(natural.adjacency_of(csr), shuffled(csr.n, seed), alpha, most_work, team=cancel, start=start)
 
 
 @contextlib.contextmanager
@@ -110,11 +115,17 @@ def lfk_scan(
 
         runners = on_workers(client, csr, run_task)
 
-    def tasks(chosen: Iterable[float], first: int) -> list[Task]:
+    starts: dict[float, list[Array]] = {}  # by α: the large communities that its runs found
+
+    def tasks(chosen: Iterable[float], numbers: range) -> list[Task]:
+        def start(alpha: float, run: int) -> Array | None:
+            found = starts.get(min((higher for higher in starts if higher > alpha), default=0.0))
+            return found[run % len(found)] if found else None
+
         return [
-            Task(alpha, derive(seed, round(alpha * 1e9), run), most_work)
+            Task(alpha, derive(seed, round(alpha * 1e9), run), most_work, start(alpha, run))
             for alpha in chosen
-            for run in range(first, first + runs)
+            for run in numbers
         ]
 
     tally = Tally(graph)
@@ -125,17 +136,17 @@ def lfk_scan(
             found = runner(batch, lambda done: bar.reach(before + done))
             for task, cover in zip(batch, found, strict=True):
                 tally.add(task.alpha, cover)
+                if cover is not None and not small and cover.sizes.max() >= _LARGE_SHARE * csr.n:
+                    first = int(cover.sizes[: cover.sizes.argmax()].sum())
+                    starts.setdefault(task.alpha, []).append(cover.members[first : first + cover.sizes.max()].copy())
             bar.reach(len(tally.runs))
             return any(cover is not None and not is_giant(cover, csr.n) for cover in found[-runs:])
 
         step = len(values) if small or alphas is not None else _ALPHAS_AT_ONCE
         for start in range(0, len(values), step):
-            if not record(tasks(values[start : start + step], 0)):
+            if not record(tasks(values[start : start + step], range(runs))):
                 break
         peaks = tally.peaks()[:_EXTRA_PEAKS]
-        record(
-            tasks(
-                sorted({alpha for _, covers in peaks for cover in covers for alpha in cover.alphas}, reverse=True), runs
-            )
-        )
-    return tally.result(values)
+        again = sorted({alpha for _, covers in peaks for cover in covers for alpha in cover.alphas}, reverse=True)
+        record(tasks(again, range(runs, runs + (runs if small else 1))))  # a large graph's runs differ little
+    return tally.result(values, structure(csr, seed))

@@ -8,6 +8,7 @@ own, and peaks are picked by that support.
 from __future__ import annotations
 
 import hashlib
+import itertools
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,7 +16,8 @@ from functools import cached_property
 import numpy as np
 
 from gpucomm._backends.cpu.lfk.natural import CoverArrays
-from gpucomm._backends.cpu.lfk.similarity import CoverIndex, index_cover, similarity
+from gpucomm._backends.cpu.lfk.similarity import CoverIndex, index_cover, outermost, similarity
+from gpucomm._backends.cpu.runtime import pool
 from gpucomm._core.types import Array
 from gpucomm._graph.graph import Graph
 from gpucomm._results.cover import Cover
@@ -36,6 +38,7 @@ class _Distinct:
 
     cover: Cover
     alphas: list[float] = field(default_factory=list)
+    fragmented: int = 0  # how many of those runs were
 
     @cached_property
     def index(self) -> CoverIndex:
@@ -46,9 +49,10 @@ def is_giant(found: CoverArrays, n: int) -> bool:
     return len(found.sizes) < 2 or found.sizes.max() >= _GIANT_SHARE * n
 
 
-def _is_fragmented(cover: Cover) -> bool:
+def _is_fragmented(found: CoverArrays) -> bool:
     """Large α breaks any graph, a random one too, into the same few pairs and triples."""
-    return cover._found.sizes.mean() < _FRAGMENT_SIZE and cover.mean_fitness < _FRAGMENT_FITNESS
+    fitness = found.inner / found.total.clip(min=1)
+    return len(fitness) > 0 and bool(found.sizes.mean() < _FRAGMENT_SIZE and fitness.mean() < _FRAGMENT_FITNESS)
 
 
 def _fingerprint(found: CoverArrays) -> bytes:
@@ -70,10 +74,12 @@ class Tally:
     def add(self, alpha: float, found: CoverArrays | None) -> None:
         self.tried[alpha] += 1
         if found is not None:
+            is_fragmented, found = _is_fragmented(found), outermost(found, self.graph.n_vertices)
             key = _fingerprint(found)
             if key not in self.covers:
                 self.covers[key] = _Distinct(Cover(self.graph, found, alpha))
             self.covers[key].alphas.append(alpha)
+            self.covers[key].fragmented += is_fragmented
             self.runs.append((alpha, self.covers[key]))
 
     def _weights(self) -> dict[float, float]:
@@ -81,19 +87,21 @@ class Tally:
         scanned = {alpha for alpha, _ in self.runs}
         return {alpha: 1 / self.tried[alpha] / len(scanned) for alpha in scanned}
 
-    def _similarity(self, a: _Distinct, b: _Distinct) -> float:
-        if (a, b) not in self.similarities:
-            self.similarities[a, b] = self.similarities[b, a] = similarity(a.index, b.index)
-        return self.similarities[a, b]
-
     def _compare(self, covers: list[_Distinct]) -> Array:
         """All similarities among covers in order of size; very unequal sizes count as unlike."""
-        similar = np.eye(len(covers))
-        for i, a in enumerate(covers):
-            for j in range(i + 1, len(covers)):
-                if len(covers[j].index.offsets) > _SIZE_RATIO * len(a.index.offsets) + 1:
-                    break
-                similar[i, j] = similar[j, i] = self._similarity(a, covers[j])
+        pairs = [
+            (a, b)
+            for a, b in itertools.combinations(covers, 2)
+            if len(b.index.offsets) <= _SIZE_RATIO * len(a.index.offsets) + 1
+        ]
+        new = [pair for pair in pairs if pair not in self.similarities]
+        for (a, b), value in zip(
+            new, pool.map_tasks(lambda _, pair: similarity(pair[0].index, pair[1].index), new), strict=True
+        ):
+            self.similarities[a, b] = self.similarities[b, a] = value
+        similar, places = np.eye(len(covers)), {cover: place for place, cover in enumerate(covers)}
+        for a, b in pairs:
+            similar[places[a], places[b]] = similar[places[b], places[a]] = self.similarities[a, b]
         return similar
 
     def peaks(self) -> list[tuple[Peak, list[_Distinct]]]:
@@ -101,7 +109,7 @@ class Tally:
         covers = [
             distinct for distinct in self.covers.values() if not is_giant(distinct.cover._found, self.graph.n_vertices)
         ]
-        covers = [distinct for distinct in covers if not _is_fragmented(distinct.cover)] or covers
+        covers = [distinct for distinct in covers if 2 * distinct.fragmented < len(distinct.alphas)] or covers
         covers.sort(key=lambda distinct: len(distinct.index.offsets))
         repeats = sum(len(distinct.alphas) for distinct in covers if len(distinct.alphas) > 1)
         exact = repeats > _MOSTLY_REPEATS * sum(len(distinct.alphas) for distinct in covers)
@@ -122,7 +130,7 @@ class Tally:
             support -= backing[:, members].sum(axis=1)
         return peaks
 
-    def result(self, planned: list[float]) -> Scan:
+    def result(self, planned: list[float], structure: float) -> Scan:
         peaks, weights = self.peaks(), self._weights()
         ranks = {distinct: rank for rank, (_, covers) in enumerate(peaks) for distinct in covers}
         runs = sorted(self.runs, key=lambda run: run[0])
@@ -131,4 +139,5 @@ class Tally:
             table[name] = np.array([getattr(distinct.cover, name) for _, distinct in runs])
         table["rank"] = np.array([ranks.get(distinct, -1) for _, distinct in runs], int)
         table["weight"] = np.array([weights[alpha] for alpha, _ in runs], float)
-        return Scan(self.graph, [peak for peak, _ in peaks], table, sorted(set(planned) - set(weights)))
+        scaled = [peak._replace(stability=structure * peak.stability) for peak, _ in peaks]
+        return Scan(self.graph, scaled, table, sorted(set(planned) - set(weights)), structure)

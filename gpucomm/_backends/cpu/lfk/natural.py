@@ -107,11 +107,14 @@ def _tell_neighbours(graph: Adjacency, frontier: Frontier, v: int, side: int) ->
 
 @subroutine
 def _grow(
-    team: Array, graph: Adjacency, frontier: Frontier, seed: int, alpha: float, allowance: int
+    team: Array, graph: Adjacency, frontier: Frontier, seed: int, alpha: float, allowance: int, head: Array
 ) -> tuple[int, int, int]:
-    """Leave the seed's natural community in the frontier. Returns its two degrees and the work."""
+    """Leave the seed's natural community in the frontier. Returns its two degrees and the work.
+
+    It starts with the ``head``, which does not hold the seed.
+    """
     position, side = _meet(graph, frontier, seed), ADD
-    inner = total = work = 0
+    inner = total = work = taken = 0
     while position and work <= allowance and not cancelled(team):
         slot, sign = frontier.slots[position], 1 - 2 * side
         inner += sign * slot.inner
@@ -120,6 +123,11 @@ def _grow(
         if slot.state != SEED:
             frontiers.offer(frontier, position, 1 - side)
         work += 8 + _tell_neighbours(graph, frontier, slot.vertex, side)
+        if taken < len(head):
+            position = np.int64(frontier.slot_of[head[taken]])
+            position = position or _meet(graph, frontier, np.int64(head[taken]))
+            taken += 1
+            continue
         for side in (REMOVE, ADD):
             position = frontiers.best_change(frontier, side, inner, total, alpha)
             if position:
@@ -134,6 +142,7 @@ def _cover(
     graph: Adjacency,
     arrays: Frontier,
     seeds: Array,
+    head: Array,
     limits: tuple[float, int],
     covered: Array,
     found: CoverArrays,
@@ -149,7 +158,9 @@ def _cover(
         counts[_NEXT_SEED] += 1
         if covered[seed]:
             continue
-        inner, total, work = _grow(team, graph, frontier, seed, alpha, most_work - counts[_WORK])
+        inner, total, work = _grow(
+            team, graph, frontier, seed, alpha, most_work - counts[_WORK], head[: len(head) * (counts[_NEXT_SEED] == 1)]
+        )
         counts[_WORK] += work
         if counts[_WORK] > most_work or cancelled(team):
             return
@@ -178,12 +189,18 @@ def cover(
     *,
     watch: Callable[[int], None] | None = None,
     team: Array | None = None,
+    start: Array | None = None,
 ) -> CoverArrays | None:
     """The natural community of each seed that no earlier one covered; None if that is too much work.
 
-    With a ``team``, the caller's thread does the work and the team can cancel it.
+    With a ``team``, the caller's thread does the work and the team can cancel it. The first community grows
+    from the vertices of ``start``, if any.
     """
     n = len(graph.degrees)
+    head = np.empty(0, np.int32)
+    if start is not None:
+        first = seeds[np.isin(seeds, start).argmax()]
+        seeds, head = np.append(first, seeds), start[start != first]
     frontier = Frontier(*(_untouched_zeros(*array) for array in frontiers.frontier_layout(n)))
     covered, counts = _untouched_zeros(n, np.bool_), np.zeros(4, np.int64)
     parts: list[list[Array]] = []
@@ -195,7 +212,7 @@ def cover(
                 for size, kind in [(len(seeds), np.int64)] * 3 + [(room, np.int32), (room, np.int64)]
             )
         )
-        args = (graph, frontier, seeds, (alpha, most_work), covered, found, counts)
+        args = (graph, frontier, seeds, head, (alpha, most_work), covered, found, counts)
         if team is not None:
             _cover(team, 0, *args)
         else:

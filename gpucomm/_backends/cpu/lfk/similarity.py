@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpucomm._backends.cpu.lfk.natural import CoverArrays
 from gpucomm._backends.cpu.runtime.intrinsics import raw
 from gpucomm._backends.cpu.runtime.jit import helper, kernel
-from gpucomm._core.subgraphs import offsets_of
+from gpucomm._core.subgraphs import offsets_of, row_entries
 from gpucomm._core.types import Array
 
 _CONTAINED = 0.9  # the share of a community that lies in a larger one when it counts as inside it
@@ -43,7 +44,9 @@ def _count_shared(index: CoverIndex, members: Array, start: int, end: int, share
 
 
 @kernel
-def _fill_index(offsets: Array, members: Array, index: CoverIndex, shared: Array, met: Array) -> int:
+def _fill_index(
+    offsets: Array, members: Array, index: CoverIndex, shared: Array, met: Array, contained: float, is_kept: Array
+) -> int:
     kept = size = 0
     for community in range(len(offsets) - 1):
         start, end = offsets[community], offsets[community + 1]
@@ -51,7 +54,8 @@ def _fill_index(offsets: Array, members: Array, index: CoverIndex, shared: Array
         for k in range(_count_shared(index, raw(members), start, end, raw(shared), raw(met))):
             most = max(most, shared[met[k]])
             shared[met[k]] = 0
-        if most < _CONTAINED * (end - start):
+        is_kept[community] = most < contained * (end - start)
+        if is_kept[community]:
             for v in members[start:end]:
                 index.members[size], index.owners[size], index.earlier[size] = v, kept, index.latest[v]
                 index.latest[v] = size
@@ -63,11 +67,16 @@ def _fill_index(offsets: Array, members: Array, index: CoverIndex, shared: Array
 
 def index_cover(sizes: Array, members: Array, n: int) -> CoverIndex:
     """``sizes`` must descend."""
+    return _indexed(sizes, members, n, _CONTAINED)[0]
+
+
+def _indexed(sizes: Array, members: Array, n: int, contained: float) -> tuple[CoverIndex, Array]:
+    is_kept = np.empty(len(sizes), bool)
     lists = np.empty((3, len(members)), np.int32)
     full = CoverIndex(np.zeros(len(sizes) + 1, np.int64), lists[0], np.full(n, -1, np.int32), lists[1], lists[2])
-    kept = _fill_index(offsets_of(sizes), members, full, *np.zeros((2, len(sizes) + 1), np.int32))
+    kept = _fill_index(offsets_of(sizes), members, full, *np.zeros((2, len(sizes) + 1), np.int32), contained, is_kept)
     members, earlier, owners = lists[:, : full.offsets[kept]].copy()
-    return CoverIndex(full.offsets[: kept + 1], members, full.latest, earlier, owners)
+    return CoverIndex(full.offsets[: kept + 1], members, full.latest, earlier, owners), is_kept
 
 
 @kernel
@@ -90,3 +99,13 @@ def similarity(a: CoverIndex, b: CoverIndex) -> float:
     """The Jaccard index of each community with its best match, averaged by size over both covers."""
     shared, met = np.zeros((2, len(b.offsets)), np.int32)
     return float(_similarity(a, b, shared, met, np.zeros(len(b.offsets) - 1)))
+
+
+def outermost(found: CoverArrays, n: int) -> CoverArrays:
+    """Without the communities that lie inside another, which only the order of the seeds brings about."""
+    order = np.argsort(-found.sizes, kind="stable")
+    starts, is_kept = offsets_of(found.sizes), np.empty(len(order), bool)
+    members = found.members[row_entries(starts[order], starts[order + 1])[1]]
+    is_kept[order] = _indexed(found.sizes[order], members, n, 1.0)[1]
+    rows = np.repeat(is_kept, found.sizes)
+    return CoverArrays(*(array[is_kept] for array in found[:3]), *(array[rows] for array in found[3:]))
