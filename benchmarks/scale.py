@@ -144,7 +144,11 @@ def _compare(edges: int, mean_degree: int, workers: int, methods: list[Any], war
 
 def cluster(suite: Suite) -> Section:
     runs = [(20_000, 20, 2, [gc.louvain])] if suite.quick else _CLUSTER_RUNS
-    rows = [row for run in runs for row in _compare(*run, _WARM_UP_EDGES // (50 if suite.quick else 1))]
+    rows = [
+        row
+        for run in runs
+        for row in _compare(run[0], run[1], run[2], run[3], _WARM_UP_EDGES // (50 if suite.quick else 1))
+    ]
     fitted, unseen = rows[0 if suite.quick else 2], rows[0 if suite.quick else 3]
     targets = [
         at_most(

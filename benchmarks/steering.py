@@ -31,7 +31,7 @@ def _changed(edges: Any, share: float, rng: np.random.Generator) -> Any:
 
 
 def _follow(name: str, states: Iterable[gc.Graph]) -> Row:
-    result, kept = None, []
+    result, kept = None, list[float]()
     for graph in states:
         before, result = result, gc.leiden(graph, previous=result, progress=False)
         if before is not None:

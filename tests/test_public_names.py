@@ -38,7 +38,7 @@ def test_every_property_is_described():
 def test_parameters_and_result_are_described_and_typed(name):
     sections, signature = NumpyDocString(inspect.getdoc(NAMES[name])), inspect.signature(NAMES[name])
     parameters = {p.name: p.annotation for p in signature.parameters.values() if p.name != "self"}
-    assert [word for entry in sections["Parameters"] for word in entry.name.split(", ")] == list(parameters)
+    assert [word.lstrip("*") for entry in sections["Parameters"] for word in entry.name.split(", ")] == list(parameters)
     assert sections["Returns"]
     assert all(entry.type and entry.desc for entry in sections["Parameters"] + sections["Returns"])
     assert not {"Any", "Array", signature.empty} & {*parameters.values(), signature.return_annotation}

@@ -117,7 +117,7 @@ def leiden(**options: Any) -> None:
 @_file
 @shared.resolution
 @click.option("--runs", default=16, type=click.IntRange(1), help="How many runs vote.")
-@click.option("--min-weight", default=0.05, help="The share of its weight that an edge without a vote keeps.")
+@click.option("--min-weight", default=0.4, help="The share of its weight that an edge without a vote keeps.")
 @shared.seed
 @shared.device
 @_rest

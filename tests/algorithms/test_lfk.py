@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import gpucomm as gc
 from gpucomm._algorithms.lfk.noise import _rewired
+from gpucomm._backends.cpu.lfk import natural
 from gpucomm._core.schedule import shuffled
 from tests import naive
 from tests.support import as_sets, graphs, karate, random_edges, to_networkx

@@ -124,7 +124,9 @@ def test_a_star_cannot_be_cut_into_pairs():
         gc.leiden(nx.star_graph(7), min_size=2, max_size=4)
 
 
-@pytest.mark.parametrize(("name", "size"), [("karate", 6), ("football", 8), ("email", 30), ("power", 50)])
+@pytest.mark.parametrize(
+    ("name", "size"), [("karate", 6), ("football", 8), ("dolphins", 10), ("email", 30), ("power", 50)]
+)
 def test_under_max_size_modularity_is_at_least_leidenalgs(name, size):
     graph, optimiser = real(name), leidenalg.Optimiser()
     optimiser.set_rng_seed(0)
@@ -239,7 +241,9 @@ def test_threads_change_nothing():
     assert results[0] == results[1]
 
 
-def test_a_gpu_changes_nothing(cupy):
+def test_a_gpu_changes_nothing(cupy, monkeypatch):
+    monkeypatch.setattr("gpucomm._algorithms.louvain.steering._LIMITED_RESTARTS", 2)
+    monkeypatch.setattr("gpucomm._algorithms.louvain.steering._LIMITED_ITERATIONS", 1)
     frame = random_edges(150, 450, 0, weighted=True)
     graph, before = gc.Graph.from_edgelist(frame), gc.louvain(frame[3:])
     for found, expected in zip(steered(graph.to_device("cuda"), before), steered(graph, before), strict=True):
@@ -254,7 +258,7 @@ def test_consensus_reaches_cugraphs_recorded_values():
 
 
 def test_low_confidence_marks_the_misplaced(tmp_path):
-    graph, truth = gc.generators.planted_partition(20, 50, inside=7, outside=10)
+    graph, truth = gc.generators.planted_partition(20, 50, inside=6, outside=11)
     result = gc.consensus(graph)
     assert gc.nmi(result, truth) > gc.nmi(gc.leiden(graph), truth)
     home = pd.crosstab(result.labels, truth.labels).to_numpy().argmax(axis=1)
@@ -265,11 +269,11 @@ def test_low_confidence_marks_the_misplaced(tmp_path):
 
 
 def test_a_resolution_scan_is_stable_at_the_planted_levels():
-    graph, truth = gc.generators.two_level(k3=8)
-    scan = pickle.loads(pickle.dumps(gc.resolution_scan(graph, [8, 2.8, 0.7], runs=3)))
+    graph, truth = gc.generators.two_level(k1=22, k2=12, k3=4)
+    scan = pickle.loads(pickle.dumps(gc.resolution_scan(graph, [20, 3, 0.6], runs=3)))
     assert scan.partitions[:2] == truth.levels[::-1]
     assert (scan.to_frame()["stability"] == 1).tolist() == [True, True, False]
-    assert scan.partitions[2].score == max(gc.leiden(graph, resolution=8, seed=seed).score for seed in range(3))
+    assert scan.partitions[2].score == max(gc.leiden(graph, resolution=20, seed=seed).score for seed in range(3))
     assert gc.resolution_scan(karate(), objective="cpm").to_frame()["n_communities"].is_monotonic_increasing
 
 

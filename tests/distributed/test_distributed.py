@@ -209,7 +209,7 @@ def test_a_worker_that_came_back_on_its_port_is_a_clear_error():
 
 def test_local_workers_get_a_gpu_each(emulated, monkeypatch):
     made = []
-    cuda_cluster = lambda **options: made.append(options) or distributed.LocalCluster(**options, processes=False)  # noqa: E731
+    cuda_cluster = lambda **options: made.append(options) or distributed.LocalCluster(**options)  # noqa: E731
     monkeypatch.setitem(sys.modules, "dask_cuda", types.SimpleNamespace(LocalCUDACluster=cuda_cluster))
     with connect.connect(None, 2, "auto"):
         assert [options["n_workers"] for options in made] == [2]

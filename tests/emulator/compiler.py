@@ -28,7 +28,7 @@ _one_launch = threading.Lock()
 # Every graph's entries are numbered from here, so that an entry in 32 bits, signed or not, is out of bounds.
 # The parameters that hold such numbers, and those that they index, are known by their names.
 FIRST_ENTRY = 3 << 31
-BY_ENTRY = ("indices", "weights", "integers")
+BY_ENTRY = ("old_indices", "old_weights", "indices", "weights", "integers")
 
 
 def _gpp(*args, source=None):

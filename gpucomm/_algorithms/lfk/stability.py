@@ -52,7 +52,9 @@ def is_giant(found: CoverArrays, n: int) -> bool:
 def _is_fragmented(found: CoverArrays) -> bool:
     """Large α breaks any graph, a random one too, into the same few pairs and triples."""
     fitness = found.inner / found.total.clip(min=1)
-    return len(fitness) > 0 and bool(found.sizes.mean() < _FRAGMENT_SIZE and fitness.mean() < _FRAGMENT_FITNESS)
+    return len(fitness) > 0 and bool(
+        np.median(found.sizes) < _FRAGMENT_SIZE and np.median(fitness) <= _FRAGMENT_FITNESS
+    )
 
 
 def _fingerprint(found: CoverArrays) -> bytes:

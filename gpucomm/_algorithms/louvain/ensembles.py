@@ -98,7 +98,7 @@ def consensus(
     *,
     runs: int = 16,
     resolution: float = 1.0,
-    min_weight: float = 0.05,
+    min_weight: float = 0.4,
     seed: int = 0,
     device: str = "auto",
     progress: bool | None = None,
@@ -116,8 +116,8 @@ def consensus(
         How many runs vote.
     resolution : float, default 1.0
         Above 1 favours smaller communities, and below 1 larger ones.
-    min_weight : float, default 0.05
-        The share of its weight that an edge without a vote keeps.
+    min_weight : float, default 0.4
+        The share of its weight that an edge without a vote keeps. The paper's 0.05 finds planted groups less well.
     seed : int, default 0
         The same graph and seed give the same result on any device and number of threads.
     device : {"auto", "cpu", "cuda"}, default "auto"

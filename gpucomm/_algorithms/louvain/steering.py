@@ -29,7 +29,8 @@ from gpucomm._results.memberships import as_labels
 from gpucomm._results.numbering import NONE, number
 from gpucomm._results.partition import Partition
 
-_LIMITED_ITERATIONS = 4  # a size limit blocks many moves, so more cycles pay
+# A size limit blocks many moves, so more cycles pay, and on a small graph so do restarts.
+_LIMITED_ITERATIONS, _LIMITED_RESTARTS, _RESTARTED_ENTRIES = 4, 16, 100_000
 
 
 @dataclass(frozen=True)
@@ -166,9 +167,12 @@ class Run:
             start = self._labels(np.where(fits, homes, NONE), graph.csr)
             if self.earlier is not None and fits.all():
                 return self._search(graph, self.settings, self.iterations, start)
+        restarts = max(
+            self.restarts, min(_LIMITED_RESTARTS, graph.csr.n // 4, _RESTARTED_ENTRIES // (graph.level.entries + 1))
+        )
         iterations = self.iterations if self.iterations < 0 else max(self.iterations, _LIMITED_ITERATIONS)
         return self._searcher(graph, replace(self.settings, subdivide=True), iterations).best(
-            start, self.seed, self.restarts
+            start, self.seed, restarts
         )
 
     def _undivided(self, graph: LocalGraph, roots: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucomm._algorithms.louvain.multilevel import Hierarchy, Start, coarsen_and_refine
+from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, Start, coarsen_and_refine, move
 from gpucomm._algorithms.louvain.search import Search
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._core.arrays import move_csr, namespace, to_memory_of
@@ -22,7 +22,8 @@ from gpucomm._results.partition import Partition
 _MOST_DRIFT = 0.04
 _MOST_CHANGED = 0.2  # of one community's members, from which it is subdivided at once
 _INERTIA = 0.015  # a vertex or a group leaves its community only for a gain of this share of its edge weight
-_WORTH_CHANGING = 3e-4  # of modularity; a result that no change has touched leaves less than this to gain
+_WORTH_CHANGING = 2e-3  # of modularity; a result that no change has touched leaves less than this to gain
+_STRONG_INERTIA = 0.25  # and none of its vertices gains this share of its edge weight by moving
 
 
 def starting_labels(earlier: Earlier, n: int) -> Array:
@@ -71,13 +72,15 @@ def update(search: Search, labels: Array, changed: Array, drift: float, seed: in
         intact = (touched < _MOST_CHANGED * sizes).take(labels)
     else:
         intact, drift = xp.zeros(level.n, bool), 0.0
-    masses = level.masses
-    settings = replace(
-        search.settings, subdivide=True, inertia=_INERTIA * masses.volume**2 / max(1, int(masses.first.sum()))
-    )
+    settings = _reluctant(search, _INERTIA)
     start = Start(labels, pinned=search.pinned, unchanged=~changed, intact=intact)
     found = coarsen_and_refine(level, start, settings, derive(seed, level.entries), search.progress)
     return found._replace(labels=graph.components(found.labels)), drift
+
+
+def _reluctant(search: Search, share: float) -> Settings:
+    masses = search.graph.level.masses
+    return replace(search.settings, subdivide=True, inertia=share * masses.volume**2 / max(1, int(masses.first.sum())))
 
 
 def revisit_all(search: Search, labels: Array, has_same_vertices: bool, seed: int) -> Hierarchy:
@@ -87,4 +90,12 @@ def revisit_all(search: Search, labels: Array, has_same_vertices: bool, seed: in
         return found
     start, objective = search.scored(Hierarchy(labels, [])), search.settings.objective
     unit = 1.0 if objective.name == "modularity" else abs(start.score)
-    return found if search.graph.score(found.labels, objective) > start.score + _WORTH_CHANGING * unit else start.found
+    if search.graph.score(found.labels, objective) > start.score + _WORTH_CHANGING * unit:
+        return found
+    begin, settings = Start(labels, pinned=search.pinned), _reluctant(search, _STRONG_INERTIA)
+    return Hierarchy(
+        search.graph.components(
+            move(search.graph.level, begin, objective.resolution, settings, seed, search.progress)[0]
+        ),
+        [],
+    )
