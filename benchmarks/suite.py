@@ -80,5 +80,5 @@ class Suite:
         for name in names if self.has(names) else files:
             yield name, _plain(gc.read_graph(files[name]))
         if not files:
-            for name, make in _GENERATED.items():
+            for name, make in list(_GENERATED.items())[: 1 if self.quick else None]:
                 yield name, make(3000 if self.quick else edges)

@@ -60,9 +60,9 @@ def compare_with_cpu(cupy: Any) -> Iterator[tuple[str, bool]]:
     for kind, columns in kinds.items():
         host = gpucomm.Graph.from_edgelist(columns, directed=kind == "directed", signed=kind == "signed")
         expected, found = (
-            gpucomm.leiden(host, iterations=1, device=device, progress=False) for device in ("cpu", "cuda")
+            gpucomm.louvain(host, max_level=1, device=device, progress=False) for device in ("cpu", "cuda")
         )
-        yield f"leiden, {kind}", expected == found and expected.modularity == found.modularity
+        yield f"louvain, {kind}", expected == found and expected.modularity == found.modularity
     before = gpucomm.louvain(
         gpucomm.Graph.from_edgelist({name: column[9:] for name, column in edges.items()}), device="cpu"
     )

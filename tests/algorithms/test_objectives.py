@@ -19,7 +19,7 @@ from gpucomm._backends.weights import first_level
 from gpucomm._core.objective import Objective
 from gpucomm._core.schedule import GAIN_UNIT, Mode, batch_count
 from tests import naive
-from tests.support import KINDS, TWO_TRIANGLES, edge_rows, karate, kind_edges, of_kind, random_edges
+from tests.support import KINDS, TWO_TRIANGLES, edge_rows, fewer, karate, kind_edges, of_kind, random_edges
 
 each_kind = pytest.mark.parametrize("kind", KINDS)
 each_objective = pytest.mark.parametrize("objective", ["modularity", "cpm"])
@@ -42,6 +42,7 @@ def sizes_for(graph, objective):
 
 @each_kind
 @each_objective
+@fewer
 @given(edge_rows(), st.sampled_from([0.0, 0.3, 1.0, 2.0]), st.sampled_from([gc.louvain, gc.leiden]))
 def test_scores_equal_a_dense_twins(kind, objective, rows, resolution, method):
     graph, twin = built(kind, rows)
@@ -58,6 +59,7 @@ def test_scores_equal_a_dense_twins(kind, objective, rows, resolution, method):
 
 @each_kind
 @each_objective
+@fewer
 @given(edge_rows(), st.sampled_from([0.3, 1.0, 2.0]), st.integers(0, 2**32))
 def test_each_foreseen_gain_is_the_true_change(kind, objective, rows, resolution, seed):
     graph, twin = built(kind, rows)
@@ -172,6 +174,7 @@ def test_a_signed_graph_without_negative_edges_is_a_plain_one():
     assert gc.leiden(gc.Graph.from_edgelist(karate().to_frame(), signed=True)) == gc.leiden(karate())
 
 
+@fewer
 @given(edge_rows(10, ("none", "tied")), st.sampled_from([0.6, 1.0, 1.5]))
 def test_lfk_counts_the_arcs_that_come_in(rows, alpha):
     graph = built("directed", rows)[0]

@@ -26,7 +26,7 @@ from gpucomm._results.scan import Peak, Scan
 _SAME_PEAK = 0.8  # similarity from which a cover belongs to a peak
 _MOSTLY_REPEATS = 2 / 3  # with this share of exact repeats, they alone rank the covers, as in the paper
 _GIANT_SHARE = 0.8  # small α gives one community of nearly all vertices on any graph
-_FRAGMENT_SIZE, _FRAGMENT_FITNESS = 5, 0.5  # below a fitness of a half, most links leave a community
+_FRAGMENT_SIZE, _FRAGMENT_FITNESS = 5, 0.6  # medians: of pairs and triples that barely keep most of their links
 _SIZE_RATIO = 1.25  # covers whose numbers of communities differ more are not worth comparing
 _TIE_DIGITS = 12  # supports that differ only by rounding are tied
 _SHARPNESS = 8  # a run supports a cover by their similarity to this power, so only near copies count

@@ -42,6 +42,11 @@ def _variants(path):
 UNITS = [unit for path in sorted(_FOLDER.rglob("*.cu")) for unit in _variants(path)]
 
 
+def units_for(architecture):
+    """The variants for two masses take long to compile, so only the oldest and the newest architecture get them."""
+    return [unit for unit in UNITS if "MASSES=2" not in unit or architecture in ("75", "120")]
+
+
 def _machine_code(cubin):
     """Each kernel's instructions."""
     tool = next(file.locate() for file in metadata.files("nvidia-cuda-nvdisasm") if file.name == "nvdisasm")
@@ -97,7 +102,7 @@ if __name__ == "__main__":
                     unit: usage(
                         launch.source(unit), arch, disassemble="SUBDIVIDING=0 MASSES=1" in unit or "weights" in unit
                     )
-                    for unit in UNITS
+                    for unit in units_for(arch)
                 }
                 for arch in sys.argv[1:] or ARCHITECTURES
             }

@@ -10,7 +10,7 @@ from gpucomm._backends.cuda.runtime import launch
 from tests.emulator.compiler import kernels_of
 from tests.support import ROOT, need, python
 
-from .nvrtc import ARCHITECTURES, UNITS
+from .nvrtc import ARCHITECTURES, units_for
 
 
 @pytest.fixture(autouse=True)
@@ -32,7 +32,7 @@ def test_every_kernel_compiles_without_spills(architecture):
         assert set(kernels) == set(kernels_of(launch.source(unit)))
         assert all(used["registers"] > 0 and used["shared"] <= 48 << 10 for used in kernels.values())
         assert {name: used for name, used in kernels.items() if used["spills"] or used["stack"]} == {}, unit
-    assert list(units) == UNITS
+    assert list(units) == units_for(architecture)
 
     narrow, wide = (units[f"louvain/moves SUM={kind} SUBDIVIDING=0 MASSES=1 SIGNED=0"] for kind in ("int", "i64"))
     assert not any(used["fp64 divisions"] or used["spinning shared atomics"] for used in narrow.values())

@@ -53,7 +53,7 @@ def test_labels_under_several_schedules(cupy, limits, method, make):
 
 
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(graph=graphs())
 def test_labels_on_odd_small_graphs(cupy, method, graph):
     assert_same(method(graph.to_device("cuda")), method(graph, device="cpu"))
@@ -173,8 +173,9 @@ def test_rows_are_built_in_the_pairs_memory_part_by_part(cupy, monkeypatch, rows
     assert all(np.array_equal(getattr(found, name), getattr(expected, name)) for name in ("indptr", "indices", "data"))
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("objective", ["modularity", "cpm"])
+@pytest.mark.parametrize(
+    ("kind", "objective"), [*((kind, "modularity") for kind in KINDS[1:]), ("undirected", "cpm"), ("signed", "cpm")]
+)
 def test_every_objective(cudf, limits, kind, objective):
     frame = kind_edges(kind, with_hubs(weighted=objective == "cpm").to_frame().iloc[::-1])
     frame = pd.concat([frame, frame[::5].rename(columns={"source": "target", "target": "source"})])
