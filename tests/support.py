@@ -21,8 +21,11 @@ HOSTILE = "</script><img src=x onerror=alert(1)>"
 # The graph on which cuGraph's own tests record their values.
 GRAPH_T = [(0, 1, 0.1), (1, 3, 2.1), (1, 4, 1.1), (2, 0, 5.1), (2, 1, 3.1), (2, 3, 4.1), (3, 5, 7.2), (4, 5, 3.2)]
 TWO_TRIANGLES = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 5), (5, 3)]
-# For a slow property, or one with many parameters. The long profile still runs it at length.
-fewer = settings(max_examples=settings().max_examples // 3)
+
+
+def fewer(test):
+    """For a slow property, or one with many parameters. The long profile still runs it at length."""
+    return settings(max_examples=settings().max_examples // 3)(test)
 
 
 def need(present, reason):

@@ -12,7 +12,7 @@ import zipfile
 import pytest
 from click.testing import CliRunner
 
-from benchmarks import data, methods
+from benchmarks import data, methods, restarts
 
 GML = b"graph [ edge [ source 2 target 1 value 0.5 ] edge [ source 3 target 2 value 4 ] ]"
 
@@ -74,5 +74,5 @@ def test_it_goes_on_past_a_missing_and_a_changed_file_and_retries_only_those(dow
 
 def test_the_list_pins_and_credits_the_headline_graphs():
     rows = list(csv.DictReader(data.SOURCES.read_text(encoding="utf-8").splitlines()))
-    assert {*methods.LARGE, *methods._SMALLER, *methods._OPTIMA} <= {row["name"] for row in rows}
+    assert {*methods.LARGE, *methods._SMALLER, *restarts.OPTIMA} <= {row["name"] for row in rows}
     assert all((len(row["commit"]), len(row["sha256"])) == (40, 64) and row["credit"] for row in rows)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Peak(NamedTuple):
-    """Near-equal covers, shown by the one that was found most often, or else has fewest memberships."""
+    """Near-equal covers, shown by the one that was found often, or else is leanest and fittest."""
 
     cover: Cover
     stability: float

@@ -11,7 +11,7 @@ import hashlib
 import itertools
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from gpucomm._results.scan import Peak, Scan
 
 _SAME_PEAK = 0.8  # similarity from which a cover belongs to a peak
 _MOSTLY_REPEATS = 2 / 3  # with this share of exact repeats, they alone rank the covers, as in the paper
+_TELLING_REPEATS = 0.1  # of the runs of a peak
 _GIANT_SHARE = 0.8  # small α gives one community of nearly all vertices on any graph
 _FRAGMENT_SIZE, _FRAGMENT_FITNESS = 5, 0.6  # medians: of pairs and triples that barely keep most of their links
 _SIZE_RATIO = 1.25  # covers whose numbers of communities differ more are not worth comparing
@@ -63,6 +64,12 @@ def _fingerprint(found: CoverArrays) -> bytes:
     mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
     running = np.cumsum(mixed ^ (mixed >> np.uint64(32)))[np.cumsum(found.sizes) - 1]
     return hashlib.blake2b(np.sort(np.diff(running, prepend=np.uint64(0))).tobytes()).digest()
+
+
+def _order_of_showing(runs: int, distinct: _Distinct) -> tuple[int, float]:
+    """A peak is shown by its most repeated cover. Chance repeats do not count: then by its leanest and fittest."""
+    repeats = len(distinct.alphas) if len(distinct.alphas) >= _TELLING_REPEATS * runs else 0
+    return -repeats, -distinct.cover.mean_fitness / len(distinct.cover._found.members)
 
 
 class Tally:
@@ -125,7 +132,7 @@ class Tally:
             best = int(np.where(free, support.round(_TIE_DIGITS), -1).argmax())
             members = np.flatnonzero(free & (similar[best] >= _SAME_PEAK))
             alphas = [alpha for i in members for alpha in covers[i].alphas]
-            shown = min((covers[i] for i in members), key=lambda k: (-len(k.alphas), len(k.cover._found.members)))
+            shown = min((covers[i] for i in members), key=partial(_order_of_showing, len(alphas)))
             peak = Peak(shown.cover, float(support[best].round(_TIE_DIGITS)), min(alphas), max(alphas), len(alphas))
             peaks.append((peak, [covers[i] for i in members]))
             free[members] = False

@@ -122,7 +122,9 @@ def _choose_ends(sample: Sample, options: Options) -> Reading:
     ]
     if options.weight != AUTO:
         others = [i for i in others if i != choice.weight]
-    if (named and len(others) < 2) or (len(names) == 2 and columns.is_unnamed(names) and sample.rows > HEAD_ROWS):
+    if (named and len(others) < 2) or (
+        len(names) == 2 and columns.is_unnamed(names) and (options.in_memory or sample.rows > HEAD_ROWS)
+    ):
         return Reading(choice)
     first = Pair(sample, *choice[:2])
     are_measures = all(end.kind in ("date", "fraction") or end.holds_years for end in (first.a, first.b))

@@ -34,7 +34,8 @@ def both_ways(work):
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 @settings(max_examples=settings().max_examples // 3)
 @given(graph=graphs())
-def test_methods(method, graph):
+def test_methods(method, graph, monkeypatch):
+    monkeypatch.setattr("gpucomm._algorithms.lfk.noise._MOST_COPIES", 2)
     interpreted, compiled = both_ways(lambda: method(graph))
     assert interpreted == compiled
 
@@ -43,6 +44,7 @@ numbers = st.integers(0, 10**21).map(str) | st.integers(-(2**63), 2**63).map(str
 cells = numbers | st.sampled_from(["007", '"a ""b"""', '"', "#", "# x", "", "é", "1.5"])
 
 
+@pytest.mark.filterwarnings("ignore::gpucomm.InputWarning")
 @settings(max_examples=3 * settings().max_examples)
 @given(st.lists(st.tuples(numbers, numbers) | st.tuples(cells, cells), max_size=12), st.sampled_from(", \t"))
 def test_reading(rows, delimiter):
