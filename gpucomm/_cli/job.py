@@ -23,7 +23,7 @@ from gpucomm._report.page import write_report
 from gpucomm._results import attributes, files, graph_files
 
 _KINDS = {
-    UNDIRECTED: "undirected; see also --directed, --bipartite and --signed",
+    UNDIRECTED: "undirected: any direction is dropped; see --directed, --bipartite and --signed",
     DIRECTED: "directed, from source to target",
     BIPARTITE: "bipartite: sources and targets are two kinds of vertex",
     SIGNED: "signed: negative weights keep their ends apart",

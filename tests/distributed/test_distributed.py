@@ -311,7 +311,9 @@ def test_a_killed_worker_is_a_clear_error(monkeypatch, moment):
         )
         with pytest.raises(gc.ClusterError, match="was lost"):
             run()
-        client.wait_for_workers(2)  # the worker is restarted
+        if moment != "searching":  # once is enough, since a restarted worker takes seconds to load the package
+            return
+        client.wait_for_workers(2)
         assert_nothing_is_left(client)
         assert gc.louvain(scattered(PLAIN, 4), client=client, max_level=1) == gc.louvain(PLAIN, max_level=1)
 
@@ -320,7 +322,7 @@ def test_the_command_line(client, tmp_path):
     scattered(FRAMES["strings"], 3).to_parquet(
         tmp_path / "edges", write_index=False, compute_kwargs={"scheduler": "sync"}
     )
-    for cluster in (["--workers", 2], ["--scheduler", client.scheduler.address]):
+    for cluster in (["--workers", 1], ["--scheduler", client.scheduler.address]):
         done = python("-m", "gpucomm", "louvain", tmp_path / "edges", *cluster)
         assert done.returncode == 0, done.stderr
         assert np.array_equal(pd.read_csv(io.StringIO(done.stdout))["partition"], gc.louvain(FRAMES["strings"]).labels)

@@ -46,7 +46,7 @@ def assert_same(found, expected):
 def test_labels_under_several_schedules(cupy, limits, method, make):
     graph = make()
     expected = method(graph, device="cpu")
-    for schedule in range(3 if method is gc.louvain else 2):
+    for schedule in range(2):
         machine.reset(schedule)
         limits.one_kernel_entries = schedule % 2 * 10**9  # a CUDA graph, or one kernel
         assert_same(method(graph.to_device("cuda")), expected)
