@@ -295,3 +295,8 @@ def test_a_comment_of_one_word_does_not_make_an_lgl_file(mark):
 def test_no_kind_of_missing_value_becomes_a_vertex(missing, make):
     with pytest.raises(gc.InputError, match=r"row 1.*missing"):
         gc.Graph.from_edgelist({"source": make([1, missing, 3]), "target": [2, 3, 4]})
+
+
+def test_a_table_that_lost_a_column_or_its_rows():
+    assert "may be missing" in attempt(lambda: read_text("callee,calls\nann,3\nbo,3\nann,5\n"))[1]
+    assert read_text("caller,callee,calls\n").n_vertices == 0

@@ -252,6 +252,8 @@ def _oddity(sample: Sample, first: Pair) -> str | None:
         and sum(bool(len(sample[i].numbers)) for i in range(_TELLING_ROWS)) > 5
     ):
         return "the table is nearly square and full of numbers; it may be a matrix with further rows or columns"
+    if (weight := columns.named_weight(sample.names, first.at)) is not None and not first.shared:
+        return f"{sample.show(weight)} is named as a weight; the column of one end may be missing"
     if width > 2 and first.at == (0, 1) and not first.shared and sample[2].may_hold_ids:
         # Too few rows for a rival pair to share ids.
         relation = first.b.kind == "text" and len(first.b.counts) <= 2 < rows / 2 and first.a.form == sample[2].form

@@ -280,7 +280,8 @@ def _is_header(rows: list[Row], index: int) -> bool:
             and not _recurs(rows, index, cells)
         )
     names = [cells[i] for i in ends]
-    stem = names[0][:-1] if names[0][:-1] == names[1][:-1] else None  # node1 and node2 may be vertices
+    is_numbered = names[0][:-1] == names[1][:-1] and (len(names[0]) == 1 or names[0][-1].lower() in "01ax")
+    stem = names[0][:-1] if is_numbered else None  # node1 and node2 may be vertices
     later = [cell for row in rows[index + 1 :] for cell in row.cells]
     if stem is not None and (
         len(later) < (1 if len(stem) > 1 else 12)
