@@ -38,6 +38,7 @@ _UNBOOSTED_VERTICES, _UNBOOSTED_DEGREES = (
     150,
 )  # a level this small, or of so many mean degrees, can judge its joins
 _MAX_BOOST = 16.0  # more leaves groups so small that extra levels cost more than they gain
+_MAX_POTTS_BOOST = 2.0  # its communities are small already
 _STALLED_SHRINK = 0.9  # a level that keeps this share of its vertices is held back by the boost alone
 _RANDOM_SHRINK = 0.975  # see _has_local_structure
 _RANDOM_DISCOUNT = 0.88  # a random level's moves stall at too many communities, unless the resolution is lowered
@@ -78,7 +79,11 @@ class Start(NamedTuple):
 
 
 def is_large(level: Level) -> bool:
-    return level.entries >= _LARGE_ENTRIES
+    return level.entries * _mass_count(level) >= _LARGE_ENTRIES
+
+
+def _mass_count(level: Level) -> int:
+    return 1 if level.masses.second is None else 2
 
 
 def coarsen_and_refine(level: Level, start: Start, settings: Settings, salt: int, progress: Progress) -> Hierarchy:
@@ -88,7 +93,7 @@ def coarsen_and_refine(level: Level, start: Start, settings: Settings, salt: int
     while True:
         depth, labels, gain = len(below), start.labels, 0.0
         last = depth + 1 == settings.max_level
-        boost = _resolution_boost(level) if boosting and not last else 1.0
+        boost = _resolution_boost(level, settings) if boosting and not last else 1.0
         if is_random and not last and level.n > _UNBOOSTED_VERTICES and settings.refine and settings.boost:
             boost = _RANDOM_DISCOUNT if labels is None and settings.objective.name == "modularity" else 1.0
         if not start.settled:
@@ -136,15 +141,17 @@ def any_in_group(mask: Array, groups: Array, count: int) -> Array:
     return marked
 
 
-def _resolution_boost(level: Level) -> float:
+def _resolution_boost(level: Level, settings: Settings) -> float:
     """How much to raise the resolution while a level is still large.
 
     Early joins are nearly blind, and a bad one of two heavy vertices is never undone. A higher
     resolution holds those back until the graph is coarse enough to judge them. A dense level
     already is: a vertex there sees much of the graph.
     """
-    enough = max(_UNBOOSTED_VERTICES, _UNBOOSTED_DEGREES * level.entries / level.n)
-    return min(_MAX_BOOST, max(1.0, math.sqrt(level.n / enough)))
+    enough = max(_UNBOOSTED_VERTICES, _UNBOOSTED_DEGREES * level.entries / level.n / _mass_count(level))
+    return min(
+        _MAX_POTTS_BOOST if settings.objective.name == "cpm" else _MAX_BOOST, max(1.0, math.sqrt(level.n / enough))
+    )
 
 
 def _has_local_structure(fine: Level, coarse: Level) -> bool:
