@@ -17,7 +17,7 @@ from benchmarks.measure import in_fresh_process, memory, reset_peak, timed, veri
 from benchmarks.suite import Row, Section, Suite, at_most
 
 _ROWS_A_FILE = 1_000_000
-# Edges, mean degree, workers and methods. The memory model is fitted to the first three.
+# Edges, mean degree, workers and methods. The memory model is not fitted to the last.
 _CLUSTER_RUNS: list[tuple[int, int, int, list[Any]]] = [
     (12_500_000, 8, 3, [gc.louvain]),
     (25_000_000, 80, 4, [gc.louvain]),
@@ -122,7 +122,7 @@ def _on_cluster(folder: Path, warm_up: Path, workers: int, method: Any) -> Row:
 
 def _model(m: int, n: int, workers: int) -> dict[str, float]:
     """The bytes that docs/cluster.md predicts."""
-    return {"worker": 30 * m / workers + 55 * n, "client": 160 * n, "traffic": 8 * m + 300 * n * workers}
+    return {"worker": 30 * m / workers + 55 * n, "client": 25 * n, "traffic": 8 * m + 90 * n * workers * (workers - 1)}
 
 
 def _compare(edges: int, mean_degree: int, workers: int, methods: list[Any], warm_up: int) -> Iterator[Row]:
