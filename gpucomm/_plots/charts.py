@@ -121,7 +121,7 @@ def overlap_by_alpha(scan: Scan, ax: Any) -> Any:
 def resolution_scan(scan: ResolutionScan, ax: Any) -> Any:
     table, ax = scan._columns(), canvas.axes(ax)
     ax.plot(table["resolution"], table["n_communities"], color=_BLUE, marker="o", markersize=4)
-    ax.set(xlabel="resolution", xscale="log" if table["resolution"][0] > 0 else "linear", yscale="log")
+    ax.set(xlabel="resolution", xscale="log" if table["resolution"][0] > 0 else "linear")
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter(
         lambda x, _: f"{x:g}" if f"{x:e}"[0] in "25" and np.ptp(np.log10(ax.get_xlim())) < 2.5 else ""
