@@ -77,7 +77,7 @@ class _Corner:
             return NO
         block = self.block[:size, :size]
         symmetric, hollow = np.allclose(block, block.T), not block.diagonal().any()
-        binary, fractions = np.isin(block, (0, 1)).all(), (block[:, :2] % 1).any()
+        binary, fractions = np.isin(block, (0, 1)).all(), (block[:, :2] != np.floor(block[:, :2])).any()
         if n >= 8 or fractions or (hollow and (symmetric or n > 3)) or (n > 3 and binary):
             return CLEAR
         if n > 4 and (symmetric or 3 * (block == 0).sum() >= block.size):

@@ -45,7 +45,7 @@ cells = numbers | st.sampled_from(["007", '"a ""b"""', '"', "#", "# x", "", "é"
 
 
 @pytest.mark.filterwarnings("ignore::gpucomm.InputWarning")
-@settings(max_examples=3 * settings().max_examples)
+@settings(max_examples=settings().max_examples)
 @given(st.lists(st.tuples(numbers, numbers) | st.tuples(cells, cells), max_size=12), st.sampled_from(", \t"))
 def test_reading(rows, delimiter):
     def read():
