@@ -58,7 +58,8 @@ def test_further_arguments_are_honoured_or_refused(cells):
         return leiden(cells, copy=True, **options).obs["leiden"].value_counts()
 
     assert sizes(max_comm_size=25).max() <= 25
-    assert sizes(partition_type=leidenalg.CPMVertexPartition).max() == sizes(objective_function="CPM").max() == 1
+    for potts in ({"partition_type": leidenalg.CPMVertexPartition}, {"objective_function": "CPM"}):
+        assert sizes(resolution=1.5, **potts).max() == 1  # no connectivity is above 1
     assert len(sizes(adjacency=cells.obsp["distances"], directed=True)) == 12
     for options, error in (
         ({"beta": 0.1}, TypeError),
