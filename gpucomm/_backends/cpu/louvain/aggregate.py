@@ -5,14 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from gpucomm._backends.cpu.louvain.rows import (
+    PRESENT,
     STAGED_LINKS,
     Rows,
     Scratch,
     copy_foreign,
-    find_slot,
+    label_of,
     look_ahead,
     scratch_of,
-    sum_directly,
+    slot_of,
     table_shift,
 )
 from gpucomm._backends.cpu.runtime import pool
@@ -72,8 +73,7 @@ def merge_rows(
     offsets, members, work = raw(membership[0]), raw(membership[1]), raw(membership[2])
     group_of, indices, weights = raw(groups), raw(coarse.indices), raw(coarse.weights)
     scratch = scratch_of(scratches, worker)
-    links, table, slots = scratch.links, scratch.table, scratch.listed
-    sums, is_direct = scratch.sums, scratches.sums.shape[1] > 0
+    sums, slots = scratch.sums, scratch.slots
     cursor = limit = 0
     while True:
         chunk = claim(team)
@@ -83,24 +83,19 @@ def merge_rows(
             shift = table_shift(min(work[group], len(coarse.starts)))
             i, last = offsets[group], offsets[group + 1]
             count = volume = 0
-            if is_direct:
-                sums[group] = 1  # so that it is never listed
             while i < last:
                 end = 0
                 while (i < last) & (end < STAGED_LINKS):
                     look_ahead(fine, group_of, members, i, len(groups) - 1)
-                    if is_direct:
-                        count = sum_directly(fine, group_of, sums, slots, count, members[i])
-                    else:
-                        end = copy_foreign(fine, group_of, None, scratch, end, members[i])[0]
+                    end = copy_foreign(fine, group_of, scratch, end, members[i])[0]
                     volume += raw(fine.volumes)[members[i]]
                     i += 1
                 for j in range(end):
                     keep_rolled()
-                    slot, found = find_slot(table, shift, group, links[2 * j])
-                    table[slot + 1] = select(found, table[slot + 1], 0) + links[2 * j + 1]
-                    slots[count] = slot
-                    count += not found
+                    slots[count] = slot = slot_of(scratch, shift, scratch.labels[j])
+                    is_new = sums[slot] == 0
+                    sums[slot] = select(is_new, PRESENT, sums[slot]) + scratch.weights[j & fine.weight_mask]
+                    count += is_new
 
             if count > BLOCK // 16:
                 start = atomic_add(raw(reserved), 0, count)
@@ -112,12 +107,8 @@ def merge_rows(
                 cursor += count
             for k in range(count):
                 keep_rolled()
-                if is_direct:
-                    indices[start + k], weights[start + k], sums[slots[k]] = slots[k], sums[slots[k]], 0
-                else:
-                    indices[start + k], weights[start + k] = table[slots[k]], table[slots[k] + 1]
-            if is_direct:
-                sums[group] = 0
+                slot = slots[k]
+                indices[start + k], weights[start + k], sums[slot] = label_of(scratch, slot), sums[slot] - PRESENT, 0
             coarse.starts[group], coarse.ends[group] = start, start + count
             coarse.volumes[group] = volume
 

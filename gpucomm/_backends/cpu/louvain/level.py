@@ -18,7 +18,6 @@ from gpucomm._core.subgraphs import lift, row_entries
 from gpucomm._core.types import Array
 
 _ACTIVE_WORK_EXPONENT = 0.75  # hubs are active most often, so a few active vertices can still be much work
-_DIRECT_DEGREE = 24  # shorter rows repeat too few labels to repay a second pass
 _VERTEX_WORK = 8  # a vertex costs about as much as this many entries
 
 
@@ -47,9 +46,6 @@ class CpuLevel:
         """``weights`` are int64, or None if all are 1."""
         weights, mask = weights_and_mask(weights, indices, np.int64)
         return cls(Rows(indptr[:-1], indptr[1:], indices, weights, mask, masses.first), masses, owned)
-
-    def sums_directly(self, labels: int) -> bool:
-        return labels <= MOST_DIRECT_LABELS and not self.masses.signed
 
     def localise(self, labels: Array) -> Array:
         return to_host(labels)
@@ -94,7 +90,7 @@ class CpuLevel:
         costs = entries + _VERTEX_WORK * (offsets[first + 1 : last + 1] - offsets[first])
         chunks = first + pool.cut_evenly(costs, 4 * len(self.chunks))
         most_keys = min(int(work[first:last].max(initial=0)), count)
-        scratch = new_scratch(self.threads, self.max_degree, most_keys, count * self.sums_directly(count))
+        scratch = new_scratch(self.threads, self.max_degree, most_keys, count * (count <= MOST_DIRECT_LABELS))
         # An upper bound, with room for the unused ends of blocks. Untouched pages cost nothing.
         room = min(int(entries[-1:].sum()), count * count) * 16 // 15 + (self.threads + 1) * aggregate.BLOCK
         starts, ends, volumes = np.empty((3, count), np.int64)
@@ -125,8 +121,9 @@ class CpuMoves:
         self.state = State(self.labels, totals, parents, turns, second, sizes, level.masses.signed or None)
         self.turns = turns[:n]
         self.queue, self.targets = np.empty((2, n), np.int32)
-        self.is_direct = parents is self.labels and level.sums_directly(n)
-        self.sums = np.zeros((level.threads, 2 * n * self.is_direct), np.int64)
+        most = int(self.labels[:: 1 + n // 1000].max(initial=0))
+        direct = min(n, most + most // 8 + 1000) * (most < MOST_DIRECT_LABELS)
+        self.scratch = new_scratch(level.threads, level.max_degree, level.max_degree, direct)
 
     def sweep(self, rule: Rule) -> Sweep:
         self._plan(rule)
@@ -174,10 +171,8 @@ class CpuMoves:
             movers,
             gains,
             *level.owned,
-            _DIRECT_DEGREE if self.is_direct else level.n + 1,
         )
         self.rule = rule
-        self.scratch = new_scratch(self.threads, level.max_degree, level.max_degree)._replace(sums=self.sums)
 
     def _run(self, first_phase: int, last_phase: int) -> None:
         pool.run(

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucomm._backends.cpu.louvain.rows import (
+    PRESENT,
     STAGED_LINKS,
     Rows,
     Scratch,
     copy_foreign,
-    find_slot,
     look_ahead,
     scratch_of,
-    sum_directly,
+    slot_of,
     table_shift,
 )
 from gpucomm._backends.cpu.runtime.intrinsics import (
@@ -28,17 +28,19 @@ from gpucomm._backends.cpu.runtime.intrinsics import (
     float_bits,
     keep_rolled,
     prefetch,
+    prefetch_to_write,
     raw,
     select,
 )
 from gpucomm._backends.cpu.runtime.jit import helper, kernel, subroutine
-from gpucomm._backends.cpu.runtime.pool import claim, finish, wait_for
+from gpucomm._backends.cpu.runtime.pool import claim_nearby, finish, wait_for
 from gpucomm._core.schedule import GAIN_UNIT, Mode, Rule
 from gpucomm._core.types import Array
 
 # A vertex's turn is its batch in this sweep, from 1; 0 if it has none; or ACTIVE for the next sweep.
 ACTIVE = 255
 CACHE_LINE = 64
+_JUST_UNDER = 1 - 2.0**-40  # more than rounding can add
 _MOVE, _FIRST, _SUBDIVIDE = map(int, Mode)
 
 
@@ -66,7 +68,6 @@ class Plan(NamedTuple):
     gains: Array  # [chunk, batch]
     first_owned: int  # a shard decides for this range of vertices alone
     last_owned: int
-    direct_degree: int  # from here, rows are summed directly
 
 
 @helper
@@ -122,66 +123,42 @@ def _score(
     return rule.volume * weight - expected
 
 
-@helper
+@subroutine
 def _stage(
     rows: Rows,
     state: State,
     rule: Rule,
     scratch: Scratch,
-    plan: Plan,
+    queue: Array,
     i: int,
     last: int,
     turn: int,
     signed: bool | None,
 ) -> tuple[int, int]:
-    """Copy out the foreign links of some vertices from ``queue[i]`` on, fetching their totals.
+    """Copy out the foreign links of some vertices from ``queue[i]`` on.
 
-    Returns the next ``i`` and how many of those vertices might gain by moving. The links of a row that
-    is summed directly are already distinct.
+    Returns the next ``i``, and how many of those vertices might gain by moving.
     """
-    volumes, labels, totals, queue = raw(rows.volumes), raw(state.labels), raw(state.totals), raw(plan.queue)
+    volumes, labels, totals, record = raw(rows.volumes), raw(state.labels), raw(state.totals), scratch.staged
     staged = links = 0
-    while (i < last) & (links < STAGED_LINKS):
+    while (i < last) & (links < STAGED_LINKS) & (staged < STAGED_LINKS):
         look_ahead(rows, labels, queue, i, last - 1)
         prefetch(totals, labels[queue[min(i + 4, last - 1)]])
         v = queue[i]
         i += 1
-        is_summed = raw(rows.ends)[v] - raw(rows.starts)[v] >= plan.direct_degree
-        if rule.mode == _SUBDIVIDE:
-            if totals[labels[v]] != volumes[v]:
-                continue
+        if rule.mode != _SUBDIVIDE:
+            end, inside, outside = copy_foreign(rows, labels, scratch, links, v)
+        elif totals[labels[v]] == volumes[v]:
             end, inside, outside = _copy_within_parent(rows, state, scratch, links, v, turn)
-        elif is_summed:
-            end, inside, outside = _sum_foreign(rows, labels, scratch, links, v)
         else:
-            end, inside, outside = copy_foreign(rows, labels, totals, scratch, links, v)
+            continue
         stay = _score(state, rule, volumes[v], v, labels[v], inside, 1, state.second) + rule.inertia * volumes[v]
         # Most settled vertices could not gain even if all their foreign links agreed.
         can_gain = rule.volume * outside > stay or signed is not None
-        record = scratch.staged
-        record[3 * staged], record[3 * staged + 2] = v, float_bits(stay)
-        record[3 * staged + 1] = 2 * end + is_summed
+        record[3 * staged], record[3 * staged + 1], record[3 * staged + 2] = v, end, float_bits(stay)
         staged += can_gain
         links = select(can_gain, end, links)
-        if staged == STAGED_LINKS:
-            break
     return i, staged
-
-
-@helper
-def _sum_foreign(rows: Rows, labels: Array, scratch: Scratch, end: int, v: int) -> tuple[int, int, int]:
-    """As ``copy_foreign``, with one link a label, and the heaviest of them as the weight outside."""
-    sums, listed, links = scratch.sums, scratch.listed, scratch.links
-    count = sum_directly(rows, labels, sums, listed, 0, v)
-    inside, heaviest = sums[labels[v]], 0
-    sums[labels[v]] = 0
-    for j in range(count):
-        keep_rolled()
-        label, weight = listed[j], sums[listed[j]]
-        links[2 * end], links[2 * end + 1] = label, weight
-        sums[label], heaviest = 0, max(heaviest, weight)
-        end += weight != 0
-    return end, inside, heaviest
 
 
 @helper
@@ -196,8 +173,7 @@ def _copy_within_parent(
         keep_rolled()
         u = indices[e]
         label, weight = labels[u], weights[e & mask]
-        prefetch(raw(state.totals), label)
-        scratch.links[2 * end], scratch.links[2 * end + 1] = label, weight
+        scratch.labels[end], scratch.weights[end & mask] = label, weight
         # Nobody joins a vertex that may be leaving, so groups stay connected.
         joinable = (parents[u] == parent) & (turns[u] != turn)
         end += joinable
@@ -222,19 +198,42 @@ def _activate_neighbours(
         turns[select(affected, np.int64(u), spare)] = ACTIVE
 
 
-@helper
-def _add_negative_links(scratch: Scratch, shift: int, v: int, start: int, end: int) -> int:
-    """Put them in the table first, so that scores only rise. Returns where the positive ones now start."""
-    links, table, kept = scratch.links, scratch.table, end
-    for j in range(end - 1, start - 1, -1):
-        label, weight = links[2 * j], links[2 * j + 1]
-        if weight > 0:
-            kept -= 1
-            links[2 * kept], links[2 * kept + 1] = label, weight
-        else:
-            slot, found = find_slot(table, shift, v, label)
-            table[slot + 1] = select(found, table[slot + 1], 0) + weight
-    return kept
+@subroutine
+def _sum_links(rule: Rule, scratch: Scratch, mask: int, staged: int, signed: bool | None) -> int:
+    """Sum each staged vertex's links by label, and keep the sums that could outweigh staying.
+
+    They replace the links. Returns how many vertices are left.
+    """
+    labels, weights, slots, sums, record = scratch.labels, scratch.weights, scratch.slots, scratch.sums, scratch.staged
+    start = kept = left = 0
+    for k in range(staged):
+        end, stay = record[3 * k + 1], bits_float(record[3 * k + 2])
+        shift, j = table_shift(end - start), start
+        while j < end:
+            keep_rolled()
+            slots[j] = slot = slot_of(scratch, shift, labels[j])
+            if signed is not None and not sums[slot]:
+                sums[slot] = PRESENT
+            sums[slot] += weights[j & mask]
+            j += 1
+        first, too_light, j = kept, np.int64(max(0.0, stay / rule.volume * _JUST_UNDER)), start
+        while j < end:
+            keep_rolled()
+            labels[kept], scratch.kept[kept] = labels[j], sums[slots[j]]
+            if signed is None:
+                sums[slots[j]] = 0
+                kept += scratch.kept[kept] > too_light
+            else:  # only a positive link leads to a community
+                scratch.kept[kept] -= PRESENT
+                kept += weights[j & mask] > 0
+            j += 1
+        if signed is not None:
+            for j in range(start, end):
+                sums[slots[j]] = 0
+        record[3 * left], record[3 * left + 1], record[3 * left + 2] = record[3 * k], kept, float_bits(stay)
+        left += (kept > first) | (stay < 0)
+        start = end
+    return left
 
 
 @subroutine
@@ -252,37 +251,34 @@ def _decide(
 ) -> None:
     """Choose a community for each vertex of one segment. Labels and totals are only read."""
     volumes, totals = raw(rows.volumes), raw(state.totals)
-    queue, targets = raw(plan.queue), raw(plan.targets)
-    links, record, table = scratch.links, scratch.staged, scratch.table
+    queue, targets, record = raw(plan.queue), raw(plan.targets), scratch.staged
     first, last = plan.offsets[chunk, batch], plan.offsets[chunk, batch + 1]
     n = len(state.labels)
     i = moved = first
     gains, gain_scale = 0, 2.0 / GAIN_UNIT / rule.volume / rule.volume
     while i < last:
-        i, staged = _stage(rows, state, rule, scratch, plan, i, last, batch + 1, signed)
-        start, fresh = 0, moved
+        i, staged = _stage(rows, state, rule, scratch, queue, i, last, batch + 1, signed)
+        staged = _sum_links(rule, scratch, rows.weight_mask, staged, signed)
+        if not staged:
+            continue
+        for j in range(record[3 * staged - 2]):
+            keep_rolled()
+            prefetch(totals, scratch.labels[j])
+        j, fresh = 0, moved
         for k in range(staged):
-            v, end, stay = record[3 * k], record[3 * k + 1] >> 1, bits_float(record[3 * k + 2])
-            is_summed, mass, shift = record[3 * k + 1] & 1, volumes[v], table_shift(end - start)
-            best, rank = 0, -1
+            v, end, stay = record[3 * k], record[3 * k + 1], bits_float(record[3 * k + 2])
+            mass, best, rank = volumes[v], 0, -1
             if stay < 0 and totals[n + v] == 0:  # label n + v is kept for v to go alone
                 best, rank = float_bits(-stay), (n + v) ^ rule.salt
-            if signed is not None:
-                start = _add_negative_links(scratch, shift, v, start, end)
-            for j in range(start, end):
+            while j < end:
                 keep_rolled()
-                label, weight = links[2 * j], links[2 * j + 1]
+                label, weight = scratch.labels[j], scratch.kept[j]
+                j += 1
                 if sizes is not None and raw(sizes[1])[label] + raw(sizes[0])[v] > rule.max_size:
                     continue
-                if not is_summed:
-                    slot, found = find_slot(table, shift, v, label)
-                    weight += select(found, table[slot + 1], 0)
-                    table[slot + 1] = weight
-                # A score only rises as links add up, so the best partial one is the best of all.
                 gain = float_bits(_score(state, rule, mass, v, label, weight, 0, state.second) - stay)
                 better = gain + (label ^ rule.salt < rank) > best
                 best, rank = select(better, gain, best), select(better, label ^ rule.salt, rank)
-            start = end
             queue[moved], targets[moved] = v, rank ^ rule.salt
             moved += rank >= 0
             gains += np.int64(min(bits_float(best) * gain_scale, 1 / GAIN_UNIT))
@@ -315,11 +311,12 @@ def _apply(
 ) -> None:
     labels, totals = raw(state.labels), raw(state.totals)
     for i in range(first, last):
+        keep_rolled()
         ahead = min(i + 8, last - 1)
-        prefetch(totals, targets[ahead])
-        prefetch(totals, labels[movers[ahead]])
+        prefetch_to_write(totals, targets[ahead])
+        prefetch_to_write(totals, labels[movers[ahead]])
         prefetch(volumes, movers[ahead])
-        prefetch(labels, movers[min(i + 16, last - 1)])
+        prefetch_to_write(labels, movers[min(i + 16, last - 1)])
         v, target = movers[i], targets[i]
         if shared:
             atomic_add(totals, labels[v], -volumes[v])
@@ -354,30 +351,22 @@ def run_phases(
     """Phase 0 deals; phase 2b + 1 decides batch b, and phase 2b + 2 applies it."""
     chunks = len(plan.chunks) - 1
     scratch = scratch_of(scratches, worker)
-    while True:
-        ticket = claim(team)
-        if ticket >= (last_phase - first_phase) * chunks:
+    for phase in range(first_phase, last_phase):
+        if not wait_for(team, (phase - first_phase) * chunks):
             return
-        phase, chunk = first_phase + ticket // chunks, ticket % chunks
-        if not wait_for(team, ticket - chunk):
-            return
-        batch = (phase - 1) // 2
-        if phase == 0:
-            _assign_batches(rows, state, plan, rule, chunk)
-        elif phase % 2:
-            _decide(rows, state, plan, rule, scratch, worker, chunk, batch, state.sizes, state.signed)
-        else:
-            first = plan.offsets[chunk, batch]
-            last = first + plan.movers[chunk, batch]
-            _apply(
-                raw(rows.volumes),
-                state,
-                raw(plan.queue),
-                raw(plan.targets),
-                first,
-                last,
-                chunks > 1,
-                state.second,
-                state.sizes,
-            )
-        finish(team, 1)
+        batch, done = (phase - 1) // 2, 0
+        while True:
+            chunk = claim_nearby(team, worker, phase - first_phase, chunks)
+            if chunk < 0:
+                break
+            if phase == 0:
+                _assign_batches(rows, state, plan, rule, chunk)
+            elif phase % 2:
+                _decide(rows, state, plan, rule, scratch, worker, chunk, batch, state.sizes, state.signed)
+            else:
+                first, movers, targets = plan.offsets[chunk, batch], raw(plan.queue), raw(plan.targets)
+                last = first + plan.movers[chunk, batch]
+                _apply(raw(rows.volumes), state, movers, targets, first, last, chunks > 1, state.second, state.sizes)
+            done += 1
+        if done:
+            finish(team, done)

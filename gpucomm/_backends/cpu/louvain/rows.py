@@ -1,8 +1,8 @@
 """A level's rows, and the steps that sum them by community for local moves and aggregation.
 
-Summing has two stages, so that neither waits for memory: ``copy_foreign`` gathers the neighbours'
-labels, and ``find_slot`` groups them in a hash table that stays in the first-level cache. Where there are
-few labels, ``sum_directly`` needs neither stage: it adds to an array with a cell for each label.
+Summing has two stages, so that neither waits for memory. ``copy_foreign`` gathers the neighbours' labels. Then
+``slot_of`` gives each label a cell of ``Scratch.sums``: its own where labels are few, and otherwise one of a
+hash table that stays in the first-level cache. The loops are kept short enough for the registers.
 """
 
 from __future__ import annotations
@@ -16,8 +16,10 @@ from gpucomm._backends.cpu.runtime.jit import helper
 from gpucomm._core.types import Array
 
 STAGED_LINKS = 192  # the first stage runs about this far ahead of the second
-MOST_DIRECT_LABELS = 1 << 17  # whose sums then stay near the processor
-_LEAST_BITS, _SPARSE_BITS = 9, 13
+MOST_DIRECT_LABELS = 1 << 19  # whose sums then stay near the processor
+PRESENT = -(1 << 63)  # added to a sum whose links may cancel, since 0 marks a free cell
+_LEAST_BITS, _SPARSE_BITS = 9, 12
+_FETCHED_ENTRIES = 256  # of a row; the processor then follows by itself
 
 
 class Rows(NamedTuple):
@@ -34,83 +36,99 @@ class Rows(NamedTuple):
 class Scratch(NamedTuple):
     """Working memory, a row for each worker; from ``scratch_of``, one worker's pointers."""
 
-    links: Array  # pairs of label and weight
+    labels: Array  # of the staged links
+    weights: Array  # beside them, under the rows' mask
+    slots: Array  # in `sums`
+    kept: Array  # sums that are worth scoring
     staged: Array
-    table: Array  # pairs of key and value
-    sums: Array  # by label, and zeros between rows; empty if there are too many labels
-    listed: Array  # the labels or slots that a row has met
+    keys: Array  # the hash table's labels
+    sums: Array  # the direct labels' and then the table's; zeros between rows
+    direct: int  # labels below this have cells of their own
 
 
-def new_scratch(workers: int, max_degree: int, most_keys: int, labels: int = 0) -> Scratch:
-    """Scratch for one pass, in which no row is summed twice."""
-    slots = 1 << max(_SPARSE_BITS, most_keys.bit_length() + 1)
-    return Scratch(
-        np.empty((workers, 2 * (STAGED_LINKS + max_degree + 8)), np.int64),
+def new_scratch(workers: int, max_degree: int, most_keys: int, direct: int) -> Scratch:
+    links, table = STAGED_LINKS + max_degree + 16, 1 << max(_SPARSE_BITS, most_keys.bit_length() + 1)
+    scratch = Scratch(
+        np.empty((workers, links), np.int32),
+        np.empty((workers, links), np.int64),
+        np.empty((workers, max(links, most_keys + 16)), np.int64),
+        np.empty((workers, links), np.int64),
         np.empty((workers, 3 * STAGED_LINKS + 8), np.int64),
-        np.zeros((workers, 2 * slots), np.int64),
-        np.zeros((workers, labels), np.int64),
-        np.empty((workers, most_keys + 16), np.int64),
+        np.empty((workers, table + 16), np.int32),
+        np.zeros((workers, direct + table + 8), np.int64),
+        direct,
     )
+    scratch.weights[:, 0] = 1
+    return scratch
 
 
 @helper
 def scratch_of(scratch: Scratch, worker: int) -> Scratch:
     return Scratch(
-        raw(scratch.links[worker]),
+        raw(scratch.labels[worker]),
+        raw(scratch.weights[worker]),
+        raw(scratch.slots[worker]),
+        raw(scratch.kept[worker]),
         raw(scratch.staged[worker]),
-        raw(scratch.table[worker]),
+        raw(scratch.keys[worker]),
         raw(scratch.sums[worker]),
-        raw(scratch.listed[worker]),
+        scratch.direct,
     )
 
 
 @helper
 def look_ahead(rows: Rows, labels: Array, vertices: Array, i: int, last: int) -> None:
     """Fetch what the vertices after ``vertices[i]`` will read, since they skip through memory."""
+    starts, ends, indices, weights = raw(rows.starts), raw(rows.ends), raw(rows.indices), raw(rows.weights)
     v = vertices[min(i + 12, last)]
-    prefetch(raw(rows.starts), v)
-    prefetch(raw(rows.ends), v)
+    prefetch(starts, v)
+    prefetch(ends, v)
     prefetch(raw(rows.volumes), v)
     prefetch(labels, v)
-    start = raw(rows.starts)[vertices[min(i + 6, last)]]
-    prefetch(raw(rows.indices), start)
-    prefetch(raw(rows.indices), start + 15)
-    prefetch(raw(rows.weights), start & rows.weight_mask)
-    prefetch(raw(rows.weights), (start + 7) & rows.weight_mask)
+    e = starts[vertices[min(i + 6, last)]]
+    prefetch(indices, e)
+    prefetch(indices, e + 15)
+    if rows.weight_mask:
+        prefetch(weights, e)
+        prefetch(weights, e + 8)
+    v = vertices[min(i + 2, last)]
+    e = starts[v] + 16
+    end = min(ends[v], e + _FETCHED_ENTRIES)
+    while e < end:
+        keep_rolled()
+        prefetch(indices, e + 15)
+        prefetch(weights, e & rows.weight_mask)
+        prefetch(weights, (e + 8) & rows.weight_mask)
+        e += 16
 
 
 @helper
-def copy_foreign(rows: Rows, labels: Array, wanted: Array, scratch: Scratch, end: int, v: int) -> tuple[int, int, int]:
-    """Append v's links to other labels than its own, and start fetching ``wanted[label]``.
-
-    Returns the new end of ``scratch.links``, and v's weight inside and outside its label.
-    """
-    indices, weights, mask = raw(rows.indices), raw(rows.weights), rows.weight_mask
-    own, links = labels[v], scratch.links
-    inside = total = 0
-    for e in range(raw(rows.starts)[v], raw(rows.ends)[v]):
+def copy_foreign(rows: Rows, labels: Array, scratch: Scratch, end: int, v: int) -> tuple[int, int, int]:
+    """Append v's links to other labels than its own. Returns their end, and v's weight inside and outside its label."""
+    indices, weights, own, first = raw(rows.indices), raw(rows.weights), labels[v], end
+    e, last = raw(rows.starts)[v], raw(rows.ends)[v]
+    near = -np.int64(scratch.direct > 0)  # a mask: hashed sums need no fetching
+    if not rows.weight_mask:
+        degree = last - e
+        while e < last:
+            keep_rolled()
+            label = labels[indices[e]]
+            prefetch(scratch.sums, label & near)
+            scratch.labels[end] = label
+            end += label != own
+            e += 1
+        return end, degree - (end - first), end - first
+    total = outside = 0
+    while e < last:
         keep_rolled()
-        label, weight = labels[indices[e]], weights[e & mask]
-        if wanted is not None:
-            prefetch(wanted, label)
-        links[2 * end], links[2 * end + 1] = label, weight
+        label, weight = labels[indices[e]], weights[e]
+        scratch.labels[end], scratch.weights[end] = label, weight
+        prefetch(scratch.sums, label & near)
         end += label != own
-        inside += select(label == own, weight, 0)
         total += weight
-    return end, inside, total - inside
-
-
-@helper
-def sum_directly(rows: Rows, labels: Array, sums: Array, listed: Array, count: int, v: int) -> int:
-    """Add v's links to ``sums``, and append their new labels to the ``count`` listed ones. For positive weights."""
-    indices, weights, mask = raw(rows.indices), raw(rows.weights), rows.weight_mask
-    for e in range(raw(rows.starts)[v], raw(rows.ends)[v]):
-        keep_rolled()
-        label = labels[indices[e]]
-        before = sums[label]
-        sums[label], listed[count] = before + weights[e & mask], label
-        count += before == 0
-    return count
+        outside += select(label != own, weight, 0)
+        e += 1
+    return end, total - outside, outside
 
 
 @helper
@@ -121,15 +139,17 @@ def table_shift(most_keys: int) -> int:
 
 
 @helper
-def find_slot(table: Array, shift: int, owner: int, label: int) -> tuple[int, bool]:
-    """Claim a label's slot, and say whether it was there. Its value is ``table[slot + 1]``.
+def slot_of(scratch: Scratch, shift: int, label: int) -> int:
+    """Where a label's links are summed. The caller must leave a sum other than 0 there."""
+    if label < scratch.direct:
+        return np.int64(label)
+    place = ((label * 0x9E3779B1) & 0xFFFFFFFF) >> shift
+    while select(scratch.keys[place] == label, 0, scratch.sums[scratch.direct + place]):
+        place = (place + 1) & (0xFFFFFFFF >> shift)
+    scratch.keys[place] = label
+    return scratch.direct + place
 
-    Keys carry the row that owns them, so that the table is never cleared.
-    """
-    key = ((owner + 1) << 32) | label
-    slot = 2 * (((label * 0x9E3779B1) & 0xFFFFFFFF) >> shift)
-    while np.uint64((table[slot] ^ key) - 1) < np.uint64(0xFFFFFFFF):  # same owner, other label
-        slot = (slot + 2) & (0x1FFFFFFFF >> shift)
-    found = table[slot] == key
-    table[slot] = key
-    return slot, found
+
+@helper
+def label_of(scratch: Scratch, slot: int) -> int:
+    return slot if slot < scratch.direct else np.int64(scratch.keys[slot - scratch.direct])

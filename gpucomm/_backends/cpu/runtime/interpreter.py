@@ -57,6 +57,7 @@ def _trailing_zeros(value: int) -> int:
 _TWINS: dict[Any, Callable[..., Any]] = {
     intrinsics.raw: lambda array: array if array.array.ndim == 1 else _Widened(array.array.reshape(-1)),
     intrinsics.prefetch: lambda _pointer, _index: None,
+    intrinsics.prefetch_to_write: lambda _pointer, _index: None,
     intrinsics.select: lambda condition, if_true, if_false: if_true if condition else if_false,
     intrinsics.keep_rolled: lambda: None,
     intrinsics.float_bits: lambda value: np.float64(value).view(np.int64),

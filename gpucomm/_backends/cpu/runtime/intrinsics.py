@@ -39,19 +39,28 @@ def raw(_typing: Any, array: Any) -> Lowering:
     return pointer(array.dtype)(array), lower
 
 
-@intrinsic
-def prefetch(_typing: Any, pointer: Any, _index: Any) -> Lowering:
-    """Start loading ``pointer[index]``. An address out of range is harmless."""
-
+def _prefetching(to_write: bool) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         address = builder.bitcast(builder.gep(args[0], [args[1]]), cgutils.voidptr_t)
         int32 = ir.IntType(32)
         prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
         function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
-        builder.call(function, [address, int32(0), int32(3), int32(1)])
+        builder.call(function, [address, int32(int(to_write)), int32(3), int32(1)])
         return context.get_dummy_value()
 
-    return types.void(pointer, types.int64), lower
+    return lower
+
+
+@intrinsic
+def prefetch(_typing: Any, pointer: Any, _index: Any) -> Lowering:
+    """Start loading ``pointer[index]``. An address out of range is harmless."""
+    return types.void(pointer, types.int64), _prefetching(to_write=False)
+
+
+@intrinsic
+def prefetch_to_write(_typing: Any, pointer: Any, _index: Any) -> Lowering:
+    """The same, taking it from the other cores too."""
+    return types.void(pointer, types.int64), _prefetching(to_write=True)
 
 
 @intrinsic

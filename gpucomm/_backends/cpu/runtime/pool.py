@@ -18,12 +18,12 @@ from typing import Any
 import numba
 import numpy as np
 
-from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, atomic_load, raw, yield_processor
+from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, atomic_load, compare_and_swap, raw, yield_processor
 from gpucomm._backends.cpu.runtime.jit import Kernel, helper
 from gpucomm._core.types import Array
 
 # Counters in the team array, a cache line apart.
-_NEXT, _DONE, _STOP = 0, 16, 32
+_NEXT, _DONE, _STOP, _LANES, _APART = 0, 16, 32, 48, 16
 _NO_TICKET = 1 << 62
 
 # Work is counted in simple steps, about one for each CSR entry read.
@@ -97,8 +97,8 @@ def limited(threads: int) -> Iterator[None]:
         _local.threads = before
 
 
-def new_team() -> Array:
-    return np.zeros(48, np.int64)
+def new_team(threads: int = 1) -> Array:
+    return np.zeros(_LANES + _APART * threads, np.int64)
 
 
 def cancel(team: Array) -> None:
@@ -133,6 +133,27 @@ def cut_evenly(cumulative_work: Array, parts: int) -> Array:
 def claim(team: Array) -> int:
     """The next ticket; past every task once the run is cancelled."""
     return _NO_TICKET if cancelled(team) else atomic_add(raw(team), _NEXT, 1)
+
+
+@helper
+def claim_nearby(team: Array, worker: int, phase: int, tasks: int) -> int:
+    """A task of this phase, or -1. Each worker has a lane of tasks, and takes others' only after its own.
+
+    So from phase to phase most data stays in one core's cache.
+    """
+    lanes = (len(team) - _LANES) // _APART
+    for step in range(lanes):
+        lane = (worker + step) % lanes
+        first, last = share(tasks, lane, lanes)
+        counter = _LANES + _APART * lane
+        while not cancelled(team):
+            taken = atomic_load(raw(team), counter)
+            task = first + taken - phase * (last - first)
+            if task >= last:
+                break
+            if compare_and_swap(raw(team), counter, taken, taken + 1):
+                return task
+    return -1
 
 
 @helper
@@ -228,7 +249,7 @@ def run(
     watch: Callable[[int], None] | None = None,
 ) -> None:
     """Call ``kernel(team, worker, *args)`` on each thread. ``watch`` sees the tasks done."""
-    team = new_team()
+    team = new_team(threads)
     watching = work >= LONG_WORK
     if isinstance(kernel, Kernel):
         kernel = kernel.suited_to(work) if threads == 1 else kernel.compiled
