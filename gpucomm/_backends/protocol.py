@@ -120,6 +120,9 @@ class Backend(Protocol):
     def count_labels(self, labels: Array, count: int) -> Array:
         """How many vertices have each of the int32 labels."""
 
+    def relabel(self, numbers: Array, labels: Array) -> Array:
+        """``numbers[labels]``, all int32."""
+
     def components(self, csr: Csr, labels: Array) -> Array:
         """Each vertex's root: the smallest vertex that it reaches without leaving its label."""
 

@@ -17,11 +17,11 @@ def rank_by_size(roots: Array) -> tuple[Array, Array]:
     if not len(roots):
         return roots, xp.zeros(0, np.int64)
     sizes = backend_of(roots).count_labels(roots, len(roots))
-    present = xp.flatnonzero(sizes)
+    present = xp.flatnonzero(sizes > 0)
     present = present[xp.argsort(-sizes[present], kind="stable")]
     rank = xp.empty(len(sizes), np.int32)
     rank[present] = xp.arange(len(present), dtype=np.int32)
-    return rank.take(roots), sizes[present]
+    return backend_of(roots).relabel(rank, roots), sizes[present]
 
 
 def roots_of(labels: Array) -> Array:

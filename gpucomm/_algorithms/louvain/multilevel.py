@@ -28,9 +28,10 @@ _MAX_SWEEPS, _MAX_SWEEPS_WITH_THRESHOLD = 32, 1000
 
 # When sweeps end: at a gain below a floor, or below a share of what the level has gained so far.
 _LARGE_ENTRIES = 1 << 18  # from here a sweep costs more than finding its gain on a later level
-_SMALL_FLOOR, _SMALL_SHARE = 1e-6, 0.01  # sweeps are cheap, so they go on almost to the end
-_LARGE_FLOOR = 3e-4  # less than results differ between seeds
-_LARGE_SHARE, _LARGE_SHARE_REFINED = 0.02, 0.3  # refinement makes up for stopping sooner, if there is local structure
+_FLOOR = 3e-4  # less than results differ between seeds; a small level's is lower, as its sweeps are cheaper
+_SMALL_SHARE = 0.01  # sweeps go on almost to the end
+_LARGE_SHARE, _LARGE_SHARE_REFINED = 0.02, 0.4  # refinement makes up for stopping sooner, if there is local structure
+_HURRIED_ENTRIES = 1 << 15  # levels of a large graph take its share down to this size
 
 # The raised resolution: see _resolution_boost.
 _UNBOOSTED_VERTICES, _UNBOOSTED_DEGREES = (
@@ -89,7 +90,8 @@ def _mass_count(level: Level) -> int:
 def coarsen_and_refine(level: Level, start: Start, settings: Settings, salt: int, progress: Progress) -> Hierarchy:
     """One cycle."""
     below: list[tuple[Level, Array, Start]] = []
-    boosting, is_random = settings.refine and settings.boost, False
+    boosting, is_random, is_hurried = settings.refine and settings.boost, False, is_large(level)
+    is_settled = start.settled
     while True:
         depth, labels, gain = len(below), start.labels, 0.0
         last = depth + 1 == settings.max_level
@@ -99,6 +101,7 @@ def coarsen_and_refine(level: Level, start: Start, settings: Settings, salt: int
         if not start.settled:
             resolution = settings.resolution * (boost if labels is None else 1.0)
             share = _LARGE_SHARE_REFINED if settings.refine and not is_random else _LARGE_SHARE
+            share = share if is_hurried and level.entries >= _HURRIED_ENTRIES else _SMALL_SHARE
             labels, gain = move(level, start, resolution, settings, derive(salt, depth, _COARSEN), progress, share)
         labels, count = level.renumber(labels)
         groups = labels
@@ -120,7 +123,9 @@ def coarsen_and_refine(level: Level, start: Start, settings: Settings, salt: int
         is_random = not _has_local_structure(fine, level)
         boosting = boosting and not is_random
         lifted = level.lift(labels, groups) if settings.subdivide else None
-        start = Start(lifted, pinned=None if start.pinned is None else any_in_group(start.pinned, groups, count))
+        pinned = None if start.pinned is None else any_in_group(start.pinned, groups, count)
+        # After a settled start few groups would move, and refinement finds those on the way down.
+        start = Start(lifted, is_settled and lifted is not None and is_large(level), pinned)
 
     # The top level's communities are the result, so the levels inside it are all that is kept.
     inner = [groups for _, groups, _ in below]
@@ -180,7 +185,7 @@ def _rule(level: Level, mode: Mode, resolution: float, salt: int, inertia: float
 def move(
     level: Level, start: Start, resolution: float, settings: Settings, salt: int, progress: Progress, share: float = 0.0
 ) -> tuple[Array, float]:
-    """Sweep until moves stop paying: on a large level, once a sweep adds less than a ``share`` of the gain.
+    """Sweep until moves stop paying: once a sweep adds less than a ``share`` of the gain.
 
     Returns the labels and the gain in modularity.
     """
@@ -188,6 +193,7 @@ def move(
     if start.unchanged is not None:
         local_moves.pause(start.unchanged)
     threshold, gained, all_active, before = settings.threshold, 0.0, True, start.labels
+    floor = _FLOOR * min(1.0, level.entries * _mass_count(level) / _LARGE_ENTRIES) ** 2
     for sweep in range(_MAX_SWEEPS if threshold is None else _MAX_SWEEPS_WITH_THRESHOLD):
         mode = Mode.FIRST if start.labels is None and sweep == 0 else Mode.MOVE
         if start.pinned is not None:
@@ -200,8 +206,7 @@ def move(
             before, is_repaired = within_max_size(level, before, local_moves.labels)
             local_moves = level.start_moves(before) if is_repaired else local_moves
         if threshold is None:
-            floor, part = (_LARGE_FLOOR, share) if is_large(level) else (_SMALL_FLOOR, min(share, _SMALL_SHARE))
-            if not moves or gain < max(floor, part * gained):
+            if not moves or gain < max(floor, share * gained):
                 break
         else:
             # The paper's rule: only a sweep over every vertex may end the phase.

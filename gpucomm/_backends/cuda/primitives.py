@@ -7,7 +7,7 @@ from gpucomm._backends.cuda.graph.build import positions, sum_runs, symmetrise
 from gpucomm._backends.cuda.graph.changes import changed_rows
 from gpucomm._backends.cuda.graph.components import components
 from gpucomm._backends.cuda.graph.packing import mark_ids, pack
-from gpucomm._backends.cuda.graph.weights import count_labels, quantise_rows, sum_by_label, weigh
+from gpucomm._backends.cuda.graph.weights import count_labels, quantise_rows, relabel, sum_by_label, weigh
 from gpucomm._backends.cuda.louvain.level import CudaLevel
 from gpucomm._backends.packing import distinct_pairs, id_range, loop_rows, sort_rows
 
@@ -27,6 +27,7 @@ __all__ = [
     "pack",
     "positions",
     "quantise_rows",
+    "relabel",
     "sort_rows",
     "sum_by_label",
     "sum_runs",

@@ -13,10 +13,11 @@ from gpucomm._backends.cpu.runtime import fingerprint, jit, pool
 from tests.support import ROOT, python
 
 # One cheap kernel, on too much work to be interpreted. It prints its result, and whether it compiled.
-RENUMBER = """
+RELABEL = """
 import numpy as np
-from gpucomm._backends.cpu.louvain import aggregate, level
-print(level.renumber(np.arange(50_000, dtype=np.int32) // 7)[1], len(aggregate.renumber.compiled.stats.cache_misses))
+from gpucomm._backends.cpu.graph import labels
+vertices = np.arange(50_000)
+print(labels.relabel(vertices // 7 + 1, vertices)[-1], len(labels._relabel.compiled.stats.cache_misses))
 """
 COMPILED, LOADED = "7143 1\n", "7143 0\n"
 LOUVAIN = """
@@ -85,25 +86,25 @@ def test_the_key_knows_the_order_of_fields():
 
 
 def test_damaged_files_are_compiled_again_and_mended(cache):
-    assert output("-c", RENUMBER) == COMPILED
+    assert output("-c", RELABEL) == COMPILED
     (path,) = cache.iterdir()
     whole = path.read_bytes()
     middle = len(whole) // 4
     for damaged in (b"", whole[:middle], whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :]):
         path.write_bytes(damaged)
-        assert output("-c", RENUMBER) == COMPILED
-    assert output("-c", RENUMBER) == LOADED
+        assert output("-c", RELABEL) == COMPILED
+    assert output("-c", RELABEL) == LOADED
 
 
 def test_concurrent_first_runs(cache):
-    runs = [subprocess.Popen([sys.executable, "-c", RENUMBER], stdout=subprocess.PIPE, text=True) for _ in range(3)]
+    runs = [subprocess.Popen([sys.executable, "-c", RELABEL], stdout=subprocess.PIPE, text=True) for _ in range(3)]
     assert {run.communicate()[0] for run in runs} <= {COMPILED, LOADED}
-    assert (output("-c", RENUMBER), len(list(cache.iterdir()))) == (LOADED, 1)
+    assert (output("-c", RELABEL), len(list(cache.iterdir()))) == (LOADED, 1)
 
 
 def test_a_full_disk(cache):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))"
-    assert output("-B", "-c", full + RENUMBER) == COMPILED
+    assert output("-B", "-c", full + RELABEL) == COMPILED
     assert list(cache.iterdir()) == []
 
 
@@ -111,10 +112,10 @@ def test_each_folder_in_turn_and_then_none(package, tmp_path, monkeypatch):
     monkeypatch.delenv("NUMBA_CACHE_DIR")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     (package / "__pycache__").touch()  # a file in a folder's place stops even root from writing there
-    assert [output("-c", RENUMBER) for _ in range(2)] == [COMPILED, LOADED]
+    assert [output("-c", RELABEL) for _ in range(2)] == [COMPILED, LOADED]
     shutil.rmtree(tmp_path / "home")
     (tmp_path / "home").touch()
-    assert output("-c", RENUMBER) == COMPILED
+    assert output("-c", RELABEL) == COMPILED
 
 
 def test_a_small_graph_compiles_nothing(cache):
@@ -125,7 +126,7 @@ def test_a_small_graph_compiles_nothing(cache):
 def test_compile_says_when_it_cannot_keep_the_code(cache, tmp_path):
     (tmp_path / "cache").touch()
     code = "from gpucomm._cli import compile, main; compile._steps = lambda _: {'one': lambda: exec(%r)}; main.main()"
-    done = python("-c", code % RENUMBER, "compile")
+    done = python("-c", code % RELABEL, "compile")
     assert (done.returncode, "compiling" in done.stderr, "NUMBA_CACHE_DIR" in done.stderr) == (1, True, True)
 
 

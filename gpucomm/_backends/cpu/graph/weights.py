@@ -8,7 +8,7 @@ from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, raw, select
 from gpucomm._backends.cpu.runtime.jit import kernel
 from gpucomm._backends.cpu.runtime.pool import claim
-from gpucomm._core.arrays import NO_WEIGHTS, read_only
+from gpucomm._core.arrays import NO_WEIGHTS
 from gpucomm._core.fixed_point import Scale
 from gpucomm._core.types import Array, Csr
 
@@ -88,20 +88,3 @@ def weigh(csr: Csr, scale: Scale, labels: Array, count: int) -> Array:
     adjacency = (csr.indptr, csr.indices, NO_WEIGHTS if csr.weights is None else csr.weights)
     pool.run_on_rows(_weigh, csr.indptr, adjacency, scale, labels, sums)
     return sums
-
-
-@kernel
-def _add_by_label(labels: Array, values: Array, sums: Array) -> None:
-    label, value, total = raw(labels), raw(values), raw(sums)
-    for v in range(len(labels)):
-        total[label[v]] += value[v]
-
-
-def sum_by_label(labels: Array, values: Array, count: int) -> Array:
-    sums = np.zeros(count, np.int64)
-    _add_by_label(read_only(np.ascontiguousarray(labels, np.int32)), read_only(np.ascontiguousarray(values)), sums)
-    return sums
-
-
-def count_labels(labels: Array, count: int) -> Array:
-    return np.bincount(labels, minlength=count)

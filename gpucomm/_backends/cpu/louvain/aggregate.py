@@ -1,4 +1,4 @@
-"""Aggregation: number the communities, then build the graph that has them as vertices."""
+"""Aggregation: build the graph that has groups of vertices as its vertices."""
 
 from __future__ import annotations
 
@@ -19,7 +19,8 @@ from gpucomm._backends.cpu.louvain.rows import (
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, prefetch, raw, select
 from gpucomm._backends.cpu.runtime.jit import kernel
-from gpucomm._backends.cpu.runtime.pool import claim
+from gpucomm._backends.cpu.runtime.pool import claim, share
+from gpucomm._core.subgraphs import offsets_of
 from gpucomm._core.types import Array
 
 # Threads reserve output in blocks of this many entries, and longer rows one by one.
@@ -27,34 +28,37 @@ BLOCK = 4096
 
 
 @kernel
-def renumber(labels: Array, numbers: Array, renumbered: Array) -> int:
-    """Number the labels in use from 0, in their own order. ``numbers`` starts as zeros."""
-    old, new, number = raw(labels), raw(renumbered), raw(numbers)
-    for v in range(len(labels)):
-        number[old[v]] = 1
-    count = 0
-    for label in range(len(numbers)):
-        present = number[label]
-        number[label] = count
-        count += present
-    for v in range(len(labels)):
-        new[v] = number[old[v]]
-    return count
+def _deal(team: Array, _worker: int, rows: Rows, groups: Array, tallies: Array, members: Array) -> None:
+    """Each part of the vertices adds to its own tallies: for each group, a cursor and the entries."""
+    group, parts = raw(groups), tallies.shape[1]
+    while True:
+        part = claim(team)
+        if part >= parts:
+            break
+        cursor, entries = raw(tallies[0, part]), raw(tallies[1, part])
+        first, last = share(len(groups), part, parts)
+        for v in range(first, last):
+            keep_rolled()
+            if len(members):
+                raw(members)[cursor[group[v]]] = v
+            else:
+                entries[group[v]] += raw(rows.ends)[v] - raw(rows.starts)[v]
+            cursor[group[v]] += 1
 
 
-@kernel
-def list_members(rows: Rows, labels: Array, offsets: Array, members: Array, work: Array) -> None:
-    """Counting-sort vertices by label, and count each label's entries. Outputs start as zeros."""
-    label, cursor, entries = raw(labels), raw(offsets[1:]), raw(work)
-    for v in range(len(labels)):
-        cursor[label[v]] += 1
-        entries[label[v]] += rows.ends[v] - rows.starts[v]
-    position = 0
-    for c in range(len(work)):
-        position, cursor[c] = position + cursor[c], position
-    for v in range(len(labels)):
-        raw(members)[cursor[label[v]]] = v
-        cursor[label[v]] += 1
+def list_members(rows: Rows, groups: Array, count: int) -> tuple[Array, Array, Array]:
+    """Counting-sort the vertices by group. Returns the groups' offsets, the members, and each group's entries."""
+    n = len(groups)
+    parts = min(pool.threads_for_pass(n), 1 + n // (2 * count))
+    tallies, members = np.zeros((2, parts, count), np.int64), np.empty(n, np.int32)
+    pool.run(_deal, rows, groups, tallies, members[:0], threads=parts, work=n)
+    sizes, entries = tallies.sum(axis=1)
+    offsets = offsets_of(sizes)
+    start = offsets[:-1]
+    for cursors in tallies[0]:
+        start, cursors[:] = start + cursors, start
+    pool.run(_deal, rows, groups, tallies, members, threads=parts, work=n)
+    return offsets, members, entries
 
 
 @kernel

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpucomm._backends.cpu.graph.weights import sum_by_label
+from gpucomm._backends.cpu.graph.labels import relabel, renumber, sum_by_label
 from gpucomm._backends.cpu.louvain import aggregate, moves
 from gpucomm._backends.cpu.louvain.moves import Plan, State
-from gpucomm._backends.cpu.louvain.rows import MOST_DIRECT_LABELS, Rows, new_scratch
+from gpucomm._backends.cpu.louvain.rows import MOST_DIRECT_LABELS, Rows, new_scratch, survey
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._core.arrays import to_host, weights_and_mask
 from gpucomm._core.objective import Masses
@@ -18,12 +18,9 @@ from gpucomm._core.subgraphs import lift, row_entries
 from gpucomm._core.types import Array
 
 _ACTIVE_WORK_EXPONENT = 0.75  # hubs are active most often, so a few active vertices can still be much work
+_BATCHES_A_SHARE = 48  # the work that repays waking a thread also repays the barriers of so many batches
+_BLOCKS = 1 << 14  # of vertices, between which a level is cut into chunks
 _VERTEX_WORK = 8  # a vertex costs about as much as this many entries
-
-
-def renumber(labels: Array) -> tuple[Array, int]:
-    renumbered = np.empty_like(labels)
-    return renumbered, aggregate.renumber(labels, np.zeros(2 * len(labels), np.int32), renumbered)
 
 
 class CpuLevel:
@@ -31,13 +28,13 @@ class CpuLevel:
         self.rows, self.masses = rows, masses
         self.n = len(rows.starts)
         self.owned = owned or (0, self.n)
-        degrees = rows.ends - rows.starts
-        self.max_degree, self.entries = int(degrees.max(initial=0)), int(degrees.sum())
+        block = 1 + self.n // _BLOCKS
+        entries, longest = survey(rows, block)
+        self.max_degree, self.entries = int(longest.max(initial=0)), int(entries.sum())
         self.work = self.entries + _VERTEX_WORK * self.n
         self.threads = pool.threads_for(self.work)
-        degrees += _VERTEX_WORK
-        tasks = pool.tasks_for(self.work, self.threads)
-        self.chunks = pool.cut_evenly(np.cumsum(degrees, out=degrees), tasks)
+        cuts = pool.cut_evenly(np.cumsum(entries + _VERTEX_WORK * block), pool.tasks_for(self.work, self.threads))
+        self.chunks = np.minimum(block * cuts, self.n)
 
     @classmethod
     def from_csr(
@@ -60,16 +57,16 @@ class CpuLevel:
         return lift(labels, groups, self.n)
 
     def project(self, coarse_labels: Array, groups: Array) -> Array:
-        return coarse_labels.take(groups)
+        return relabel(coarse_labels, groups)
 
     def aggregate(self, groups: Array, count: int) -> CpuLevel:
-        rows = self._merge_rows(groups, self._membership(groups, count), 0, count)
+        rows = self._merge_rows(groups, aggregate.list_members(self.rows, groups, count), 0, count)
         others = self.masses._replace(first=None).mapped(lambda masses: sum_by_label(groups, masses, count))
         return CpuLevel(rows, others._replace(first=rows.volumes))
 
     def coarse_rows(self, groups: Array, count: int) -> Callable[[int, int], tuple[Array, Array, Array]]:
         """For a shard: gives its part of a range of the next level's rows, as CSR arrays."""
-        membership = self._membership(groups, count)
+        membership = aggregate.list_members(self.rows, groups, count)
 
         def rows(first: int, last: int) -> tuple[Array, Array, Array]:
             coarse = self._merge_rows(groups, membership, first, last)
@@ -77,12 +74,6 @@ class CpuLevel:
             return indptr, coarse.indices[entries], coarse.weights[entries]
 
         return rows
-
-    def _membership(self, groups: Array, count: int) -> tuple[Array, Array, Array]:
-        offsets, work = np.zeros(count + 1, np.int64), np.zeros(count, np.int64)
-        members = np.empty(self.n, np.int32)
-        aggregate.list_members(self.rows, groups, offsets, members, work)
-        return offsets, members, work
 
     def _merge_rows(self, groups: Array, membership: tuple[Array, Array, Array], first: int, last: int) -> Rows:
         offsets, _, work = membership
@@ -105,21 +96,38 @@ class CpuLevel:
         return coarse
 
 
+def _labels_of(vertices: slice, labels: Array | None) -> Array:
+    return np.arange(vertices.start, vertices.stop, dtype=np.int32) if labels is None else labels[vertices]
+
+
+def _totals_of(labels: Array | None, values: Array) -> Array:
+    """With room for the labels of vertices that go alone."""
+    if labels is not None:
+        return sum_by_label(labels, values, 2 * len(values))
+    totals = np.empty((2, len(values)), np.int64)
+
+    def fill(part: slice) -> None:
+        totals[0, part], totals[1, part] = values[part], 0
+
+    pool.on_slices(fill, len(values))
+    return totals.ravel()
+
+
 class CpuMoves:
     """The state of local moves on one level, between sweeps."""
 
     def __init__(self, level: CpuLevel, labels: Array | None, parents: Array | None) -> None:
         self.level, n = level, level.n
-        self.labels = np.arange(n, dtype=np.int32) if labels is None else labels.copy()
-        totals = sum_by_label(self.labels, level.rows.volumes, 2 * n)
+        self.labels = np.empty(n, np.int32)
+        pool.on_slices(lambda part: np.copyto(self.labels[part], _labels_of(part, labels)), n)
+        totals = _totals_of(labels, level.rows.volumes)
         turns = np.full(n + moves.CACHE_LINE * (level.threads + 1), moves.ACTIVE, np.uint8)
         second, sizes = (
-            None if values is None else (values, sum_by_label(self.labels, values, 2 * n))
-            for values in level.masses[1:3]
+            None if values is None else (values, _totals_of(labels, values)) for values in level.masses[1:3]
         )
         parents = self.labels if parents is None else parents
         self.state = State(self.labels, totals, parents, turns, second, sizes, level.masses.signed or None)
-        self.turns = turns[:n]
+        self.turns, self.stride = turns[:n], 0
         self.queue, self.targets = np.empty((2, n), np.int32)
         most = int(self.labels[:: 1 + n // 1000].max(initial=0))
         direct = min(n, most + most // 8 + 1000) * (most < MOST_DIRECT_LABELS)
@@ -128,7 +136,7 @@ class CpuMoves:
     def sweep(self, rule: Rule) -> Sweep:
         self._plan(rule)
         self._run(0, 2 * batch_count(self.level.n) + 1)
-        return Sweep(int(self.plan.movers.sum()), int(self.plan.gains.sum()))
+        return Sweep(*self.tallies.sum(axis=(1, 2)).tolist())
 
     def activate(self, vertices: Array | None = None) -> None:
         self.turns[slice(None) if vertices is None else vertices] = moves.ACTIVE
@@ -155,24 +163,18 @@ class CpuMoves:
         moves.apply_moves(self.level.rows.volumes, self.state, movers, targets)
 
     def _plan(self, rule: Rule) -> None:
-        level, batches = self.level, batch_count(self.level.n)
-        self.work = int(level.work * (np.count_nonzero(self.active()) / level.n) ** _ACTIVE_WORK_EXPONENT)
-        self.threads = min(level.threads, pool.threads_for(self.work * 8 // batches))  # each batch has two barriers
-        chunks = level.chunks
-        stride = max(1, (len(chunks) - 1) // pool.tasks_for(self.work, self.threads, batches))
-        chunks = np.append(chunks[:-1:stride], level.n)
-        movers, gains = np.zeros((2, len(chunks) - 1, batches), np.int64)
-        offsets = np.empty((len(chunks) - 1, batches + 1), np.int64)
-        self.plan = Plan(
-            chunks,
-            offsets,
-            self.queue,
-            self.targets,
-            movers,
-            gains,
-            *level.owned,
-        )
-        self.rule = rule
+        level, batches, stride = self.level, batch_count(self.level.n), 1
+        self.rule, self.work, self.threads = rule, level.work, 1
+        if len(level.chunks) > 2:
+            sample = self.turns[:: 1 + level.n // _BLOCKS] == moves.ACTIVE
+            self.work = int(level.work * (np.count_nonzero(sample) / len(sample)) ** _ACTIVE_WORK_EXPONENT) + level.n
+            self.threads = min(level.threads, pool.threads_for(self.work * _BATCHES_A_SHARE // batches))
+            stride = max(1, (len(level.chunks) - 1) // pool.tasks_for(self.work, self.threads, batches))
+        if stride != self.stride:
+            self.stride, chunks = stride, np.concatenate([level.chunks[:-1:stride], level.chunks[-1:]])
+            self.tallies = np.zeros((2, len(chunks) - 1, batches), np.int64)
+            offsets = np.empty((len(chunks) - 1, batches + 1), np.int64)
+            self.plan = Plan(chunks, offsets, self.queue, self.targets, self.tallies[0], self.tallies[1], *level.owned)
 
     def _run(self, first_phase: int, last_phase: int) -> None:
         pool.run(

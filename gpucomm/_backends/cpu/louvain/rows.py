@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.intrinsics import bit_length, keep_rolled, prefetch, raw, select
-from gpucomm._backends.cpu.runtime.jit import helper
+from gpucomm._backends.cpu.runtime.jit import helper, kernel
+from gpucomm._backends.cpu.runtime.pool import claim, share
 from gpucomm._core.types import Array
 
 STAGED_LINKS = 192  # the first stage runs about this far ahead of the second
@@ -31,6 +33,29 @@ class Rows(NamedTuple):
     weights: Array  # int64; the single value 1 when unweighted
     weight_mask: int  # entry e weighs weights[e & weight_mask], so one kernel serves both cases
     volumes: Array  # the first masses: for modularity, weighted degrees with all that is inside a vertex
+
+
+@kernel
+def _survey(team: Array, _worker: int, tasks: int, rows: Rows, block: int, found: Array) -> None:
+    while True:
+        task = claim(team)
+        if task >= tasks:
+            break
+        first, last = share(found.shape[1], task, tasks)
+        for b in range(first, last):
+            entries = longest = 0
+            for v in range(b * block, min((b + 1) * block, len(rows.starts))):
+                keep_rolled()
+                degree = raw(rows.ends)[v] - raw(rows.starts)[v]
+                entries, longest = entries + degree, max(longest, degree)
+            found[0, b], found[1, b] = entries, longest
+
+
+def survey(rows: Rows, block: int) -> Array:
+    """For each block of so many rows, its entries and its longest row."""
+    found = np.empty((2, -(-len(rows.starts) // block)), np.int64)
+    pool.run_pass(_survey, len(rows.starts), rows, block, found)
+    return found
 
 
 class Scratch(NamedTuple):

@@ -31,6 +31,7 @@ _WORK_PER_THREAD = 20_000  # less than this does not repay waking a thread
 LONG_WORK = 20_000_000  # from here the caller only watches, so that Ctrl-C reaches it
 _TASKS_PER_THREAD = 12
 _TASK_WORK = 2_000  # less than this does not repay taking a ticket
+_PASS_STEPS = 4  # of a pass over an array are about one step of work
 _POLL_SECONDS = 0.1
 _SPINS = 4000  # most barriers open sooner than the scheduler would give the processor back
 
@@ -289,6 +290,26 @@ def run_on_rows(kernel: Any, indptr: Array, *args: Any) -> None:
     work = int(indptr[-1]) + len(indptr)
     threads = threads_for(work)
     run(kernel, cut_evenly(indptr[1:], tasks_for(work, threads)), *args, threads=threads, work=work)
+
+
+def threads_for_pass(size: int) -> int:
+    return threads_for(size // _PASS_STEPS)
+
+
+def run_pass(kernel: Any, size: int, *args: Any) -> None:
+    """Run ``kernel(team, worker, tasks, *args)``, whose tasks each take a ``share`` of so many items."""
+    threads = threads_for_pass(size)
+    run(kernel, 1 if threads == 1 else 4 * threads, *args, threads=threads, work=min(size, LONG_WORK - 1))
+
+
+def on_slices(function: Callable[[slice], Any], size: int) -> None:
+    """A pass by NumPy, which lets go of the GIL. Fresh memory is slow to touch, so even a copy gains by it."""
+    threads = threads_for_pass(size)
+    if threads == 1:
+        function(slice(0, size))
+        return
+    parts = iter([slice(size * part // threads, size * (part + 1) // threads) for part in range(threads)])
+    run(lambda _team, _worker: [function(part) for part in parts], threads=threads, work=0)
 
 
 def map_tasks(

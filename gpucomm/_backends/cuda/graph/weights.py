@@ -43,3 +43,7 @@ def count_labels(labels: Array, count: int) -> Array:
     counts = namespace(labels).zeros(count, np.int64)
     launch(_UNIT, "count_labels", len(labels), labels, len(labels), counts)
     return counts
+
+
+def relabel(numbers: Array, labels: Array) -> Array:
+    return numbers.take(labels)

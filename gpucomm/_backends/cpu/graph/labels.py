@@ -1,0 +1,97 @@
+"""Passes over the labels of all vertices. Each is short, but on one thread together they would hold back many cores."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpucomm._backends.cpu.runtime import pool
+from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, raw
+from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.pool import claim, share
+from gpucomm._core.arrays import read_only, weights_and_mask
+from gpucomm._core.types import Array
+
+_HELD = 4096  # sums that a thread holds back, so that threads seldom meet at a large community's
+
+
+def _as_input(array: Array, dtype: type) -> Array:
+    return read_only(np.ascontiguousarray(array, dtype))
+
+
+@kernel
+def _add_by_label(
+    team: Array, worker: int, tasks: int, labels: Array, values: Array, mask: int, held: Array, sums: Array
+) -> None:
+    label, value, total, own = raw(labels), raw(values), raw(sums), raw(held[worker])
+    while True:
+        task = claim(team)
+        if task >= tasks:
+            break
+        first, last = share(len(labels), task, tasks)
+        for v in range(first, last):
+            keep_rolled()
+            if tasks == 1:
+                total[label[v]] += value[v & mask]
+                continue
+            place = 2 * (label[v] & (_HELD - 1))
+            if own[place] != label[v]:
+                atomic_add(total, own[place], own[place + 1])
+                own[place], own[place + 1] = label[v], 0
+            own[place + 1] += value[v & mask]
+    for place in range(0, held.shape[1], 2):
+        if own[place + 1]:
+            atomic_add(total, own[place], own[place + 1])
+
+
+def sum_by_label(labels: Array, values: Array | None, count: int) -> Array:
+    sums, threads = np.zeros(count, np.int64), pool.threads_for_pass(len(labels))
+    values, mask = weights_and_mask(values, labels, np.int64)
+    held = np.zeros((threads, 2 * _HELD * (threads > 1)), np.int64)
+    pool.run_pass(
+        _add_by_label, len(labels), _as_input(labels, np.int32), _as_input(values, np.int64), mask, held, sums
+    )
+    return sums
+
+
+def count_labels(labels: Array, count: int) -> Array:
+    return sum_by_label(labels, None, count)
+
+
+@kernel
+def _relabel(team: Array, _worker: int, tasks: int, numbers: Array, labels: Array, relabelled: Array) -> None:
+    while True:
+        task = claim(team)
+        if task >= tasks:
+            break
+        first, last = share(len(labels), task, tasks)
+        for v in range(first, last):
+            keep_rolled()
+            raw(relabelled)[v] = raw(numbers)[raw(labels)[v]]
+
+
+def relabel(numbers: Array, labels: Array) -> Array:
+    relabelled = np.empty(len(labels), np.int32)
+    pool.run_pass(_relabel, len(labels), _as_input(numbers, np.int32), _as_input(labels, np.int32), relabelled)
+    return relabelled
+
+
+@kernel
+def _mark(team: Array, _worker: int, tasks: int, labels: Array, used: Array) -> None:
+    while True:
+        task = claim(team)
+        if task >= tasks:
+            break
+        first, last = share(len(labels), task, tasks)
+        for v in range(first, last):
+            keep_rolled()
+            if tasks == 1 or not raw(used)[raw(labels)[v]]:  # a write would take the line from the other cores
+                raw(used)[raw(labels)[v]] = 1
+
+
+def renumber(labels: Array) -> tuple[Array, int]:
+    """Number the labels in use from 0, in their own order. They are below twice the number of vertices."""
+    used, numbers = np.zeros(2 * len(labels), np.uint8), np.empty(2 * len(labels), np.int32)
+    pool.run_pass(_mark, len(labels), _as_input(labels, np.int32), used)
+    (present,) = used.view(bool).nonzero()
+    numbers[present] = np.arange(len(present), dtype=np.int32)
+    return relabel(numbers, labels), len(present)
