@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+import dask
 import dask.dataframe as dd
 import distributed
 
@@ -19,6 +20,14 @@ from gpucomm._core.errors import ClusterError, InputError
 
 _CONNECT_SECONDS = 10
 _PARTITION_BYTES = "32MiB"  # a worker needs a few times this beside its shard
+# Nobody watches a cluster that we start, and watching would take a tenth of its time.
+_OWN_CLUSTER = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,  # shards return free memory themselves
+}
 
 
 @contextlib.contextmanager
@@ -29,6 +38,7 @@ def connect(scheduler: str | None, workers: int | None, device: str = "cpu") -> 
         address: Any = scheduler
         if workers is not None:
             options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
+            stack.enter_context(dask.config.set(_OWN_CLUSTER))
             threads = max(1, get_threads() // workers)
             cluster = _local_cluster(workers, device)(
                 n_workers=workers, threads_per_worker=threads, memory_limit=0, **options

@@ -24,7 +24,7 @@ from gpucomm._core.types import DIRECTED, SIGNED, Array, Csr
 from gpucomm._distributed.edges import DistributedEdges
 from gpucomm._distributed.level import ShardedLevel, whole_level
 from gpucomm._distributed.loading import Loaded, load
-from gpucomm._distributed.peers import writable
+from gpucomm._distributed.peers import Peers, writable
 from gpucomm._distributed.shard import Counts, Shard, on_all
 from gpucomm._distributed.workers import Workers
 from gpucomm._graph.graph import Graph
@@ -52,13 +52,17 @@ class ShardedGraph:
         return to_memory_of(np.concatenate(self.peers.share(to_host(values[slice(*owned)]))), values)
 
     def components(self, labels: Array) -> Array:
-        forests = self.peers.share(to_host(backend_of(labels).components(self.ties, labels)))
-        return to_memory_of(writable(reduce(_unite, forests)), labels)
+        return to_memory_of(united(self.peers, to_host(backend_of(labels).components(self.ties, labels))), labels)
 
     def score(self, roots: Array, objective: Objective) -> float:
         labels, count = self.level.renumber(roots)
         sums = self.peers.total(integer_sums(self.csr, labels, count, objective))
         return from_sums(sums, report_scale(self.csr), self.csr.kind).score(objective, labels)
+
+
+def united(peers: Peers, roots: Array) -> Array:
+    """The components of the whole graph, from those that each shard's edges make."""
+    return writable(reduce(_unite, peers.share(roots)))
 
 
 def _unite(roots: Array, other_roots: Array) -> Array:

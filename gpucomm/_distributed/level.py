@@ -24,7 +24,7 @@ from gpucomm._distributed.peers import Peers
 
 Rows = tuple[Array, Array, Array]  # offsets, indices and integer weights of consecutive rows
 
-SMALL_ENTRIES = 1_000_000  # each worker takes the whole of a level this small, and then needs no messages
+SMALL_ENTRIES = 2_000_000  # each worker takes the whole of a level this small, and then needs no messages
 _ROUNDS = 8  # of aggregation, so that only a part of the next level is in transit at once
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import contextlib
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -27,7 +27,7 @@ from gpucomm._distributed.edges import DistributedEdges
 from gpucomm._distributed.shard import Counts, Shard, on_all, run_step
 from gpucomm._distributed.workers import Workers
 from gpucomm._graph import edges
-from gpucomm._graph.ids import distinct_ids, locate, number_ids
+from gpucomm._graph.ids import distinct_ids, locate, locate_all, locator, number_ids
 from gpucomm._graph.sides import marks_of
 from gpucomm._io.tables import columns, devices, frames
 from gpucomm._io.tables.judge import judge
@@ -152,6 +152,7 @@ class _Plan:
     """How ids become vertices, and which shard has which."""
 
     ids: Any
+    table: Any  # from ``locator``
     marks: Array | None  # a bipartite graph's vertices, as ``sides.marks_of`` gives them
     bounds: list[int]
     rows: int
@@ -159,28 +160,19 @@ class _Plan:
 
 
 def _plan(survey: _Survey, shards: int) -> _Plan:
-    marks, bounds = None, _balanced_bounds(survey, shards)
+    marks, table, bounds = None, locator(survey.ids), _balanced_bounds(survey, shards)
     if survey.by_side:
-        marks = marks_of(*(cpu.mark_ids([end], 0, len(survey.ids)) for end in _numbered(survey.ids, survey.by_side)))
+        marks = marks_of(
+            *(cpu.mark_ids([end], 0, len(survey.ids)) for end in locate_all(survey.ids, table, survey.by_side))
+        )
         bounds = marks.searchsorted(2 * np.array(bounds)).tolist()
-    return _Plan(survey.ids, marks, bounds, survey.rows, survey.nonzero_rows)
-
-
-def _numbered(ids: Any, ends: list[Any]) -> list[Array]:
-    """Each end's position among all the ids, or -1. Only a partition's distinct ids leave its GPU."""
-    if all(isinstance(column, np.ndarray) and column.dtype == np.int64 for column in (ids, *ends)) and (
-        len(ids) and int(ids[-1]) - int(ids[0]) < 2 * min(len(ids), 8 * len(ends[0]))
-    ):
-        return [locate(ids, end).astype(np.int32) for end in ends]
-    own_ids, codes = number_ids(ends)
-    position = to_memory_of(locate(ids, to_host(own_ids)).astype(np.int32), codes[0])
-    return [position.take(end) for end in codes]
+    return _Plan(survey.ids, table, marks, bounds, survey.rows, survey.nonzero_rows)
 
 
 def _split(frame: Any, number: int, kind: str, plan: _Plan) -> list[tuple[Array, Array | None]]:
     """For each shard, the packed rows that have an end in its range."""
     ends, weights = _read(frame, number, kind)
-    u, v = _numbered(plan.ids, ends)
+    u, v = locate_all(plan.ids, plan.table, ends)
     xp, weights = namespace(u), None if weights is None else to_memory_of(weights, u)
     if len(u) and min(int(u.min()), int(v.min())) < 0:
         raise InputError(f"partition {number} gave other rows when it was read again; persist the frame first")
@@ -221,7 +213,7 @@ def _distribute(workers: Workers, frame: Any, vertices: Any, kind: str, on_host:
             receipts.append(workers.submit(rank, run_step, workers.name, Shard.receive, number, piece, priority=2))
     del split, piece
     workers.results(receipts[::-1])
-    (plan,) = workers.results([future])
+    (plan,) = workers.results([workers.submit(0, replace, future, table=None)])
     workers.release([future, *receipts])
     return plan
 

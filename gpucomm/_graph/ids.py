@@ -11,7 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucomm._backends.dispatch import backend_of
-from gpucomm._core.arrays import id_array, is_array, is_instance, namespace, slices, starts_of_runs
+from gpucomm._core.arrays import (
+    id_array,
+    is_array,
+    is_instance,
+    namespace,
+    slices,
+    starts_of_runs,
+    to_host,
+    to_memory_of,
+)
 from gpucomm._core.errors import InputError
 from gpucomm._core.types import MAX_VERTICES, Array
 
@@ -41,7 +50,7 @@ class _IdTable(NamedTuple):
         return codes
 
 
-def _id_table(columns: list[Array]) -> _IdTable | None:
+def _id_table(columns: list[Array], *, numbered: bool = True) -> _IdTable | None:
     """None if the ids are not integers, or lie too far apart."""
     columns = [column for column in columns if len(column)]
     if not columns or not all(map(is_integer, columns)):
@@ -51,7 +60,7 @@ def _id_table(columns: list[Array]) -> _IdTable | None:
     if high >= 1 << 63 or high - low >= min(MAX_VERTICES, _TABLE_CELLS * sum(map(len, columns)) + _FREE_TABLE_CELLS):
         return None
     present = backend.mark_ids(columns, low, high - low + 1)
-    return _IdTable(present, low, None if bool(present.all()) else xp.cumsum(present, dtype=np.int32) - 1)
+    return _IdTable(present, low, xp.cumsum(present, dtype=np.int32) - 1 if numbered and not present.all() else None)
 
 
 def number_and_pack(ends: list[Any], vertices: Any = None) -> tuple[int, Callable[[], Any], Array]:
@@ -96,8 +105,12 @@ def number_ids(columns: list[Any]) -> tuple[Array, list[Array]]:
 
 
 def distinct_ids(columns: list[Any]) -> Array:
-    table = _id_table(columns)
-    return number_ids(columns)[0] if table is None else table.ids()
+    table = _id_table(columns, numbered=False)
+    if table is not None:
+        return table.ids()
+    if all(is_array(column) and column.dtype.kind == "i" for column in columns):
+        return _distinct(namespace(columns[0]).concatenate(columns).astype(np.int64, copy=False))
+    return number_ids(columns)[0]
 
 
 def is_integer(column: Any) -> bool:
@@ -172,6 +185,29 @@ def _sort_key(vertex: Any) -> tuple[Any, ...]:
     if isinstance(vertex, frozenset):
         return 3, sorted(map(_sort_key, vertex))
     return 4, type(vertex).__name__, repr(vertex)
+
+
+def locator(ids: Any) -> _IdTable | None:
+    """For ``locate_all``, if the sorted host ids are integers that lie close together. Others are at -1."""
+    if not isinstance(ids, np.ndarray) or ids.dtype != np.int64 or not len(ids):
+        return None
+    low, span = int(ids[0]), int(ids[-1]) - int(ids[0]) + 1
+    if span == len(ids) or span > _TABLE_CELLS * len(ids):
+        return _IdTable(ids[:0], low, None) if span == len(ids) else None
+    table = np.full(span, -1, np.int32)
+    table[ids - low] = np.arange(len(ids), dtype=np.int32)
+    return _IdTable(ids[:0], low, table)
+
+
+def locate_all(ids: Any, table: _IdTable | None, columns: list[Any]) -> list[Array]:
+    """As ``locate``, for long columns of any kind. Only their distinct ids leave a GPU."""
+    if table is not None and all(isinstance(c, np.ndarray) and c.dtype.kind == "i" and len(c) for c in columns):
+        low, high = backend_of(columns[0]).id_range(columns)
+        if int(ids[0]) <= low and high <= int(ids[-1]):
+            return [table.positions(column) for column in columns]
+    own_ids, codes = number_ids(columns)
+    position = to_memory_of(locate(ids, to_host(own_ids)).astype(np.int32), codes[0])
+    return [position.take(column) for column in codes]
 
 
 def locate(ids: Array, wanted: Array) -> Array:

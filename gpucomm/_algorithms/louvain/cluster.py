@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import warnings
 from functools import reduce
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ import numpy as np
 from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, nested_levels
 from gpucomm._algorithms.louvain.objective import with_vertex_weights
 from gpucomm._algorithms.louvain.search import Search
+from gpucomm._backends.cpu.graph.labels import count_labels
 from gpucomm._backends.cuda.runtime.gpu import GpuFullError
 from gpucomm._backends.dispatch import DEVICES
 from gpucomm._core.arrays import namespace, to_host
@@ -24,10 +24,11 @@ from gpucomm._distributed import level
 from gpucomm._distributed.edges import DistributedEdges, is_distributed
 from gpucomm._distributed.graph import RemoteEdges, ShardedGraph, spread_out, without_edges
 from gpucomm._distributed.loading import load
+from gpucomm._distributed.quotient import Quotient
 from gpucomm._distributed.shard import Shard, on_all
 from gpucomm._distributed.workers import Workers, kept
 from gpucomm._graph.graph import Graph, as_graph
-from gpucomm._results.labels import rank_by_size
+from gpucomm._results.labels import rank_by_size, roots_of
 from gpucomm._results.memberships import as_labels
 from gpucomm._results.partition import Partition
 
@@ -64,16 +65,26 @@ def _search(
     roots, groups = Hierarchy(namespace(csr.indptr).arange(csr.n, dtype=np.int32), [])
     if csr.all_entries:
         roots, groups = Search(graph, settings, _Counting(shard), iterations).best(initial, seed, restarts)
-    found, below = _Found([], []), None
-    for level_roots in itertools.chain(nested_levels(groups, roots, graph.components), [roots]):
-        labels = to_host(rank_by_size(level_roots)[0])
-        found.maps.append(labels if below is None else lift(labels, below, int(below.max()) + 1))
-        scores = [graph.score(level_roots, objective.modularity)]
-        found.scores.append(
-            scores if objective.name == "modularity" else [*scores, graph.score(level_roots, objective)]
-        )
+    finest = next(nested_levels(groups, roots, graph.components), roots)
+    quotient = Quotient(graph, finest, roots)
+    del graph, finest
+    levels = [roots_of(quotient.roots)]
+    if groups:
+        upper = [quotient.of_parts(groups[0]), *map(to_host, groups[1:])]
+        levels[:0] = nested_levels(upper, quotient.roots, quotient.components)
+    objectives = [objective.modularity] + [objective] * (objective.name != "modularity")
+    scores = [[quotient.score(level_roots, each) for each in objectives] for level_roots in levels]
+    return None if shard.peers.rank else _Found(_maps(quotient, levels), scores)
+
+
+def _maps(quotient: Quotient, levels: list[Array]) -> list[Array]:
+    sizes, maps = count_labels(quotient.parts, quotient.n), list[Array]()
+    below = quotient.parts[:0]
+    for roots in levels:
+        labels = rank_by_size(roots, sizes)[0]
+        maps.append(lift(labels, below, int(below.max()) + 1) if maps else quotient.of_vertices(labels))
         below = labels
-    return found if shard.peers.rank == 0 else None
+    return maps
 
 
 def _partition(graph: Graph, objective: Objective, found: _Found, depth: int) -> Partition:
