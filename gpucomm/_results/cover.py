@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpucomm._backends.cpu.graph.links import cover_links
-from gpucomm._backends.cpu.lfk.natural import CoverArrays
+from gpucomm._backends.cpu.lfk.covering import CoverArrays
 from gpucomm._backends.cuda.runtime.gpu import device_of
 from gpucomm._backends.weights import integer_degrees
 from gpucomm._core.arrays import to_host

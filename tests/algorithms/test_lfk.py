@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import gpucomm as gc
 from gpucomm._algorithms.lfk.noise import _rewired
-from gpucomm._backends.cpu.lfk import natural
+from gpucomm._backends.cpu.lfk.covering import Coverer
 from gpucomm._core.schedule import shuffled
 from tests import naive
 from tests.support import as_sets, fewer, graphs, karate, random_edges, to_networkx
@@ -132,10 +132,23 @@ def test_rewiring_keeps_degrees_and_little_else():
 def test_a_community_that_goes_on_from_another_cannot_be_bettered(graph, alpha):
     start = gc.lfk(graph, alpha=alpha + 0.3)._found
     start, seeds = start.members[: start.sizes[0]], np.arange(graph.n_vertices, dtype=np.int32)
-    found, twin = natural.cover(natural.adjacency_of(graph._csr), seeds, alpha, start=start), to_networkx(graph)
+    found, twin = Coverer(graph._csr, alpha).cover(seeds, start=start), to_networkx(graph)
     members, seed = set(graph.vertices[found.members[: found.sizes[0]]].tolist()), graph.vertices[start.min()]
     steps = (members | nx.node_boundary(twin, members)) - {seed}
     assert all(
         naive.fitness(twin, members ^ {v}, alpha) <= naive.fitness(twin, members, alpha) * (1 + 1e-9) for v in steps
     )
     assert set(found.members) == set(seeds)
+
+
+@pytest.mark.parametrize(("alpha", "edges"), [(1.0, 40_000), (1.5, 40_000), (0.85, 600)])
+def test_threads_and_earlier_runs_change_no_cover(alpha, edges, monkeypatch):
+    monkeypatch.setattr("gpucomm._backends.cpu.runtime.pool.threads_for", lambda _: 4)
+    csr = gc.Graph.from_edgelist(random_edges(edges // 3, edges, 0))._csr
+    shared = Coverer(csr, alpha, threads=4)
+    for seed in range(3):
+        seeds = shuffled(csr.n, seed)
+        start = seeds[:5] if seed else None
+        expected = Coverer(csr, alpha).cover(seeds, start=start)
+        assert all(map(np.array_equal, shared.cover(seeds, start=start), expected))
+    assert shared.cover(seeds, most_work=edges) is None  # although nothing is left to grow

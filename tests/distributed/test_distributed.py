@@ -39,6 +39,7 @@ FRAMES = {
     "mirrored": pd.concat([MIRRORED, MIRRORED.rename(columns={"source": "target", "target": "source"})]),
     "strings": WEIGHTED.astype({"source": str, "target": str}),
     "huge ids": PLAIN * 2**50 - 2**61,
+    "ids with gaps": PLAIN * 3 // 2 - 7,
 }
 
 
@@ -81,12 +82,12 @@ def scattered(frame, partitions):
 
 def assert_same(found, expected):
     assert found == expected
-    assert [(level, level.modularity) for level in found.levels] == [
-        (level, level.modularity) for level in expected.levels
+    assert [(level, level.modularity, level.score) for level in found.levels] == [
+        (level, level.modularity, level.score) for level in expected.levels
     ]
 
 
-@pytest.mark.parametrize(("partitions", "name"), list(zip([1, 7, 2, 5, 3], FRAMES, strict=True)))
+@pytest.mark.parametrize(("partitions", "name"), list(zip([1, 7, 2, 5, 3, 2], FRAMES, strict=True)))
 def test_labels_equal_one_machines(client, partitions, name):
     assert_same(gc.louvain(scattered(FRAMES[name], partitions), client=client), gc.louvain(FRAMES[name]))
 
@@ -341,7 +342,7 @@ def test_every_objective(client, monkeypatch, kind):
     assert found._graph.n_edges == graph.n_edges
     options = {"objective": "cpm", "resolution": 0.01, "vertex_weights": 1 + np.arange(graph.n_vertices) % 3}
     found, expected = gc.louvain(graph, client=client, **options), gc.louvain(graph, **options)
-    assert (found, found.score) == (expected, expected.score)
+    assert_same(found, expected)
 
 
 def test_columns_are_judged_as_on_one_machine(client):

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gpucomm._backends.cpu.lfk import natural
+from gpucomm._backends.cpu.lfk.covering import Coverer
+from gpucomm._backends.cpu.runtime.pool import get_threads
 from gpucomm._core.errors import check_number, check_seed
 from gpucomm._core.progress import Progress
 from gpucomm._core.schedule import shuffled
@@ -49,7 +50,7 @@ def natural_community(graph: GraphLike, vertex: Hashable, *, alpha: float = 1.0)
     """
     alpha = check_alpha(alpha)
     host = as_graph(graph)._of_kind("natural_community", DIRECTED)._on_host
-    found = natural.cover(natural.adjacency_of(host._csr), np.array([locate_one(host._ids, vertex)], np.int32), alpha)
+    found = Coverer(host._csr, alpha).cover(np.array([locate_one(host._ids, vertex)], np.int32))
     assert found is not None
     return set(host._ids[found.members].tolist())
 
@@ -90,7 +91,7 @@ def lfk(graph: GraphLike, *, alpha: float = 1.0, seed: int = 0, progress: bool |
     graph = as_graph(graph)._of_kind("lfk", DIRECTED)
     csr = graph._on_host._csr
     with Progress(progress, "lfk", " vertices", csr.n) as bar:
-        found = natural.cover(natural.adjacency_of(csr), shuffled(csr.n, seed), alpha, watch=bar.reach)
+        found = Coverer(csr, alpha, get_threads()).cover(shuffled(csr.n, seed), watch=bar.reach)
         bar.reach(csr.n)
     assert found is not None
     return Cover(graph, found, alpha)

@@ -10,6 +10,7 @@ import statistics
 import numpy as np
 
 from gpucomm._algorithms.louvain.methods import louvain
+from gpucomm._backends.cpu.runtime import pool
 from gpucomm._core.schedule import derive, shuffled
 from gpucomm._core.subgraphs import edge_arrays
 from gpucomm._core.types import Array, Csr
@@ -32,7 +33,7 @@ def structure(csr: Csr, seed: int) -> float:
         return louvain(Graph.from_edgelist(columns), device="cpu", progress=False).modularity
 
     ends, copies = np.stack([sources, targets]).astype(np.int64), min(_MOST_COPIES, 2 + _COPIED_EDGES // len(sources))
-    chance = [modularity(_rewired(ends, derive(seed, copy))) for copy in range(copies)]
+    chance = list(map(modularity, pool.map_tasks(lambda _, copy: _rewired(ends, derive(seed, copy)), range(copies))))
     deviations = max(0.0, modularity(ends) - statistics.fmean(chance)) / max(_LEAST_SPREAD, statistics.stdev(chance))
     return deviations**4 / (deviations**4 + _HALF_WAY**4)
 

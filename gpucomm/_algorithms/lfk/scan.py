@@ -10,9 +10,8 @@ import numpy as np
 
 from gpucomm._algorithms.lfk.cover import check_alpha
 from gpucomm._algorithms.lfk.noise import structure
-from gpucomm._algorithms.lfk.stability import Tally, is_giant
-from gpucomm._backends.cpu.lfk import natural
-from gpucomm._backends.cpu.lfk.natural import CoverArrays
+from gpucomm._algorithms.lfk.stability import Run, Tally, is_giant
+from gpucomm._backends.cpu.lfk.covering import UNLIMITED, CoverArrays, Coverer
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._core.errors import check_count, check_seed
 from gpucomm._core.progress import Progress
@@ -30,29 +29,55 @@ _SMALL_ENTRIES = 20_000  # up to here the fine scan takes about a second
 _FINE_SCAN, _COARSE_SCAN = (2, 10), (5, 3)  # the step of α in hundredths, and the runs at each
 # A default run is given up after this many passes over the graph, but never within a moment's work.
 _MOST_PASSES, _FREE_WORK = 200, 5_000_000
-_LARGE_SHARE = 0.25  # of the vertices: a community this large goes on from the last α, as the paper suggests
+_LARGE_SHARE = 0.25  # of the vertices: a community this large goes on from the last run or α, as the paper suggests
 _ALPHAS_AT_ONCE = 2  # between looks at the cost; fixed, so that threads do not change the result
+_RUNS_A_TASK = 10  # which share their natural communities; more would leave threads idle
 
 
 class Task(NamedTuple):
+    """Some runs at one α."""
+
     alpha: float
-    seed: int
+    seeds: list[int]
+    starts: list[Array | None]
     most_work: int
-    start: Array | None
 
 
-Runner = Callable[[list[Task], Callable[[int], None]], list[CoverArrays | None]]
+Runner = Callable[[list[Task], Callable[[int], None]], list[list[Run | None]]]
 
 
 def run_task(
-    csr: Csr, cancel: Array, alpha: float, seed: int, most_work: int, start: Array | None
-) -> CoverArrays | None:
-    return natural.cover(natural.adjacency_of(csr), shuffled(csr.n, seed), alpha, most_work, team=cancel, start=start)
+    csr: Csr,
+    cancel: Array,
+    alpha: float,
+    seeds: list[int],
+    starts: list[Array | None],
+    most_work: int,
+    threads: int = 1,
+) -> list[Run | None]:
+    coverer, runs, latest = Coverer(csr, alpha, threads), list[Run | None](), None
+    for seed, start in zip(seeds, starts, strict=True):
+        found = coverer.cover(shuffled(csr.n, seed), most_work, start=latest if start is None else start, team=cancel)
+        runs.append(None if found is None else Run.of(found, csr.n))
+        latest = latest if found is None else _large_community(csr, found)
+    return runs
+
+
+def _large_community(csr: Csr, found: CoverArrays) -> Array | None:
+    if len(csr.indices) <= _SMALL_ENTRIES or found.sizes.max() < _LARGE_SHARE * csr.n:
+        return None
+    first = int(found.sizes[: found.sizes.argmax()].sum())
+    return found.members[first : first + found.sizes.max()].copy()
 
 
 @contextlib.contextmanager
 def _threads(csr: Csr) -> Iterator[Runner]:
-    yield lambda tasks, watch: pool.map_tasks(lambda cancel, task: run_task(csr, cancel, *task), tasks, watch)
+    def run(tasks: list[Task], watch: Callable[[int], None]) -> list[list[Run | None]]:
+        # Twice their share, so that a long task takes over the cores of those that have ended.
+        each = max(1, 2 * pool.get_threads() // max(2, len(tasks)))
+        return pool.map_tasks(lambda cancel, task: run_task(csr, cancel, *task, each), tasks, watch)
+
+    yield run
 
 
 def lfk_scan(
@@ -77,7 +102,7 @@ def lfk_scan(
         always run.
     runs : int, optional
         Seeds for each α: by default 10, or 3 above 10,000 edges. The α of the five highest peaks then get
-        as many again, as in the paper's Appendix A.
+        as many again, as in the paper's Appendix A, or one more above 10,000 edges.
     seed : int, default 0
         The same graph and seed give the same result on any device and number of threads.
     client : distributed.Client, optional
@@ -105,7 +130,7 @@ def lfk_scan(
         values = (np.arange(200, 49, -hundredths) / 100).tolist()
         most_work = max(_FREE_WORK, _MOST_PASSES * (len(csr.indices) + csr.n))
     else:
-        values, most_work = sorted(set(map(check_alpha, alphas)), reverse=True), natural.UNLIMITED
+        values, most_work = sorted(set(map(check_alpha, alphas)), reverse=True), UNLIMITED
         if not values:
             raise ValueError("alphas is empty")
     if client is None:
@@ -117,36 +142,44 @@ def lfk_scan(
 
     starts: dict[float, list[Array]] = {}  # by α: the large communities that its runs found
 
-    def tasks(chosen: Iterable[float], numbers: range) -> list[Task]:
-        def start(alpha: float, run: int) -> Array | None:
-            found = starts.get(min((higher for higher in starts if higher > alpha), default=0.0))
-            return found[run % len(found)] if found else None
-
-        return [
-            Task(alpha, derive(seed, round(alpha * 1e9), run), most_work, start(alpha, run))
-            for alpha in chosen
-            for run in numbers
-        ]
+    def task(alpha: float, numbers: range) -> Task:
+        found = starts.get(min((higher for higher in starts if higher > alpha), default=0.0))
+        seeds = [derive(seed, round(alpha * 1e9), run) for run in numbers]
+        return Task(alpha, seeds, [found[run % len(found)] if found else None for run in numbers], most_work)
 
     tally = Tally(graph)
     with runners as runner, Progress(progress, "lfk scan", " runs") as bar:
 
-        def record(batch: list[Task]) -> bool:
-            before = len(tally.runs)
-            found = runner(batch, lambda done: bar.reach(before + done))
-            for task, cover in zip(batch, found, strict=True):
-                tally.add(task.alpha, cover)
-                if cover is not None and not small and cover.sizes.max() >= _LARGE_SHARE * csr.n:
-                    first = int(cover.sizes[: cover.sizes.argmax()].sum())
-                    starts.setdefault(task.alpha, []).append(cover.members[first : first + cover.sizes.max()].copy())
-            bar.reach(len(tally.runs))
-            return any(cover is not None and not is_giant(cover, csr.n) for cover in found[-runs:])
+        def run_at(chosen: list[float], numbers: range) -> dict[float, list[Run | None]]:
+            parts = [numbers[first : first + _RUNS_A_TASK] for first in range(0, len(numbers), _RUNS_A_TASK)]
+            tasks, before = [task(alpha, part) for alpha in chosen for part in parts], len(tally.runs)
+            found: dict[float, list[Run | None]] = {alpha: [] for alpha in chosen}
+            results = runner(tasks, lambda done: bar.reach(before + done * min(runs, len(numbers)) // len(parts)))
+            for done, some in zip(tasks, results, strict=True):
+                found[done.alpha] += some
+            return found
 
+        def record(alpha: float, found: list[Run | None]) -> bool:
+            for run in found:
+                tally.add(alpha, run)
+            covers = [run.found for run in found if run is not None]
+            for members in (_large_community(csr, cover) for cover in covers):
+                if members is not None:
+                    starts.setdefault(alpha, []).append(members)
+            bar.reach(len(tally.runs))
+            return not all(is_giant(cover, csr.n) for cover in covers)
+
+        # A large graph's runs differ little, so a peak gets just one more. It is cheapest beside the others.
+        spare: dict[float, list[Run | None]] = {}
         step = len(values) if small or alphas is not None else _ALPHAS_AT_ONCE
         for start in range(0, len(values), step):
-            if not record(tasks(values[start : start + step], range(runs))):
+            for alpha, found in run_at(values[start : start + step], range(runs + (not small))).items():
+                goes_on, spare[alpha] = record(alpha, found[:runs]), found[runs:]
+            if not goes_on:
                 break
         peaks = tally.peaks()[:_EXTRA_PEAKS]
         again = sorted({alpha for _, covers in peaks for cover in covers for alpha in cover.alphas}, reverse=True)
-        record(tasks(again, range(runs, runs + (runs if small else 1))))  # a large graph's runs differ little
+        more = run_at(again, range(runs, 2 * runs)) if small else spare
+        for alpha in again:
+            record(alpha, more[alpha])
     return tally.result(values, structure(csr, seed))

@@ -12,10 +12,11 @@ import itertools
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from gpucomm._backends.cpu.lfk.natural import CoverArrays
+from gpucomm._backends.cpu.lfk.covering import CoverArrays
 from gpucomm._backends.cpu.lfk.similarity import CoverIndex, index_cover, outermost, similarity
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._core.types import Array
@@ -66,6 +67,19 @@ def _fingerprint(found: CoverArrays) -> bytes:
     return hashlib.blake2b(np.sort(np.diff(running, prepend=np.uint64(0))).tobytes()).digest()
 
 
+class Run(NamedTuple):
+    """A cover, made ready for the tally by the thread or worker that found it."""
+
+    found: CoverArrays
+    fingerprint: bytes
+    is_fragmented: bool
+
+    @classmethod
+    def of(cls, found: CoverArrays, n: int) -> Run:
+        kept = outermost(found, n)
+        return cls(kept, _fingerprint(kept), _is_fragmented(found))
+
+
 def _order_of_showing(runs: int, distinct: _Distinct) -> tuple[int, float]:
     """A peak is shown by its most repeated cover. Chance repeats do not count: then by its leanest and fittest."""
     repeats = len(distinct.alphas) if len(distinct.alphas) >= _TELLING_REPEATS * runs else 0
@@ -80,16 +94,15 @@ class Tally:
         self.tried: Counter[float] = Counter()
         self.similarities: dict[tuple[_Distinct, _Distinct], float] = {}
 
-    def add(self, alpha: float, found: CoverArrays | None) -> None:
+    def add(self, alpha: float, run: Run | None) -> None:
         self.tried[alpha] += 1
-        if found is not None:
-            is_fragmented, found = _is_fragmented(found), outermost(found, self.graph.n_vertices)
-            key = _fingerprint(found)
-            if key not in self.covers:
-                self.covers[key] = _Distinct(Cover(self.graph, found, alpha))
-            self.covers[key].alphas.append(alpha)
-            self.covers[key].fragmented += is_fragmented
-            self.runs.append((alpha, self.covers[key]))
+        if run is not None:
+            if run.fingerprint not in self.covers:
+                self.covers[run.fingerprint] = _Distinct(Cover(self.graph, run.found, alpha))
+            distinct = self.covers[run.fingerprint]
+            distinct.alphas.append(alpha)
+            distinct.fragmented += run.is_fragmented
+            self.runs.append((alpha, distinct))
 
     def _weights(self) -> dict[float, float]:
         """What one run at each α weighs."""

@@ -6,22 +6,17 @@ In a directed graph a degree is twice the in-degree, since the inner degree coun
 from __future__ import annotations
 
 import mmap
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpucomm._backends.cpu.lfk import frontier as frontiers
-from gpucomm._backends.cpu.lfk.frontier import ADD, MEMBER, OUTSIDE, REMOVE, SEED, SLOTS, Frontier
-from gpucomm._backends.cpu.runtime import pool
+from gpucomm._backends.cpu.lfk.frontier import ADD, MEMBER, OUTSIDE, REMOVE, SEED, Frontier
 from gpucomm._backends.cpu.runtime.intrinsics import keep_rolled, prefetch, raw
-from gpucomm._backends.cpu.runtime.jit import helper, kernel, subroutine
-from gpucomm._backends.cpu.runtime.pool import cancelled, finish
+from gpucomm._backends.cpu.runtime.jit import helper, subroutine
+from gpucomm._backends.cpu.runtime.pool import cancelled
 from gpucomm._core.fixed_point import Scale, search_scale
 from gpucomm._core.types import Array, Csr
-
-UNLIMITED = 1 << 62
-_NEXT_SEED, _COMMUNITIES, _MEMBERSHIPS, _WORK = range(4)
 
 
 class Adjacency(NamedTuple):
@@ -36,17 +31,7 @@ class Adjacency(NamedTuple):
     degrees: Array  # filled in when first needed; racing threads write the same value
 
 
-class CoverArrays(NamedTuple):
-    """Communities as lists of members, with degrees in the integer weights of ``search_scale``."""
-
-    sizes: Array
-    inner: Array
-    total: Array
-    members: Array
-    member_inner: Array  # each membership's part of its community's inner degree
-
-
-def _untouched_zeros(count: int, dtype: Any) -> Array:
+def untouched_zeros(count: int, dtype: Any) -> Array:
     """Zeros that cost only the pages that are used; ``np.zeros`` may clear them all."""
     size = count * np.dtype(dtype).itemsize
     if size < 1 << 16:
@@ -58,7 +43,7 @@ def adjacency_of(csr: Csr) -> Adjacency:
     weights = np.empty(0) if csr.weights is None or csr.lightest == csr.heaviest else csr.weights
     outgoing, loops = (np.empty(0) if values is None else values for values in (csr.outgoing, csr.loops))
     return Adjacency(
-        csr.indptr, csr.indices, weights, outgoing, loops, search_scale(csr), _untouched_zeros(csr.n, np.int64)
+        csr.indptr, csr.indices, weights, outgoing, loops, search_scale(csr), untouched_zeros(csr.n, np.int64)
     )
 
 
@@ -106,16 +91,19 @@ def _tell_neighbours(graph: Adjacency, frontier: Frontier, v: int, side: int) ->
 
 
 @subroutine
-def _grow(
-    team: Array, graph: Adjacency, frontier: Frontier, seed: int, alpha: float, allowance: int, head: Array
+def grow(
+    team: Array, graph: Adjacency, frontier: Frontier, seed: int, alpha: float, head: Array, covered: Array
 ) -> tuple[int, int, int]:
     """Leave the seed's natural community in the frontier. Returns its two degrees and the work.
 
-    It starts with the ``head``, which does not hold the seed.
+    It starts with the ``head``, which does not hold the seed. The work is 0 if it was given up, because the run
+    was cancelled or another thread covered the seed.
     """
     position, side = _meet(graph, frontier, seed), ADD
     inner = total = work = taken = 0
-    while position and work <= allowance and not cancelled(team):
+    while position:
+        if cancelled(team) or covered[seed]:
+            return 0, 0, 0
         slot, sign = frontier.slots[position], 1 - 2 * side
         inner += sign * slot.inner
         total += sign * slot.degree
@@ -133,94 +121,3 @@ def _grow(
             if position:
                 break
     return inner, total, work
-
-
-@kernel
-def _cover(
-    team: Array,
-    _worker: int,
-    graph: Adjacency,
-    arrays: Frontier,
-    seeds: Array,
-    head: Array,
-    limits: tuple[float, int],
-    covered: Array,
-    found: CoverArrays,
-    counts: Array,
-) -> None:
-    """Grow from each seed that is still uncovered, until the work or the room for members runs out."""
-    frontier = Frontier(
-        raw(arrays[0]), raw(arrays[1]), raw(arrays[2]), raw(arrays[3]), raw(arrays[4]), raw(arrays[5]), raw(arrays[6])
-    )
-    alpha, most_work = limits
-    while counts[_NEXT_SEED] < len(seeds) and counts[_MEMBERSHIPS] + len(covered) <= len(found.members):
-        seed = np.int64(seeds[counts[_NEXT_SEED]])
-        counts[_NEXT_SEED] += 1
-        if covered[seed]:
-            continue
-        inner, total, work = _grow(
-            team, graph, frontier, seed, alpha, most_work - counts[_WORK], head[: len(head) * (counts[_NEXT_SEED] == 1)]
-        )
-        counts[_WORK] += work
-        if counts[_WORK] > most_work or cancelled(team):
-            return
-        first = end = counts[_MEMBERSHIPS]
-        fresh = 0
-        for node in range(1, frontier.counts[0] + 1):
-            for position in range(SLOTS * node, SLOTS * node + frontier.nodes[node].used):
-                slot = frontier.slots[position]
-                if slot.state != OUTSIDE:
-                    found.members[end], found.member_inner[end] = slot.vertex, slot.inner
-                    fresh += not covered[slot.vertex]
-                    covered[slot.vertex] = True
-                    end += 1
-        frontiers.clear(frontier)
-        community = counts[_COMMUNITIES]
-        found.sizes[community], found.inner[community], found.total[community] = end - first, inner, total
-        counts[_COMMUNITIES], counts[_MEMBERSHIPS] = community + 1, end
-        finish(team, fresh)
-
-
-def cover(
-    graph: Adjacency,
-    seeds: Array,
-    alpha: float,
-    most_work: int = UNLIMITED,
-    *,
-    watch: Callable[[int], None] | None = None,
-    team: Array | None = None,
-    start: Array | None = None,
-) -> CoverArrays | None:
-    """The natural community of each seed that no earlier one covered; None if that is too much work.
-
-    With a ``team``, the caller's thread does the work and the team can cancel it. The first community grows
-    from the vertices of ``start``, if any.
-    """
-    n = len(graph.degrees)
-    head = np.empty(0, np.int32)
-    if start is not None:
-        first = seeds[np.isin(seeds, start).argmax()]
-        seeds, head = np.append(first, seeds), start[start != first]
-    frontier = Frontier(*(_untouched_zeros(*array) for array in frontiers.frontier_layout(n)))
-    covered, counts = _untouched_zeros(n, np.bool_), np.zeros(4, np.int64)
-    parts: list[list[Array]] = []
-    while not parts or counts[_NEXT_SEED] < len(seeds):
-        room = n + min(len(seeds) - 1, 4) * n + 1024
-        found = CoverArrays(
-            *(
-                _untouched_zeros(size, kind)
-                for size, kind in [(len(seeds), np.int64)] * 3 + [(room, np.int32), (room, np.int64)]
-            )
-        )
-        args = (graph, frontier, seeds, head, (alpha, most_work), covered, found, counts)
-        if team is not None:
-            _cover(team, 0, *args)
-        else:
-            before = int(np.count_nonzero(covered)) if parts else 0
-            report = None if watch is None else lambda done, before=before: watch(before + done)
-            pool.run(_cover, *args, threads=1, work=1000 * len(graph.indices), watch=report)
-        if counts[_WORK] > most_work or (team is not None and pool.is_cancelled(team)):
-            return None
-        parts.append([array[: counts[_COMMUNITIES if i < 3 else _MEMBERSHIPS]].copy() for i, array in enumerate(found)])
-        counts[_COMMUNITIES] = counts[_MEMBERSHIPS] = 0
-    return CoverArrays(*map(np.concatenate, zip(*parts, strict=True)))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpucomm._backends.cpu.lfk.natural import CoverArrays
+from gpucomm._backends.cpu.lfk.covering import CoverArrays
 from gpucomm._backends.cpu.runtime.intrinsics import raw
 from gpucomm._backends.cpu.runtime.jit import helper, kernel
 from gpucomm._core.subgraphs import offsets_of, row_entries

@@ -1,0 +1,32 @@
+"""The passes over labels, beside NumPy, at a size that several threads share."""
+
+import numpy as np
+import pytest
+
+from gpucomm._backends.cpu.graph import labels as passes
+from gpucomm._backends.cpu.louvain.aggregate import list_members
+from gpucomm._backends.cpu.louvain.rows import Rows, survey
+from gpucomm._backends.cpu.runtime import pool
+
+N = 300_001
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("most", [1, 50, 10_000, 2 * N])
+def test_each_pass_equals_numpy(threads, most):
+    rng = np.random.default_rng(most)
+    labels, values = rng.integers(0, most, N, np.int32), rng.integers(0, 9, N)
+    present, inverse, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    ends = np.cumsum(values)
+    rows = Rows(ends - values, ends, labels, values, -1, values)
+    with pool.limited(threads):
+        assert np.array_equal(passes.sum_by_label(labels, values - 4, most), np.bincount(labels, values - 4, most))
+        assert np.array_equal(passes.count_labels(labels, most)[present], sizes)
+        groups, count = passes.renumber(labels)
+        offsets, members, entries = list_members(rows, groups, count)
+        blocks = survey(rows, 1000)
+    assert (count, groups.tolist()) == (len(present), inverse.tolist())
+    assert np.array_equal(members, np.argsort(labels, kind="stable"))
+    assert np.array_equal(np.diff(offsets), sizes)
+    assert np.array_equal(entries, np.bincount(inverse, values))
+    assert np.array_equal(blocks, [each.reduceat(values, np.arange(0, N, 1000)) for each in (np.add, np.maximum)])
