@@ -53,6 +53,7 @@ def run_task(
     seeds: list[int],
     starts: list[Array | None],
     most_work: int,
+    *,
     threads: int = 1,
 ) -> list[Run | None]:
     coverer, runs, latest = Coverer(csr, alpha, threads), list[Run | None](), None
@@ -75,7 +76,7 @@ def _threads(csr: Csr) -> Iterator[Runner]:
     def run(tasks: list[Task], watch: Callable[[int], None]) -> list[list[Run | None]]:
         # Twice their share, so that a long task takes over the cores of those that have ended.
         each = max(1, 2 * pool.get_threads() // max(2, len(tasks)))
-        return pool.map_tasks(lambda cancel, task: run_task(csr, cancel, *task, each), tasks, watch)
+        return pool.map_tasks(lambda cancel, task: run_task(csr, cancel, *task, threads=each), tasks, watch)
 
     yield run
 
