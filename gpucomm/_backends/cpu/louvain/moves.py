@@ -17,6 +17,7 @@ from gpucomm._backends.cpu.louvain.rows import (
     Rows,
     Scratch,
     copy_foreign,
+    fetch_neighbours,
     look_ahead,
     scratch_of,
     slot_of,
@@ -146,6 +147,9 @@ def _stage(
         prefetch(totals, labels[queue[min(i + 4, last - 1)]])
         v = queue[i]
         i += 1
+        if rule.mode == _SUBDIVIDE:
+            fetch_neighbours(rows, raw(state.parents), queue, min(i, last - 1))
+            fetch_neighbours(rows, raw(state.turns), queue, min(i, last - 1))
         if rule.mode != _SUBDIVIDE:
             end, inside, outside = copy_foreign(rows, labels, scratch, links, v)
         elif totals[labels[v]] == volumes[v]:
@@ -284,6 +288,7 @@ def _decide(
             gains += np.int64(min(bits_float(best) * gain_scale, 1 / GAIN_UNIT))
         if rule.mode == _MOVE:
             for k in range(fresh, moved):
+                fetch_neighbours(rows, raw(state.turns), queue, min(k + 1, moved - 1))
                 _activate_neighbours(
                     rows, state, queue[k], targets[k], batch + 1, n + CACHE_LINE * (worker + 1), signed
                 )

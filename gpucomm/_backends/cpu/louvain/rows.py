@@ -21,7 +21,8 @@ STAGED_LINKS = 192  # the first stage runs about this far ahead of the second
 MOST_DIRECT_LABELS = 1 << 19  # whose sums then stay near the processor
 PRESENT = -(1 << 63)  # added to a sum whose links may cancel, since 0 marks a free cell
 _LEAST_BITS, _SPARSE_BITS = 9, 12
-_FETCHED_ENTRIES = 256  # of a row; the processor then follows by itself
+_FETCHED_ENTRIES, _FETCHED_NEIGHBOURS = 256, 64  # of a row; the processor then follows by itself
+_CACHED_VERTICES = 400_000  # the labels of so many stay near the processor
 
 
 class Rows(NamedTuple):
@@ -125,6 +126,17 @@ def look_ahead(rows: Rows, labels: Array, vertices: Array, i: int, last: int) ->
         prefetch(weights, e & rows.weight_mask)
         prefetch(weights, (e + 8) & rows.weight_mask)
         e += 16
+    fetch_neighbours(rows, labels, vertices, min(i + 1, last))
+
+
+@helper
+def fetch_neighbours(rows: Rows, values: Array, vertices: Array, i: int) -> None:
+    """The processor does not look past the end of a short row, so it would wait for each row's values in turn."""
+    if len(rows.starts) > _CACHED_VERTICES:
+        start, end = raw(rows.starts)[vertices[i]], raw(rows.ends)[vertices[i]]
+        for e in range(start, min(end, start + _FETCHED_NEIGHBOURS)):
+            keep_rolled()
+            prefetch(values, raw(rows.indices)[e])
 
 
 @helper
