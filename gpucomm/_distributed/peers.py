@@ -79,6 +79,11 @@ class Peers:
     def total(self, value: Any) -> Any:
         return reduce(operator.add, self.share(value))
 
+    def total_on_first(self, value: Any) -> Any:
+        """The others get None."""
+        parts = self.exchange([value] + [None] * (self.size - 1))
+        return None if self.rank else reduce(operator.add, parts)
+
     async def _send(self, parts: Sequence[Any]) -> None:
         async def send(address: str, part: Any) -> None:
             message = to_serialize(Opaque(part))

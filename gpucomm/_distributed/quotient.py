@@ -15,7 +15,7 @@ from gpucomm._backends.cpu.graph.labels import renumber
 from gpucomm._backends.cpu.runtime.pool import cut_evenly
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._backends.weights import from_sums, integer_sums
-from gpucomm._core.arrays import namespace, on_device, starts_of_runs, to_host, to_memory_of
+from gpucomm._core.arrays import namespace, on_device, to_host, to_memory_of
 from gpucomm._core.fixed_point import report_scale, split
 from gpucomm._core.objective import Objective
 from gpucomm._core.subgraphs import lift, offsets_of, spread
@@ -27,48 +27,51 @@ _HOST_ENTRIES, _DEVICE_ENTRIES = 1 << 16, 1 << 24  # read at once
 
 
 class Quotient:
-    """The graph whose vertices are the finest level's parts, in the order of their roots. It lies on the host."""
+    """The graph whose vertices are one level's communities, in the order of their roots. It lies on the host."""
 
-    def __init__(self, graph: ShardedGraph, finest: Array, roots: Array) -> None:
-        self.csr, self.peers, self.scale = graph.csr, graph.peers, report_scale(graph.csr)
+    def __init__(self, graph: ShardedGraph, finest: Array, roots: Array, objectives: list[Objective]) -> None:
+        self.csr, self.peers, self.scale, self.objectives = graph.csr, graph.peers, report_scale(graph.csr), objectives
         self.parts, self.n = renumber(to_host(finest))
-        self.roots = self.of_parts(roots)
-        self.higher, self.lower, self.weights = _edges_between(self.csr, self.parts, self.roots)
-        pairs = self.higher.astype(np.int64) << 32 | self.lower
-        pairs = np.sort(pairs[self.weights > 0] if self.csr.signed else pairs)
-        pairs = pairs[starts_of_runs(pairs)]
-        self.ties = Csr(offsets_of(np.bincount(pairs >> 32, minlength=self.n)), pairs.astype(np.int32), None, None)
-        self._sums: dict[str, Array] = {}
-
-    def of_parts(self, values: Array) -> Array:
-        return lift(to_host(values), self.parts, self.n)
-
-    def of_vertices(self, values: Array) -> Array:
-        return cpu.relabel(values, self.parts)
+        self.roots, self.sizes = lift(to_host(roots), self.parts, self.n), cpu.count_labels(self.parts, self.n)
+        self.ends, self.weights = _edges_between(self.csr, self.parts, self.roots)
+        parts = to_memory_of(self.parts, self.csr.indptr)
+        self.sums = np.stack([integer_sums(self.csr, parts, self.n, objective) for objective in objectives])
 
     def components(self, labels: Array) -> Array:
-        return united(self.peers, cpu.components(self.ties, labels))
+        pairs = np.maximum(*self.ends).astype(np.int64) << 32 | np.minimum(*self.ends)
+        pairs = pairs if self.weights is None else pairs[self.weights > 0]
+        pairs.sort()
+        indptr = offsets_of(cpu.count_labels(pairs >> 32, self.n))
+        return united(self.peers, cpu.components(Csr(indptr, pairs.astype(np.int32), None, None), labels))
 
-    def score(self, roots: Array, objective: Objective) -> float:
-        """To the same bits as from the whole graph, since all sums are integers."""
-        if objective.name not in self._sums:
-            parts = to_memory_of(self.parts, self.csr.indptr)
-            self._sums[objective.name] = integer_sums(self.csr, parts, self.n, objective)
-        labels, count = renumber(roots)
-        sums = np.array(
-            [[cpu.sum_by_label(labels, column, count) for column in table.T] for table in self._sums[objective.name]]
-        ).transpose(0, 2, 1)
-        ends = cpu.relabel(labels, self.higher)
-        inside = np.flatnonzero(ends == cpu.relabel(labels, self.lower))
-        ends, weights = ends[inside], np.ones(len(inside)) if self.weights is None else self.weights[inside]
-        for table, sign in zip(sums, (1, -1) if self.csr.signed else (1,), strict=False):
+    def contract(self, roots: Array) -> Array:
+        """Go up to the level that these roots name. Returns each old vertex's new number."""
+        groups, self.n = renumber(roots)
+        self.parts, self.roots = cpu.relabel(groups, self.parts), lift(self.roots, groups, self.n)
+        self.sizes = cpu.sum_by_label(groups, self.sizes, self.n)
+        self.sums = np.apply_along_axis(lambda column: cpu.sum_by_label(groups, column, self.n), 2, self.sums)
+        ends = [cpu.relabel(groups, end) for end in self.ends]
+        is_inside = ends[0] == ends[1]
+        inside = ends[0][is_inside]
+        weights = np.ones(1) if self.weights is None else self.weights[is_inside]
+        for table, sign in enumerate((1, -1) if self.csr.signed else (1,)):
             for column, values in enumerate(split(np.maximum(sign * weights, 0), self.scale)):
-                table[:, column] += 2 * cpu.sum_by_label(ends, values, count)
-        whole = from_sums(self.peers.total(sums), self.scale, self.csr.kind)
-        return whole.score(objective, self.of_vertices(labels) if objective.name == "cpm" else labels)
+                added = cpu.sum_by_label(inside, None if self.weights is None else values, self.n)
+                self.sums[:, table, :, column] += 2 * (added * values if self.weights is None else added)
+        self.ends = [end[~is_inside] for end in ends]
+        self.weights = None if self.weights is None else self.weights[~is_inside]
+        return groups
+
+    def scores(self) -> list[float]:
+        """On the first worker. The bits are those from the whole graph, since all sums are integers."""
+        totals = self.peers.total_on_first(self.sums)
+        return [
+            from_sums(sums, self.scale, self.csr.kind).score(objective, self.parts)
+            for sums, objective in zip(() if totals is None else totals, self.objectives, strict=False)
+        ]
 
 
-def _edges_between(csr: Csr, parts: Array, roots: Array) -> tuple[Array, Array, Array]:
+def _edges_between(csr: Csr, parts: Array, roots: Array) -> tuple[list[Array], Array | None]:
     """The edges between two parts with the same root, each from the rows of its higher part, with any weights."""
     xp, backend, indptr = namespace(csr.indptr), backend_of(csr.indptr), to_host(csr.indptr)
     parts, roots = to_memory_of(parts, csr.indptr), to_memory_of(roots, csr.indptr)
@@ -85,4 +88,5 @@ def _edges_between(csr: Csr, parts: Array, roots: Array) -> tuple[Array, Array, 
         ):
             if values is not None:
                 arrays.append(to_host(values[kept]))
-    return drain(found[0], np.int32), drain(found[1], np.int32), None if csr.weights is None else drain(found[2], float)
+    weights = None if csr.weights is None else drain(found.pop(), np.float64)
+    return [drain(end, np.int32) for end in found[:2]], weights

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
-import operator
 import platform
 from collections.abc import Callable
-from functools import reduce
 from typing import Any, NamedTuple
 
 import distributed
@@ -88,9 +86,7 @@ class Shard:
 
     def summed(self, function: Callable[..., Any], *args: Any) -> Any:
         """The total of ``function(csr, *args)`` over the shards, on the first of them."""
-        own = function(move_csr(self.csr, to_host), *args)
-        parts = self.peers.exchange([own] + [None] * (self.peers.size - 1))
-        return reduce(operator.add, parts) if self.peers.rank == 0 else None
+        return self.peers.total_on_first(function(move_csr(self.csr, to_host), *args))
 
 
 def run_step(name: str, step: Callable[..., Any], *args: Any) -> Any:

@@ -11,18 +11,17 @@ from gpucomm._core.arrays import namespace, to_host
 from gpucomm._core.types import Array
 
 
-def rank_by_size(roots: Array, members: Array | None = None) -> tuple[Array, Array]:
-    """Labels with 0 for the largest community, and the sizes, from the roots. A vertex may stand for many members."""
+def rank_by_size(roots: Array) -> tuple[Array, Array]:
+    """Labels with 0 for the largest community, and the sizes, from the roots."""
     xp = namespace(roots)
     if not len(roots):
         return roots, xp.zeros(0, np.int64)
-    backend, n = backend_of(roots), len(roots)
-    sizes = backend.count_labels(roots, n) if members is None else backend.sum_by_label(roots, members, n)
+    sizes = backend_of(roots).count_labels(roots, len(roots))
     present = xp.flatnonzero(sizes > 0)
     present = present[xp.argsort(-sizes[present], kind="stable")]
     rank = xp.empty(len(sizes), np.int32)
     rank[present] = xp.arange(len(present), dtype=np.int32)
-    return backend.relabel(rank, roots), sizes[present]
+    return backend_of(roots).relabel(rank, roots), sizes[present]
 
 
 def roots_of(labels: Array) -> Array:

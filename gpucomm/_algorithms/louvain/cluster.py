@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, nested_levels
+from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, intersect, nested_levels
 from gpucomm._algorithms.louvain.objective import with_vertex_weights
 from gpucomm._algorithms.louvain.search import Search
-from gpucomm._backends.cpu.graph.labels import count_labels
 from gpucomm._backends.cuda.runtime.gpu import GpuFullError
 from gpucomm._backends.dispatch import DEVICES
 from gpucomm._core.arrays import namespace, to_host
@@ -28,7 +28,7 @@ from gpucomm._distributed.quotient import Quotient
 from gpucomm._distributed.shard import Shard, on_all
 from gpucomm._distributed.workers import Workers, kept
 from gpucomm._graph.graph import Graph, as_graph
-from gpucomm._results.labels import rank_by_size, roots_of
+from gpucomm._results.labels import roots_of
 from gpucomm._results.memberships import as_labels
 from gpucomm._results.partition import Partition
 
@@ -66,25 +66,30 @@ def _search(
     if csr.all_entries:
         roots, groups = Search(graph, settings, _Counting(shard), iterations).best(initial, seed, restarts)
     finest = next(nested_levels(groups, roots, graph.components), roots)
-    quotient = Quotient(graph, finest, roots)
-    del graph, finest
-    levels = [roots_of(quotient.roots)]
-    if groups:
-        upper = [quotient.of_parts(groups[0]), *map(to_host, groups[1:])]
-        levels[:0] = nested_levels(upper, quotient.roots, quotient.components)
     objectives = [objective.modularity] + [objective] * (objective.name != "modularity")
-    scores = [[quotient.score(level_roots, each) for each in objectives] for level_roots in levels]
-    return None if shard.peers.rank else _Found(_maps(quotient, levels), scores)
-
-
-def _maps(quotient: Quotient, levels: list[Array]) -> list[Array]:
-    sizes, maps = count_labels(quotient.parts, quotient.n), list[Array]()
-    below = quotient.parts[:0]
-    for roots in levels:
-        labels = rank_by_size(roots, sizes)[0]
-        maps.append(lift(labels, below, int(below.max()) + 1) if maps else quotient.of_vertices(labels))
+    quotient = Quotient(graph, finest, roots, objectives)
+    del graph, finest
+    found, below = _Found([], []), None
+    for numbers in _climb(quotient, groups):
+        labels = np.empty(quotient.n, np.int32)
+        labels[np.argsort(-quotient.sizes, kind="stable")] = np.arange(quotient.n)
+        found.maps.append(labels.take(numbers) if below is None else lift(labels.take(numbers), below, len(below)))
+        found.scores.append(quotient.scores())
         below = labels
-    return maps
+    return None if shard.peers.rank else found
+
+
+def _climb(quotient: Quotient, groups: list[Array]) -> Iterator[Array]:
+    """Take the quotient through ``nested_levels`` to the result. Gives each level's numbers for the level below."""
+    yield quotient.parts
+    if groups:
+        members = lift(to_host(groups[0]), quotient.parts, quotient.n)
+        for above in groups[1:]:
+            members = to_host(above).take(members)
+            numbers = quotient.contract(quotient.components(intersect(members, quotient.roots)))
+            members = lift(members, numbers, quotient.n)
+            yield numbers
+        yield quotient.contract(roots_of(quotient.roots))
 
 
 def _partition(graph: Graph, objective: Objective, found: _Found, depth: int) -> Partition:
