@@ -122,7 +122,11 @@ def _on_cluster(folder: Path, warm_up: Path, workers: int, method: Any) -> Row:
 
 def _model(m: int, n: int, workers: int) -> dict[str, float]:
     """The bytes that docs/cluster.md predicts."""
-    return {"worker": 30 * m / workers + 55 * n, "client": 25 * n, "traffic": 8 * m + 90 * n * workers * (workers - 1)}
+    return {
+        "worker": 17 * m / workers + 84 * n + 140e6,
+        "client": 18 * n + 25e6,
+        "traffic": 8 * m + n * workers * (19 + 28 * workers),
+    }
 
 
 def _compare(edges: int, mean_degree: int, workers: int, methods: list[Any], warm_up: int) -> Iterator[Row]:

@@ -12,6 +12,7 @@ import numpy as np
 from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, intersect, nested_levels
 from gpucomm._algorithms.louvain.objective import with_vertex_weights
 from gpucomm._algorithms.louvain.search import Search
+from gpucomm._backends.cpu.graph.labels import relabel
 from gpucomm._backends.cuda.runtime.gpu import GpuFullError
 from gpucomm._backends.dispatch import DEVICES
 from gpucomm._core.arrays import namespace, to_host
@@ -93,7 +94,7 @@ def _climb(quotient: Quotient, groups: list[Array]) -> Iterator[Array]:
 
 
 def _partition(graph: Graph, objective: Objective, found: _Found, depth: int) -> Partition:
-    labels = reduce(lambda above, below: above.take(below), found.maps[depth::-1])
+    labels = reduce(relabel, found.maps[depth::-1])
     result = Partition._ranked(graph, labels, objective)
     result.modularity, result.score = found.scores[depth][0], found.scores[depth][-1]
     result._other_roots = lambda: (_partition(graph, objective, found, finer) for finer in range(depth))
