@@ -29,7 +29,8 @@ _SMALL_ENTRIES = 20_000  # up to here the fine scan takes about a second
 _FINE_SCAN, _COARSE_SCAN = (2, 10), (5, 3)  # the step of α in hundredths, and the runs at each
 # A default run is given up after this many passes over the graph, but never within a moment's work.
 _MOST_PASSES, _FREE_WORK = 200, 5_000_000
-_LARGE_SHARE = 0.25  # of the vertices: a community this large goes on from the last run or α, as the paper suggests
+_LARGE_SHARE = 0.25  # of the vertices: a community this large goes on from the last α, as the paper suggests
+_MAJORITY = 0.6  # and one this large from the last run, since nearly every seed would grow it again
 _ALPHAS_AT_ONCE = 2  # between looks at the cost; fixed, so that threads do not change the result
 _RUNS_A_TASK = 10  # which share their natural communities; more would leave threads idle
 
@@ -60,12 +61,12 @@ def run_task(
     for seed, start in zip(seeds, starts, strict=True):
         found = coverer.cover(shuffled(csr.n, seed), most_work, start=latest if start is None else start, team=cancel)
         runs.append(None if found is None else Run.of(found, csr.n))
-        latest = latest if found is None else _large_community(csr, found)
+        latest = latest if found is None else _large_community(csr, found, _MAJORITY)
     return runs
 
 
-def _large_community(csr: Csr, found: CoverArrays) -> Array | None:
-    if len(csr.indices) <= _SMALL_ENTRIES or found.sizes.max() < _LARGE_SHARE * csr.n:
+def _large_community(csr: Csr, found: CoverArrays, share: float) -> Array | None:
+    if len(csr.indices) <= _SMALL_ENTRIES or found.sizes.max() < share * csr.n:
         return None
     first = int(found.sizes[: found.sizes.argmax()].sum())
     return found.members[first : first + found.sizes.max()].copy()
@@ -164,7 +165,7 @@ def lfk_scan(
             for run in found:
                 tally.add(alpha, run)
             covers = [run.found for run in found if run is not None]
-            for members in (_large_community(csr, cover) for cover in covers):
+            for members in (_large_community(csr, cover, _LARGE_SHARE) for cover in covers):
                 if members is not None:
                     starts.setdefault(alpha, []).append(members)
             bar.reach(len(tally.runs))
