@@ -192,8 +192,10 @@ def locator(ids: Any) -> _IdTable | None:
     if not isinstance(ids, np.ndarray) or ids.dtype != np.int64 or not len(ids):
         return None
     low, span = int(ids[0]), int(ids[-1]) - int(ids[0]) + 1
-    if span == len(ids) or span > _TABLE_CELLS * len(ids):
-        return _IdTable(ids[:0], low, None) if span == len(ids) else None
+    if span > _TABLE_CELLS * len(ids):
+        return None
+    if span == len(ids):
+        return _IdTable(ids[:0], low, None)
     table = np.full(span, -1, np.int32)
     table[ids - low] = np.arange(len(ids), dtype=np.int32)
     return _IdTable(ids[:0], low, table)

@@ -181,8 +181,8 @@ class Coverer:
         head, records = np.empty(0, np.int32), self.grown.records.reshape(-1, _FIELDS)
         if start is not None:
             first = seeds[np.isin(seeds, start).argmax()]
-            seeds, head = np.append(first, seeds), start[start != first]
-            seeds = np.delete(seeds, 1 + (seeds[1:] == first).argmax())  # no two threads may grow one record
+            # Each seed stands once, since no two threads may grow one record.
+            seeds, head = np.append(first, seeds[seeds != first]), start[start != first]
             records[-1] = 0
         covered, counts = untouched_zeros(self.n, np.uint8), np.zeros(4, np.int64)
         run = _Run(seeds, head, covered, np.empty(len(seeds), np.int64), counts, most_work)
