@@ -1,6 +1,7 @@
 """The cache of machine code, in fresh processes over a copy of the package."""
 
 import collections
+import importlib
 import shutil
 import subprocess
 import sys
@@ -118,8 +119,9 @@ def test_each_folder_in_turn_and_then_none(package, tmp_path, monkeypatch):
     assert output("-c", RELABEL) == COMPILED
 
 
-def test_a_small_graph_compiles_nothing(cache):
-    done = python("-m", "gpucomm", "louvain", ROOT / "examples/calls.csv")
+@pytest.mark.parametrize("method", ["louvain", "leiden"])
+def test_a_small_graph_compiles_nothing(cache, method):
+    done = python("-m", "gpucomm", method, ROOT / "examples/calls.csv")
     assert ("0.7760" in done.stderr, "compiling" in done.stderr, cache.exists()) == (True, False, False)
 
 
@@ -133,7 +135,8 @@ def test_compile_says_when_it_cannot_keep_the_code(cache, tmp_path):
 def test_after_compile_no_command_compiles(cache, tmp_path):
     output("-m", "gpucomm", "compile")
     kept = {path.name.partition("-")[0] for path in cache.iterdir()}
-    modules = [module for name, module in sys.modules.items() if name.startswith("gpucomm.")]
+    sources = [path for path in (ROOT / "gpucomm").rglob("*.py") if "\n@kernel\n" in path.read_text()]
+    modules = [importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts)) for path in sources]
     kernels = {
         value.compiled.py_func for module in modules for value in vars(module).values() if isinstance(value, jit.Kernel)
     }

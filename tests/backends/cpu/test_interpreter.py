@@ -69,5 +69,5 @@ def test_a_kernel_is_compiled_for_much_work_or_once_interpreting_has_cost_enough
     kernel(values)
     assert (values[0], kernel.compiled.signatures) == (1, [])
     assert kernel.suited_to(101) is kernel.compiled is not kernel.suited_to(100)
-    monkeypatch.setattr(jit, "INTERPRETED_SECONDS", 0)
+    monkeypatch.setattr(jit, "INTERPRETED_TOTAL", 100)
     assert kernel.suited_to(100) is kernel.compiled

@@ -7,7 +7,6 @@ times over. So a kernel without machine code is interpreted until that has cost 
 from __future__ import annotations
 
 import contextlib
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -23,8 +22,10 @@ from gpucomm._core.garbage import without_collecting
 # There is no fastmath, because the CUDA kernels must reproduce every rounding.
 _OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
-INTERPRETED_WORK = 15_000  # steps of one call, which then takes at most about a tenth of a second
-INTERPRETED_SECONDS = 1.0  # for each kernel in a process
+# Counted in steps and not seconds, since a slow or busy machine is as much slower to compile.
+INTERPRETED_WORK = 15_000  # of one call, which then takes at most about a tenth of a second
+INTERPRETED_TOTAL = 150_000  # of each kernel in a process
+_CALL_WORK = 100
 
 
 class _Dispatcher(CPUDispatcher):
@@ -43,25 +44,20 @@ class Kernel:
     def __init__(self, function: Callable[..., Any]) -> None:
         self.compiled = _Dispatcher(function, targetoptions=_OPTIONS)
         self.compiled._cache = self._cache = KernelCache(self.compiled)
-        self._interpreted_seconds = 0.0
+        self._interpreted_work = 0
 
     def __call__(self, *args: Any) -> Any:
         return self.suited_to(max(array.size for array in args if isinstance(array, np.ndarray)))(*args)
 
     def suited_to(self, work: int) -> Callable[..., Any]:
         """The machine code, unless it would have to be compiled for so little work."""
-        if self.compiled.overloads or work > INTERPRETED_WORK or self._interpreted_seconds > INTERPRETED_SECONDS:
+        if self.compiled.overloads or work > INTERPRETED_WORK or self._interpreted_work > INTERPRETED_TOTAL:
             return self.compiled
+        self._interpreted_work += work + _CALL_WORK
         return self.compiled if self._cache.has_code else self._interpret
 
     def _interpret(self, *args: Any) -> Any:
-        if not interpreter.takes(args):
-            return self.compiled(*args)
-        start = time.perf_counter()
-        try:
-            return interpreter.call(self.compiled, args)
-        finally:
-            self._interpreted_seconds += time.perf_counter() - start
+        return interpreter.call(self.compiled, args) if interpreter.takes(args) else self.compiled(*args)
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
