@@ -16,7 +16,8 @@ from .machine import EmulationError, machine
 
 _NATIVE = Path(__file__).parent / "native"
 _CACHE = Path(tempfile.gettempdir()) / f"gpucomm-emulator-{os.getuid()}"
-_FLAGS = ["-std=c++17", "-O2", "-fPIC", "-ffp-contract=off", "-fno-strict-aliasing", f"-I{_NATIVE}"]
+_FLAGS = ["-std=c++17", "-O2", "-fPIC", "-fno-plt", "-ffp-contract=off", "-fno-strict-aliasing", f"-I{_NATIVE}"]
+_WHOLE = ["-flto", "-flto-partition=one"]
 _CHECKS = [
     "-fsanitize=thread",
     "--param=tsan-distinguish-volatile=1",
@@ -52,7 +53,7 @@ def _library(key, build):
 
 @functools.cache
 def _runtime():
-    path = _library("", lambda out: _gpp(*_FLAGS, "-shared", *_NATIVE.glob("*.cpp"), "-o", out))
+    path = _library("", lambda out: _gpp(*_FLAGS, *_WHOLE, "-shared", *_NATIVE.glob("*.cpp"), "-o", out))
     launch = ctypes.CDLL(str(path)).emu_launch
     pointer, unsigned = ctypes.c_void_p, ctypes.c_uint
     launch.argtypes = [pointer, pointer, unsigned, unsigned, pointer, pointer, ctypes.c_int, unsigned, pointer]

@@ -22,8 +22,9 @@ const char* const NAMES[4] = {"read", "write", "atomic read", "atomic write"};
 constexpr size_t SHARED_WORD = 4;
 
 std::vector<Cell> cells;
-std::vector<Buffer*> buffers;
-std::vector<size_t> first_cell;
+struct Region { char* start; size_t bytes, first_cell; Buffer* buffer; bool is_alias; };
+std::vector<Region> regions;
+uint8_t last_region[4096];  // by place in the code, which nearly always touches the same buffer again
 char *shared, *image;
 size_t shared_bytes, image_bytes;
 uint64_t launch;
@@ -48,12 +49,13 @@ bool ordered(const Moment& before, const Moment& after) {
           (before.thread / 32 == after.thread / 32 && before.warp_epoch < after.warp_epoch));
 }
 
-void record(Cell& cell, uint64_t owner, Kind kind, const char* memory) {
+template <Kind kind> inline void record(Cell& cell, uint64_t owner, const char* memory) {
   const Moment moment = now();
   if (cell.owner != owner) {
     cell.owner = owner;
     for (uint8_t& count : cell.counts) count = 0;
   }
+#pragma GCC unroll 4
   for (int other = 0; other < 4; ++other) {
     for (int k = 0; CONFLICT[kind][other] && k < cell.counts[other]; ++k) {
       const Moment& earlier = cell.seen[other][k];
@@ -74,6 +76,43 @@ bool within(const char* address, size_t bytes, const char* start, size_t size) {
   return address >= start && address + bytes <= start + size;
 }
 
+Region* region_of(const char* address, size_t bytes, void* site) {
+  uint8_t& last = last_region[(uintptr_t)site % sizeof last_region];
+  if (last < regions.size() && !regions[last].is_alias && within(address, bytes, regions[last].start, regions[last].bytes)) {
+    return &regions[last];
+  }
+  for (last = 0; last < regions.size(); ++last) {
+    if (within(address, bytes, regions[last].start, regions[last].bytes)) return &regions[last];
+  }
+  return nullptr;
+}
+
+template <Kind kind> __attribute__((noinline)) void check_off_stack(char* address, size_t bytes, void* site) {
+  constexpr bool writing = kind == WRITE || kind == ATOMIC_WRITE;
+  if (within(address, bytes, shared, shared_bytes)) {
+    const uint64_t owner = launch << 32 | (now().block + 1);
+    Cell* words = cells.data() + resident_slot() * (shared_bytes / SHARED_WORD + 1);
+    for (size_t word = (address - shared) / SHARED_WORD; word <= (address + bytes - 1 - shared) / SHARED_WORD; ++word) {
+      if (kind != WRITE && words[word].owner != owner) fail("%s of uninitialised shared memory", NAMES[kind]);
+      record<kind>(words[word], owner, "shared");
+    }
+  } else if (Region* region = region_of(address, bytes, site)) {
+    Buffer& buffer = *region->buffer;
+    if (totals->counting) count_access(buffer, address, site);
+    if (!buffer.writable) return writing ? fail("write through a pointer to const") : void();
+    for (size_t offset = 0; offset < bytes; offset += buffer.item_bytes) {
+      const size_t item = (address + offset - buffer.start) >> __builtin_ctzll(buffer.item_bytes);
+      record<kind>(cells[region->first_cell + item], launch << 32, "global");
+    }
+  } else if (writing || !within(address, bytes, image, image_bytes)) {
+    fail("%s of %zu bytes out of bounds", NAMES[kind], bytes);
+  }
+}
+
+template <Kind kind> inline void check(char* address, size_t bytes, void* site) {
+  if (stack_start && (address < stack_start || address >= stack_end)) check_off_stack<kind>(address, bytes, site);
+}
+
 }  // namespace
 
 void begin_checks(Buffer* list, int count, char* shared_start, size_t shared_size, char* image_start,
@@ -81,45 +120,23 @@ void begin_checks(Buffer* list, int count, char* shared_start, size_t shared_siz
   ++launch;
   fences.clear();
   shared = shared_start, shared_bytes = shared_size, image = image_start, image_bytes = image_size;
-  buffers.clear();
-  first_cell.clear();
+  regions.clear();
   size_t needed = RESIDENT_BLOCKS * (shared_bytes / SHARED_WORD + 1);
   // Writable ones first, so that a read through a const alias is still checked against writes.
   for (int writable = 1; writable >= 0; --writable) {
     for (Buffer* buffer = list; buffer < list + count; ++buffer) {
       if (buffer->writable != writable) continue;
-      buffers.push_back(buffer);
-      first_cell.push_back(needed);
+      const bool is_alias = std::any_of(regions.begin(), regions.end(), [&](const Region& earlier) {
+        return buffer->start < earlier.start + earlier.bytes && earlier.start < buffer->start + buffer->bytes;
+      });
+      regions.push_back({buffer->start, (size_t)buffer->bytes, needed, buffer, is_alias});
       if (writable) needed += buffer->bytes / buffer->item_bytes;
     }
   }
   if (cells.size() < needed) cells.resize(needed);
 }
 
-void check(char* address, size_t bytes, Kind kind, void* site) {
-  if (!stack_start || (address >= stack_start && address < stack_end)) return;
-  const bool writing = kind == WRITE || kind == ATOMIC_WRITE;
-  if (within(address, bytes, shared, shared_bytes)) {
-    const uint64_t owner = launch << 32 | (now().block + 1);
-    Cell* words = cells.data() + resident_slot() * (shared_bytes / SHARED_WORD + 1);
-    for (size_t word = (address - shared) / SHARED_WORD; word <= (address + bytes - 1 - shared) / SHARED_WORD; ++word) {
-      if (kind != WRITE && words[word].owner != owner) fail("%s of uninitialised shared memory", NAMES[kind]);
-      record(words[word], owner, kind, "shared");
-    }
-    return;
-  }
-  for (size_t i = 0; i < buffers.size(); ++i) {
-    Buffer& buffer = *buffers[i];
-    if (!within(address, bytes, buffer.start, buffer.bytes)) continue;
-    if (totals->counting) count_access(buffer, address, site);
-    if (!buffer.writable) return writing ? fail("write through a pointer to const") : void();
-    for (size_t offset = 0; offset < bytes; offset += buffer.item_bytes) {
-      record(cells[first_cell[i] + (address + offset - buffer.start) / buffer.item_bytes], launch << 32, kind, "global");
-    }
-    return;
-  }
-  if (writing || !within(address, bytes, image, image_bytes)) fail("%s of %zu bytes out of bounds", NAMES[kind], bytes);
-}
+void check_atomic(char* address, size_t bytes, void* site) { check<ATOMIC_WRITE>(address, bytes, site); }
 
 }  // namespace emu
 
@@ -133,22 +150,22 @@ void emu_fence() {
 
 #define SITE __builtin_return_address(0)
 
-static void volatile_access(char* address, size_t bytes, Kind kind, void* site) {
+template <Kind kind> static void volatile_access(char* address, size_t bytes, void* site) {
   reschedule();
-  check(address, bytes, kind, site);
+  check<kind>(address, bytes, site);
 }
 
 #define HOOKS(N)                                                                             \
-  void __tsan_read##N(char* address) { check(address, N, READ, SITE); }                       \
-  void __tsan_write##N(char* address) { check(address, N, WRITE, SITE); }                     \
-  void __tsan_unaligned_read##N(char* address) { check(address, N, READ, SITE); }             \
-  void __tsan_unaligned_write##N(char* address) { check(address, N, WRITE, SITE); }           \
-  void __tsan_volatile_read##N(char* address) { volatile_access(address, N, ATOMIC_READ, SITE); } \
-  void __tsan_volatile_write##N(char* address) { volatile_access(address, N, ATOMIC_WRITE, SITE); }
+  void __tsan_read##N(char* address) { check<READ>(address, N, SITE); }                       \
+  void __tsan_write##N(char* address) { check<WRITE>(address, N, SITE); }                     \
+  void __tsan_unaligned_read##N(char* address) { check<READ>(address, N, SITE); }             \
+  void __tsan_unaligned_write##N(char* address) { check<WRITE>(address, N, SITE); }           \
+  void __tsan_volatile_read##N(char* address) { volatile_access<ATOMIC_READ>(address, N, SITE); } \
+  void __tsan_volatile_write##N(char* address) { volatile_access<ATOMIC_WRITE>(address, N, SITE); }
 
 extern "C" {
 HOOKS(1) HOOKS(2) HOOKS(4) HOOKS(8) HOOKS(16)
-void __tsan_read_range(char* address, size_t bytes) { check(address, bytes, READ, SITE); }
-void __tsan_write_range(char* address, size_t bytes) { check(address, bytes, WRITE, SITE); }
+void __tsan_read_range(char* address, size_t bytes) { check<READ>(address, bytes, SITE); }
+void __tsan_write_range(char* address, size_t bytes) { check<WRITE>(address, bytes, SITE); }
 void __tsan_init() {}
 }

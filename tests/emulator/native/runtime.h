@@ -18,6 +18,7 @@ void emu_fence();
 void emu_sleep();
 }
 
+#pragma GCC visibility push(hidden)  // so that the three files' functions are inlined into each other
 namespace emu {
 
 constexpr int RESIDENT_BLOCKS = 3;
@@ -35,7 +36,7 @@ void reschedule();
 
 // checker.cpp
 void begin_checks(Buffer* buffers, int count, char* shared, size_t shared_bytes, char* image, size_t image_bytes);
-void check(char* address, size_t bytes, Kind kind, void* site);
+void check_atomic(char* address, size_t bytes, void* site);
 
 // counter.cpp
 extern Totals* totals;
@@ -43,3 +44,4 @@ void count_access(Buffer& buffer, char* address, void* site);
 void reconverge(int warp);
 
 }  // namespace emu
+#pragma GCC visibility pop

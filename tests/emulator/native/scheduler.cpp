@@ -228,7 +228,7 @@ void emu_atomic(void* address, size_t bytes, bool on_table, void* site) {
   reschedule();
   sleeps = 0;
   totals->table_operations += on_table;
-  check((char*)address, bytes, ATOMIC_WRITE, site);
+  check_atomic((char*)address, bytes, site);
 }
 
 // Returns an empty string, or what went wrong.
