@@ -1,3 +1,4 @@
+import gc as garbage
 import importlib
 import os
 import shutil
@@ -28,6 +29,10 @@ def pytest_configure(config):
         jit.Kernel.suited_to = lambda self, work: self._interpret if work <= jit.INTERPRETED_WORK else self.compiled
     else:
         jit.INTERPRETED_WORK = -1
+
+
+def pytest_collection_finish():
+    garbage.freeze()  # or each full collection would walk every imported library
 
 
 @pytest.fixture(autouse=True)

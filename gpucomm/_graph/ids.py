@@ -220,14 +220,10 @@ def locate(ids: Array, wanted: Array) -> Array:
 
         return pc.index_in(pa.array(wanted.tolist(), ids.type), ids).fill_null(-1).to_numpy()
     if len(ids) and ids.dtype == wanted.dtype and ids.dtype.kind in "iu":
-        span = int(ids[-1]) - int(ids[0]) + 1
-        if ids.dtype == np.int64 and span < _TABLE_CELLS * min(len(ids), 8 * len(wanted)):
-            offsets = np.minimum((wanted - ids[0]).view(np.uint64), span).view(np.int64)  # the rest go past the end
-            if span == len(ids):
-                return np.where(offsets < span, offsets, -1)
-            table = np.full(span + 1, -1)
-            table[ids - ids[0]] = np.arange(len(ids))
-            return table.take(offsets)
+        table = locator(ids) if int(ids[-1]) - int(ids[0]) < 8 * _TABLE_CELLS * len(wanted) else None
+        if table is not None:
+            is_inside = (ids[0] <= wanted) & (wanted <= ids[-1])
+            return np.where(is_inside, table.positions(np.where(is_inside, wanted, ids[0])), np.int64(-1))
         found = np.minimum(ids.searchsorted(wanted), len(ids) - 1)
         return np.where(ids[found] == wanted, found, -1)
     position = {vertex: i for i, vertex in enumerate(ids.tolist())}

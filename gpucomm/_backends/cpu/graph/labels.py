@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from gpucomm._backends.cpu.graph.packing import mark_ids
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, raw
 from gpucomm._backends.cpu.runtime.jit import kernel
@@ -75,23 +76,9 @@ def relabel(numbers: Array, labels: Array) -> Array:
     return relabelled
 
 
-@kernel
-def _mark(team: Array, _worker: int, tasks: int, labels: Array, used: Array) -> None:
-    while True:
-        task = claim(team)
-        if task >= tasks:
-            break
-        first, last = share(len(labels), task, tasks)
-        for v in range(first, last):
-            keep_rolled()
-            if tasks == 1 or not raw(used)[raw(labels)[v]]:  # a write would take the line from the other cores
-                raw(used)[raw(labels)[v]] = 1
-
-
 def renumber(labels: Array) -> tuple[Array, int]:
     """Number the labels in use from 0, in their own order. They are below twice the number of vertices."""
-    used, numbers = np.zeros(2 * len(labels), np.uint8), np.empty(2 * len(labels), np.int32)
-    pool.run_pass(_mark, len(labels), _as_input(labels, np.int32), used)
-    (present,) = used.view(bool).nonzero()
+    numbers = np.empty(2 * len(labels), np.int32)
+    (present,) = mark_ids([labels], 0, len(numbers)).nonzero()
     numbers[present] = np.arange(len(present), dtype=np.int32)
     return relabel(numbers, labels), len(present)
