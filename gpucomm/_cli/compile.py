@@ -13,9 +13,10 @@ import numpy as np
 
 import gpucomm
 from gpucomm._algorithms.centrality.clustering import CENTRALITIES
+from gpucomm._backends.cpu.graph.labels import relabel
 from gpucomm._backends.cpu.graph.packing import KERNEL_ROWS
 from gpucomm._backends.cpu.louvain.aggregate import add_rows
-from gpucomm._backends.cpu.runtime import jit
+from gpucomm._backends.cpu.runtime import jit, pool
 from gpucomm._backends.cpu.runtime.cache import KernelCache
 from gpucomm._backends.weights import first_level
 from gpucomm._cli.output import say
@@ -53,6 +54,7 @@ def _steps(folder: str) -> dict[str, Callable[[], Any]]:
     centralities = [reporting(gpucomm.centrality_clustering, centrality=name, mean_weight=0.5) for name in CENTRALITIES]
     return {
         "reading": _build_graphs,
+        "threads": _use_threads,
         "louvain, leiden": on_each(reporting(gpucomm.louvain), reporting(gpucomm.leiden), _move_as_a_shard),
         "directed, bipartite, signed": lambda: _cluster_other_kinds(edges),
         "previous, max_size": on_each(lambda graph: gpucomm.leiden(graph, previous=gpucomm.louvain(graph), max_size=9)),
@@ -60,6 +62,11 @@ def _steps(folder: str) -> dict[str, Callable[[], Any]]:
         "cc": on_each(*centralities),
         "lfk": on_each(reporting(gpucomm.lfk), reporting(gpucomm.lfk_scan, alphas=[1.0, 1.2], runs=4)),
     }
+
+
+def _use_threads() -> None:
+    with pool.limited(2):
+        relabel(np.zeros(1, np.int32), np.zeros(10 * KERNEL_ROWS, np.int32))
 
 
 def _cluster_other_kinds(edges: dict[str, Array]) -> None:

@@ -21,7 +21,7 @@ def is_instance(value: Any, module: str, *classes: str) -> bool:
 
 
 def on_device(array: Any) -> bool:
-    return is_instance(array, "cupy", "ndarray")
+    return type(array) is not np.ndarray and is_instance(array, "cupy", "ndarray")
 
 
 def is_array(value: Any) -> bool:
@@ -61,7 +61,7 @@ def read_only(array: Array) -> Array:
     """A view that guards a result or a graph against accidental change, where NumPy allows it."""
     if isinstance(array, np.ndarray):
         array = array.view()
-        array.flags.writeable = False
+        array.setflags(write=False)
     return array
 
 

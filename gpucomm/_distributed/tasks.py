@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from gpucomm._backends.cpu.runtime import pool
+from gpucomm._backends.cpu.runtime.team import new_team
 from gpucomm._core.arrays import move_csr
 from gpucomm._core.types import Csr
 from gpucomm._distributed.peers import writable
@@ -25,7 +25,7 @@ def _nothing(*_: Any) -> None:
 
 def _run(function: Callable[..., Any], copy: _Copy, *task: Any) -> Any:
     copy.csr = move_csr(copy.csr, writable)
-    return function(copy.csr, pool.new_team(), *task)
+    return function(copy.csr, new_team(), *task)
 
 
 @contextlib.contextmanager

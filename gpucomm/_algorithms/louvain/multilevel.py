@@ -169,7 +169,8 @@ def _has_local_structure(fine: Level, coarse: Level) -> bool:
 
 def _rule(level: Level, mode: Mode, resolution: float, salt: int, inertia: float = 0.0) -> Rule:
     masses = level.masses
-    cost, rebate = (min(_MAX_COST, resolution * min(_MAX_COST, factor)) for factor in (masses.cost, masses.rebate))
+    cost = min(_MAX_COST, resolution * min(_MAX_COST, masses.cost))
+    rebate = min(_MAX_COST, resolution * min(_MAX_COST, masses.rebate))
     return Rule(
         int(mode),
         salt >> 33,

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpucomm._backends.cpu.runtime.intrinsics import keep_rolled, load_word, raw, select, trailing_zeros
 from gpucomm._backends.cpu.runtime.jit import helper, kernel, subroutine
-from gpucomm._backends.cpu.runtime.pool import claim, finish
+from gpucomm._backends.cpu.runtime.team import claim, finish
 from gpucomm._core.types import Array
 
 BLANKS = 0  # as a delimiter: any run of spaces and tabs

@@ -11,7 +11,7 @@ import pytest
 
 import gpucomm as gc
 from gpucomm._backends.cpu.louvain import aggregate, moves, rows
-from gpucomm._backends.cpu.runtime import fingerprint, jit, pool
+from gpucomm._backends.cpu.runtime import crew, fingerprint, jit, team
 from tests.support import ROOT, python
 
 # One cheap kernel, on too much work to be interpreted. It prints its result, and whether it compiled.
@@ -64,7 +64,8 @@ def test_a_changed_constant_in_a_helper_over_a_warm_cache(cache, package):
     ("module", "name", "value"),
     [
         (rows, "_LEAST_BITS", 8),
-        (pool, "_STOP", 33),
+        (team, "_STOP", 34),
+        (crew, "_TAKEN", 3),
         (moves, "GAIN_UNIT", 2.0**-43),
         (rows, "select", moves.prefetch),
         (rows, "Scratch", moves.State),

@@ -9,9 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from gpucomm._backends.cpu.runtime import pool
+from gpucomm._backends.cpu.runtime.crew import team_up
 from gpucomm._backends.cpu.runtime.intrinsics import keep_rolled, raw
 from gpucomm._backends.cpu.runtime.jit import helper, kernel
-from gpucomm._backends.cpu.runtime.pool import claim, finish, wait_for
+from gpucomm._backends.cpu.runtime.team import claim, finish, wait_for
 from gpucomm._core.arrays import weights_and_mask
 from gpucomm._core.schedule import THREAD_ROW, WARP_ROW
 from gpucomm._core.types import Array
@@ -52,6 +53,8 @@ def _recur(
     steps: int,
     partials: Array,
 ) -> None:
+    if team_up(team):
+        return
     indptr, indices, weights, mask = raw(matrix[0]), raw(matrix[1]), raw(matrix[2]), matrix[3]
     gain, shift, partial = raw(gains), raw(shifts), raw(partials[worker])
     tasks = len(chunks) - 1

@@ -7,7 +7,7 @@ import numpy as np
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, raw
 from gpucomm._backends.cpu.runtime.jit import kernel
-from gpucomm._backends.cpu.runtime.pool import claim
+from gpucomm._backends.cpu.runtime.team import claim
 from gpucomm._core.arrays import weights_and_mask
 from gpucomm._core.types import Array, Csr
 

@@ -17,7 +17,7 @@ from gpucomm._backends.cpu.cnm.kinetic import NONE, Forest, ahead, gain_of
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.intrinsics import prefetch, raw
 from gpucomm._backends.cpu.runtime.jit import helper, kernel, subroutine
-from gpucomm._backends.cpu.runtime.pool import cancelled, finish
+from gpucomm._backends.cpu.runtime.team import cancelled, finish
 from gpucomm._core.progress import Progress
 from gpucomm._core.types import Array
 

@@ -7,7 +7,7 @@ import numpy as np
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.intrinsics import bit_length, prefetch, raw
 from gpucomm._backends.cpu.runtime.jit import helper, kernel
-from gpucomm._backends.cpu.runtime.pool import claim, share
+from gpucomm._backends.cpu.runtime.team import claim, share
 from gpucomm._core.arrays import NO_WEIGHTS, read_only
 from gpucomm._core.types import Array
 

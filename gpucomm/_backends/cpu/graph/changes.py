@@ -8,7 +8,7 @@ from gpucomm._backends.cpu.graph.links import Adjacency, adjacency_of
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.intrinsics import keep_rolled, raw
 from gpucomm._backends.cpu.runtime.jit import kernel
-from gpucomm._backends.cpu.runtime.pool import claim
+from gpucomm._backends.cpu.runtime.team import claim
 from gpucomm._core.types import Array, Csr
 
 

@@ -9,9 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from gpucomm._backends.cpu.runtime import pool
+from gpucomm._backends.cpu.runtime.crew import team_up
 from gpucomm._backends.cpu.runtime.intrinsics import compare_and_swap, keep_rolled, raw
 from gpucomm._backends.cpu.runtime.jit import helper, kernel
-from gpucomm._backends.cpu.runtime.pool import claim
+from gpucomm._backends.cpu.runtime.team import claim
 from gpucomm._core.types import Array, Csr
 
 
@@ -28,6 +29,8 @@ def _hook(
     team: Array, _worker: int, chunks: Array, indptr: Array, neighbours: Array, labels: Array, parents: Array
 ) -> None:
     """Unite the ends of every edge whose ends share a label."""
+    if team_up(team):
+        return
     indices, label, parent = raw(neighbours), raw(labels), raw(parents)
     while True:
         chunk = claim(team)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpucomm._backends.cpu.graph.packing import mark_ids
+from gpucomm._backends.cpu.graph.packing import mark_present
 from gpucomm._backends.cpu.runtime import pool
-from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, raw
+from gpucomm._backends.cpu.runtime.crew import team_up
+from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, load_word, raw
 from gpucomm._backends.cpu.runtime.jit import kernel
-from gpucomm._backends.cpu.runtime.pool import claim, share
+from gpucomm._backends.cpu.runtime.team import claim, share
 from gpucomm._core.arrays import read_only, weights_and_mask
 from gpucomm._core.types import Array
 
@@ -23,6 +24,8 @@ def _as_input(array: Array, dtype: type) -> Array:
 def _add_by_label(
     team: Array, worker: int, tasks: int, labels: Array, values: Array, mask: int, held: Array, sums: Array
 ) -> None:
+    if team_up(team):
+        return
     label, value, total, own = raw(labels), raw(values), raw(sums), raw(held[worker])
     while True:
         task = claim(team)
@@ -45,7 +48,11 @@ def _add_by_label(
 
 
 def sum_by_label(labels: Array, values: Array | None, count: int) -> Array:
-    sums, threads = np.zeros(count, np.int64), pool.threads_for_pass(len(labels))
+    return add_by_label(labels, values, np.zeros(count, np.int64))
+
+
+def add_by_label(labels: Array, values: Array | None, sums: Array) -> Array:
+    threads = pool.threads_for_pass(len(labels))
     values, mask = weights_and_mask(values, labels, np.int64)
     held = np.zeros((threads, 2 * _HELD * (threads > 1)), np.int64)
     pool.run_pass(
@@ -60,6 +67,8 @@ def count_labels(labels: Array, count: int) -> Array:
 
 @kernel
 def _relabel(team: Array, _worker: int, tasks: int, numbers: Array, labels: Array, relabelled: Array) -> None:
+    if team_up(team):
+        return
     while True:
         task = claim(team)
         if task >= tasks:
@@ -76,9 +85,22 @@ def relabel(numbers: Array, labels: Array) -> Array:
     return relabelled
 
 
+@kernel
+def _number_marked(used: Array, numbers: Array) -> int:
+    """``used`` is padded to whole words. Most are empty, as few labels are left."""
+    mark, number, count = raw(used), raw(numbers), 0
+    for start in range(0, len(used), 8):
+        if load_word(mark, start):
+            for label in range(start, start + 8):
+                number[label] = count
+                count += mark[label]
+    return count
+
+
 def renumber(labels: Array) -> tuple[Array, int]:
     """Number the labels in use from 0, in their own order. They are below twice the number of vertices."""
-    numbers = np.empty(2 * len(labels), np.int32)
-    (present,) = mark_ids([labels], 0, len(numbers)).nonzero()
-    numbers[present] = np.arange(len(present), dtype=np.int32)
-    return relabel(numbers, labels), len(present)
+    size, labels = (2 * len(labels) + 7) // 8 * 8, _as_input(labels, np.int32)
+    used, numbers = np.zeros(size, np.uint8), np.empty(size, np.int32)
+    pool.run_pass(mark_present, len(labels), labels, 0, used)
+    count = _number_marked.suited_to(len(labels))(used, numbers)
+    return relabel(numbers, labels), count

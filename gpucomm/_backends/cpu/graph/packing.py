@@ -12,9 +12,10 @@ import numpy as np
 
 from gpucomm._backends import packing as by_arrays
 from gpucomm._backends.cpu.runtime import pool
+from gpucomm._backends.cpu.runtime.crew import team_up
 from gpucomm._backends.cpu.runtime.intrinsics import prefetch, raw
 from gpucomm._backends.cpu.runtime.jit import kernel
-from gpucomm._backends.cpu.runtime.pool import claim, share
+from gpucomm._backends.cpu.runtime.team import claim, share
 from gpucomm._core.arrays import read_only
 from gpucomm._core.subgraphs import offsets_of
 from gpucomm._core.types import Array
@@ -61,7 +62,9 @@ def id_range(columns: list[Array]) -> tuple[int, int]:
 
 
 @kernel
-def _mark(team: Array, _worker: int, tasks: int, column: Array, low: int, present: Array) -> None:
+def mark_present(team: Array, _worker: int, tasks: int, column: Array, low: int, present: Array) -> None:
+    if team_up(team):
+        return
     seen = raw(present)
     while True:
         task = claim(team)
@@ -70,7 +73,7 @@ def _mark(team: Array, _worker: int, tasks: int, column: Array, low: int, presen
         first, last = share(len(column), task, tasks)
         for i in range(first, last):
             offset = raw(column)[i] - low
-            if seen[offset] == 0:  # most are set already, and a store would take the line from others
+            if tasks == 1 or seen[offset] == 0:  # most are set already, and a store would take the line from others
                 seen[offset] = 1
 
 
@@ -79,7 +82,7 @@ def mark_ids(columns: list[Array], low: int, size: int) -> Array:
         return by_arrays.mark_ids(columns, low, size)
     present = np.zeros(size, np.uint8)
     for column in columns:
-        _run(_mark, [column], low, present)
+        _run(mark_present, [column], low, present)
     return present.view(bool)
 
 

@@ -8,7 +8,7 @@ from gpucomm._backends.cpu.graph.packing import KERNEL_ROWS
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.intrinsics import float_bits, keep_rolled, raw, select
 from gpucomm._backends.cpu.runtime.jit import helper, kernel
-from gpucomm._backends.cpu.runtime.pool import claim
+from gpucomm._backends.cpu.runtime.team import claim
 from gpucomm._core.arrays import is_sorted, read_only
 from gpucomm._core.types import Array, Csr
 

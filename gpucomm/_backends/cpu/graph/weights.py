@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from gpucomm._backends.cpu.runtime import pool
-from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, raw, select
+from gpucomm._backends.cpu.runtime.crew import team_up
+from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, raw, select
 from gpucomm._backends.cpu.runtime.jit import kernel
-from gpucomm._backends.cpu.runtime.pool import claim
+from gpucomm._backends.cpu.runtime.team import claim
 from gpucomm._core.arrays import NO_WEIGHTS
 from gpucomm._core.fixed_point import Scale
 from gpucomm._core.types import Array, Csr
@@ -24,6 +25,8 @@ def _quantise_rows(
     integers: Array,
     volumes: Array,
 ) -> None:
+    if team_up(team):
+        return
     weight, integer = raw(weights), raw(integers)
     while True:
         chunk = claim(team)
@@ -48,6 +51,8 @@ def _weigh(
     sums: Array,
 ) -> None:
     """Add each row to its community's four sums: inside and in all, each as whole part and rest."""
+    if team_up(team):
+        return
     indptr, indices, weights = raw(adjacency[0]), raw(adjacency[1]), raw(adjacency[2])
     label, unit = raw(labels), np.int64(scale.factor / scale.base)
     while True:
@@ -56,17 +61,23 @@ def _weigh(
             return
         inside = inside_rest = total = total_rest = 0
         for v in range(chunks[chunk], chunks[chunk + 1]):
-            for e in range(indptr[v], indptr[v + 1]):
-                whole, rest = unit, 0
-                if len(adjacency[2]):
-                    scaled = weights[e] / scale.base * scale.factor
-                    whole = np.int64(scaled)
-                    rest = np.int64((scaled - whole) * scale.factor)
-                same = label[indices[e]] == label[v]
-                inside += select(same, whole, 0)
-                inside_rest += select(same, rest, 0)
+            own, e, last = label[v], indptr[v], indptr[v + 1]
+            if not len(adjacency[2]):
+                same, total = 0, total + unit * (last - e)
+                while e < last:
+                    keep_rolled()
+                    same += label[indices[e]] == own
+                    e += 1
+                inside += unit * same
+            while e < last:
+                scaled = weights[e] / scale.base * scale.factor
+                whole = np.int64(scaled)
+                rest = np.int64((scaled - whole) * scale.factor)
+                inside += select(label[indices[e]] == own, whole, 0)
+                inside_rest += select(label[indices[e]] == own, rest, 0)
                 total += whole
                 total_rest += rest
+                e += 1
             if v + 1 == chunks[chunk + 1] or label[v + 1] != label[v]:
                 place = 4 * np.int64(label[v])
                 atomic_add(raw(sums), place, inside)

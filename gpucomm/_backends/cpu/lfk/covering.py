@@ -17,7 +17,7 @@ from gpucomm._backends.cpu.lfk.natural import Adjacency, adjacency_of, grow, unt
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, atomic_load, compare_and_swap, keep_rolled, raw
 from gpucomm._backends.cpu.runtime.jit import helper, kernel, subroutine
-from gpucomm._backends.cpu.runtime.pool import cancelled, claim, finish
+from gpucomm._backends.cpu.runtime.team import cancelled, claim, finish, is_cancelled
 from gpucomm._core.subgraphs import row_entries
 from gpucomm._core.types import Array, Csr
 
@@ -197,7 +197,7 @@ class Coverer:
                 work=1000 * len(self.graph.indices) if team is None else pool.LONG_WORK - 1,
                 watch=None if watch is None else lambda done, before=before: watch(before + done),  # type: ignore[misc]
             )
-            if counts[_WORK] > most_work or (team is not None and pool.is_cancelled(team)):
+            if counts[_WORK] > most_work or (team is not None and is_cancelled(team)):
                 return None
             if counts[_NEXT_SEED] == len(seeds):
                 break

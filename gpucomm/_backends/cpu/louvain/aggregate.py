@@ -17,9 +17,10 @@ from gpucomm._backends.cpu.louvain.rows import (
     table_shift,
 )
 from gpucomm._backends.cpu.runtime import pool
+from gpucomm._backends.cpu.runtime.crew import team_up
 from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, prefetch, raw, select
 from gpucomm._backends.cpu.runtime.jit import kernel
-from gpucomm._backends.cpu.runtime.pool import claim, share
+from gpucomm._backends.cpu.runtime.team import claim, share
 from gpucomm._core.subgraphs import offsets_of
 from gpucomm._core.types import Array
 
@@ -30,6 +31,8 @@ BLOCK = 4096
 @kernel
 def _deal(team: Array, _worker: int, rows: Rows, groups: Array, tallies: Array, members: Array) -> None:
     """Each part of the vertices adds to its own tallies: for each group, a cursor and the entries."""
+    if team_up(team):
+        return
     group, parts = raw(groups), tallies.shape[1]
     while True:
         part = claim(team)
@@ -74,6 +77,8 @@ def merge_rows(
     reserved: Array,
 ) -> None:
     """Sum each group's rows by neighbouring group. Edges inside a group live on in its volume."""
+    if team_up(team):
+        return
     offsets, members, work = raw(membership[0]), raw(membership[1]), raw(membership[2])
     group_of, indices, weights = raw(groups), raw(coarse.indices), raw(coarse.weights)
     scratch = scratch_of(scratches, worker)

@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpucomm._backends.cpu.graph.labels import relabel, renumber, sum_by_label
-from gpucomm._backends.cpu.louvain import aggregate, moves
+from gpucomm._backends.cpu.graph.labels import add_by_label, relabel, renumber, sum_by_label
+from gpucomm._backends.cpu.louvain import aggregate, moves, replicas
 from gpucomm._backends.cpu.louvain.moves import Plan, State
-from gpucomm._backends.cpu.louvain.rows import MOST_DIRECT_LABELS, Rows, new_scratch, survey
+from gpucomm._backends.cpu.louvain.rows import MOST_DIRECT_LABELS, Rows, ScratchKeeper, survey
 from gpucomm._backends.cpu.runtime import pool
-from gpucomm._core.arrays import to_host, weights_and_mask
+from gpucomm._core.arrays import read_only, to_host, weights_and_mask
 from gpucomm._core.objective import Masses
 from gpucomm._core.schedule import Rule, Sweep, batch_count
 from gpucomm._core.subgraphs import lift, row_entries
@@ -19,13 +19,16 @@ from gpucomm._core.types import Array
 
 _ACTIVE_WORK_EXPONENT = 0.75  # hubs are active most often, so a few active vertices can still be much work
 _BATCHES_A_SHARE = 48  # the work that repays waking a thread also repays the barriers of so many batches
-_BLOCKS = 1 << 14  # of vertices, between which a level is cut into chunks
+_BLOCKS = 1 << 12  # of vertices, between which a level is cut into chunks
 _VERTEX_WORK = 8  # a vertex costs about as much as this many entries
+_NO_REPLICAS = replicas.new_replicas(0, 0, 0)
 
 
 class CpuLevel:
-    def __init__(self, rows: Rows, masses: Masses, owned: tuple[int, int] | None = None) -> None:
-        self.rows, self.masses = rows, masses
+    def __init__(
+        self, rows: Rows, masses: Masses, owned: tuple[int, int] | None = None, keeper: ScratchKeeper | None = None
+    ) -> None:
+        self.rows, self.masses, self.keeper = rows, masses, keeper or ScratchKeeper()
         self.n = len(rows.starts)
         self.owned = owned or (0, self.n)
         block = 1 + self.n // _BLOCKS
@@ -62,7 +65,7 @@ class CpuLevel:
     def aggregate(self, groups: Array, count: int) -> CpuLevel:
         rows = self._merge_rows(groups, aggregate.list_members(self.rows, groups, count), 0, count)
         others = self.masses._replace(first=None).mapped(lambda masses: sum_by_label(groups, masses, count))
-        return CpuLevel(rows, others._replace(first=rows.volumes))
+        return CpuLevel(rows, others._replace(first=rows.volumes), keeper=self.keeper)
 
     def coarse_rows(self, groups: Array, count: int) -> Callable[[int, int], tuple[Array, Array, Array]]:
         """For a shard: gives its part of a range of the next level's rows, as CSR arrays."""
@@ -81,7 +84,7 @@ class CpuLevel:
         costs = entries + _VERTEX_WORK * (offsets[first + 1 : last + 1] - offsets[first])
         chunks = first + pool.cut_evenly(costs, 4 * len(self.chunks))
         most_keys = min(int(work[first:last].max(initial=0)), count)
-        scratch = new_scratch(self.threads, self.max_degree, most_keys, count * (count <= MOST_DIRECT_LABELS))
+        scratch = self.keeper.fitting(self.threads, self.max_degree, most_keys, count * (count <= MOST_DIRECT_LABELS))
         # An upper bound, with room for the unused ends of blocks. Untouched pages cost nothing.
         room = min(int(entries[-1:].sum()), count * count) * 16 // 15 + (self.threads + 1) * aggregate.BLOCK
         starts, ends, volumes = np.empty((3, count), np.int64)
@@ -96,47 +99,43 @@ class CpuLevel:
         return coarse
 
 
-def _labels_of(vertices: slice, labels: Array | None) -> Array:
-    return np.arange(vertices.start, vertices.stop, dtype=np.int32) if labels is None else labels[vertices]
-
-
-def _totals_of(labels: Array | None, values: Array) -> Array:
-    """With room for the labels of vertices that go alone."""
-    if labels is not None:
-        return sum_by_label(labels, values, 2 * len(values))
-    totals = np.empty((2, len(values)), np.int64)
-
-    def fill(part: slice) -> None:
-        totals[0, part], totals[1, part] = values[part], 0
-
-    pool.on_slices(fill, len(values))
-    return totals.ravel()
-
-
 class CpuMoves:
     """The state of local moves on one level, between sweeps."""
 
     def __init__(self, level: CpuLevel, labels: Array | None, parents: Array | None) -> None:
         self.level, n = level, level.n
         self.labels = np.empty(n, np.int32)
-        pool.on_slices(lambda part: np.copyto(self.labels[part], _labels_of(part, labels)), n)
-        totals = _totals_of(labels, level.rows.volumes)
+        given = read_only(self.labels[:0] if labels is None else np.ascontiguousarray(labels, np.int32))
+
+        def totals_of(values: Array) -> Array:
+            """With room for the labels of vertices that go alone."""
+            totals = np.empty(2 * n, np.int64)
+            pool.run_pass(moves.start, n, given, read_only(values), self.labels, totals)
+            return totals if labels is None else add_by_label(given, values, totals)
+
+        totals = totals_of(level.rows.volumes)
         turns = np.full(n + moves.CACHE_LINE * (level.threads + 1), moves.ACTIVE, np.uint8)
-        second, sizes = (
-            None if values is None else (values, _totals_of(labels, values)) for values in level.masses[1:3]
-        )
+        second, sizes = (None if values is None else (values, totals_of(values)) for values in level.masses[1:3])
         parents = self.labels if parents is None else parents
         self.state = State(self.labels, totals, parents, turns, second, sizes, level.masses.signed or None)
         self.turns, self.stride = turns[:n], 0
         self.queue, self.targets = np.empty((2, n), np.int32)
-        most = int(self.labels[:: 1 + n // 1000].max(initial=0))
-        direct = min(n, most + most // 8 + 1000) * (most < MOST_DIRECT_LABELS)
-        self.scratch = new_scratch(level.threads, level.max_degree, level.max_degree, direct)
+        direct = n
+        if n > MOST_DIRECT_LABELS:
+            most = int(self.labels[:: n // 1000].max())
+            direct = (most + most // 8 + 1000) * (most < MOST_DIRECT_LABELS)
+        self.scratch = level.keeper.fitting(level.threads, level.max_degree, level.max_degree, direct)
+        self.outcome = np.zeros(2, np.int64)
+        self.replicas, self.sweeps, helpers = _NO_REPLICAS, 0, level.threads - 1
+        is_small = n <= replicas.MOST_VERTICES and 0 < helpers * n <= replicas.MOST_REPLICATED
+        if is_small and second is None and sizes is None:
+            self.replicas = replicas.new_replicas(helpers, n, len(turns))
 
     def sweep(self, rule: Rule) -> Sweep:
         self._plan(rule)
-        self._run(0, 2 * batch_count(self.level.n) + 1)
-        return Sweep(*self.tallies.sum(axis=(1, 2)).tolist())
+        self.sweeps += 1
+        self._run(0, 2 * batch_count(self.level.n) + 1, self.replicas if self.threads > 1 else _NO_REPLICAS)
+        return Sweep(*self.outcome.tolist())
 
     def activate(self, vertices: Array | None = None) -> None:
         self.turns[slice(None) if vertices is None else vertices] = moves.ACTIVE
@@ -157,7 +156,7 @@ class CpuMoves:
         self._run(2 * batch + 1, 2 * batch + 2)
         segments = zip(self.plan.offsets[:, batch], self.plan.movers[:, batch], strict=True)
         places = np.concatenate([np.arange(first, first + count) for first, count in segments])
-        return self.queue[places], self.targets[places], int(self.plan.gains[:, batch].sum())
+        return self.queue[places], self.targets[places], int(self.outcome[1])
 
     def apply(self, movers: Array, targets: Array) -> None:
         moves.apply_moves(self.level.rows.volumes, self.state, movers, targets)
@@ -172,14 +171,22 @@ class CpuMoves:
             stride = max(1, (len(level.chunks) - 1) // pool.tasks_for(self.work, self.threads, batches))
         if stride != self.stride:
             self.stride, chunks = stride, np.concatenate([level.chunks[:-1:stride], level.chunks[-1:]])
-            self.tallies = np.zeros((2, len(chunks) - 1, batches), np.int64)
-            offsets = np.empty((len(chunks) - 1, batches + 1), np.int64)
-            self.plan = Plan(chunks, offsets, self.queue, self.targets, self.tallies[0], self.tallies[1], *level.owned)
+            offsets, movers = (np.empty((len(chunks) - 1, batches + more), np.int64) for more in (1, 0))
+            self.plan = Plan(chunks, offsets, self.queue, self.targets, movers, self.outcome, *level.owned)
 
-    def _run(self, first_phase: int, last_phase: int) -> None:
+    def _run(self, first_phase: int, last_phase: int, copies: replicas.Replicas = _NO_REPLICAS) -> None:
+        self.outcome.fill(0)
         pool.run(
             moves.run_phases,
-            *(self.level.rows, self.state, self.plan, self.rule, self.scratch, first_phase, last_phase),
+            *(
+                self.level.rows,
+                self.state,
+                copies,
+                self.plan,
+                self.rule,
+                self.scratch,
+                (self.sweeps, first_phase, last_phase),
+            ),
             threads=self.threads,
             work=self.work,
         )

@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpucomm._backends.cpu.louvain import replicas
+from gpucomm._backends.cpu.louvain.replicas import Replicas
 from gpucomm._backends.cpu.louvain.rows import (
     PRESENT,
     STAGED_LINKS,
@@ -23,6 +25,7 @@ from gpucomm._backends.cpu.louvain.rows import (
     slot_of,
     table_shift,
 )
+from gpucomm._backends.cpu.runtime.crew import team_up
 from gpucomm._backends.cpu.runtime.intrinsics import (
     atomic_add,
     bits_float,
@@ -34,7 +37,7 @@ from gpucomm._backends.cpu.runtime.intrinsics import (
     select,
 )
 from gpucomm._backends.cpu.runtime.jit import helper, kernel, subroutine
-from gpucomm._backends.cpu.runtime.pool import claim_nearby, finish, wait_for
+from gpucomm._backends.cpu.runtime.team import claim, claim_nearby, finish, share, wait_for
 from gpucomm._core.schedule import GAIN_UNIT, Mode, Rule
 from gpucomm._core.types import Array
 
@@ -66,7 +69,7 @@ class Plan(NamedTuple):
     queue: Array  # deciding leaves each segment's movers at its front
     targets: Array  # beside `queue`
     movers: Array  # [chunk, batch]: how many moved
-    gains: Array  # [chunk, batch]
+    outcome: Array  # the moves and the gain so far
     first_owned: int  # a shard decides for this range of vertices alone
     last_owned: int
 
@@ -209,7 +212,7 @@ def _sum_links(rule: Rule, scratch: Scratch, mask: int, staged: int, signed: boo
     They replace the links. Returns how many vertices are left.
     """
     labels, weights, slots, sums, record = scratch.labels, scratch.weights, scratch.slots, scratch.sums, scratch.staged
-    start = kept = left = 0
+    totals, start = scratch.kept, 0
     for k in range(staged):
         end, stay = record[3 * k + 1], bits_float(record[3 * k + 2])
         shift, j = table_shift(end - start), start
@@ -220,23 +223,33 @@ def _sum_links(rule: Rule, scratch: Scratch, mask: int, staged: int, signed: boo
                 sums[slot] = PRESENT
             sums[slot] += weights[j & mask]
             j += 1
-        first, too_light, j = kept, np.int64(max(0.0, stay / rule.volume * _JUST_UNDER)), start
+        too_light, j = np.int64(max(0.0, stay / rule.volume * _JUST_UNDER)), start
         while j < end:
             keep_rolled()
-            labels[kept], scratch.kept[kept] = labels[j], sums[slots[j]]
+            slot = slots[j]
+            total = sums[slot]
             if signed is None:
-                sums[slots[j]] = 0
-                kept += scratch.kept[kept] > too_light
+                sums[slot], totals[j] = 0, select(total > too_light, total, 0)
             else:  # only a positive link leads to a community
-                scratch.kept[kept] -= PRESENT
-                kept += weights[j & mask] > 0
+                totals[j] = select(weights[j & mask] > 0, total, 0)
             j += 1
         if signed is not None:
             for j in range(start, end):
                 sums[slots[j]] = 0
-        record[3 * left], record[3 * left + 1], record[3 * left + 2] = record[3 * k], kept, float_bits(stay)
-        left += (kept > first) | (stay < 0)
         start = end
+    # Apart from the loop above, whose reads of `sums` would each wait to learn where the last link was written.
+    kept = left = 0
+    for j in range(start):
+        keep_rolled()
+        total = totals[j]
+        labels[kept], totals[kept], slots[j] = labels[j], total if signed is None else total - PRESENT, kept
+        kept += total != 0
+    slots[start], first = kept, 0
+    for k in range(staged):
+        end, stay = slots[record[3 * k + 1]], record[3 * k + 2]
+        record[3 * left], record[3 * left + 1], record[3 * left + 2] = record[3 * k], end, stay
+        left += (end > first) | (bits_float(stay) < 0)
+        first = end
     return left
 
 
@@ -252,8 +265,8 @@ def _decide(
     batch: int,
     sizes: Tally | None,
     signed: bool | None,
-) -> None:
-    """Choose a community for each vertex of one segment. Labels and totals are only read."""
+) -> int:
+    """Choose a community for each vertex of one segment, and return the gain. Labels and totals are only read."""
     volumes, totals = raw(rows.volumes), raw(state.totals)
     queue, targets, record = raw(plan.queue), raw(plan.targets), scratch.staged
     first, last = plan.offsets[chunk, batch], plan.offsets[chunk, batch + 1]
@@ -293,7 +306,7 @@ def _decide(
                     rows, state, queue[k], targets[k], batch + 1, n + CACHE_LINE * (worker + 1), signed
                 )
     plan.movers[chunk, batch] = moved - first
-    plan.gains[chunk, batch] = gains
+    return gains
 
 
 @helper
@@ -337,8 +350,35 @@ def _apply(
 
 
 @kernel
+def start(team: Array, _worker: int, tasks: int, given: Array, values: Array, labels: Array, totals: Array) -> None:
+    """Copy the ``given`` labels and clear the totals; or without any, make each vertex a community.
+
+    Fresh memory is slow to touch, so even this gains from threads.
+    """
+    if team_up(team):
+        return
+    n = len(labels)
+    while True:
+        task = claim(team)
+        if task >= tasks:
+            break
+        first, last = share(n, task, tasks)
+        for v in range(first, last):
+            raw(labels)[v] = raw(given)[v] if len(given) else v
+        for v in range(first, last):
+            raw(totals)[v], raw(totals)[n + v] = 0 if len(given) else raw(values)[v], 0
+
+
+@kernel
 def apply_moves(volumes: Array, state: State, movers: Array, targets: Array) -> None:
     _apply(raw(volumes), state, raw(movers), raw(targets), 0, len(movers), False, state.second, state.sizes)
+
+
+@subroutine
+def _apply_segment(rows: Rows, state: State, plan: Plan, chunk: int, batch: int, shared: bool) -> None:
+    first, movers, targets = plan.offsets[chunk, batch], raw(plan.queue), raw(plan.targets)
+    last = first + plan.movers[chunk, batch]
+    _apply(raw(rows.volumes), state, movers, targets, first, last, shared, state.second, state.sizes)
 
 
 @kernel
@@ -346,32 +386,52 @@ def run_phases(
     team: Array,
     worker: int,
     rows: Rows,
-    state: State,
+    original: State,
+    copies: Replicas,
     plan: Plan,
     rule: Rule,
     scratches: Scratch,
-    first_phase: int,
-    last_phase: int,
+    phases: tuple[int, int, int],
 ) -> None:
-    """Phase 0 deals; phase 2b + 1 decides batch b, and phase 2b + 2 applies it."""
-    chunks = len(plan.chunks) - 1
-    scratch = scratch_of(scratches, worker)
+    """Phase 0 deals; phase 2b + 1 decides batch b, and phase 2b + 2 applies it.
+
+    ``phases`` are the sweep's number, from 1, and the range to run. There are ``copies`` only for a whole sweep.
+    """
+    if team_up(team):
+        return
+    (sweep, first_phase, last_phase), chunks, scratch = phases, len(plan.chunks) - 1, scratch_of(scratches, worker)
+    state, is_replicated, step, row = original, len(copies.labels) > 0, 0, worker - 1
+    moved = gain = 0
     for phase in range(first_phase, last_phase):
-        if not wait_for(team, (phase - first_phase) * chunks):
+        if not wait_for(team, step * chunks):
             return
         batch, done = (phase - 1) // 2, 0
+        if is_replicated and worker and phase == 1:
+            replicas.join(copies, row, sweep, state.labels, state.turns, rows.volumes)
+            labels, totals, turns = copies.labels[row], copies.totals[row], copies.turns[row]
+            state = State(labels, totals, state.parents, turns, state.second, state.sizes, state.signed)
+        if is_replicated and phase and phase % 2 == 0:
+            for chunk in range(chunks):
+                _apply_segment(rows, state, plan, chunk, batch, False)
+            continue
         while True:
-            chunk = claim_nearby(team, worker, phase - first_phase, chunks)
+            chunk = claim_nearby(team, worker, step, chunks)
             if chunk < 0:
                 break
             if phase == 0:
                 _assign_batches(rows, state, plan, rule, chunk)
             elif phase % 2:
-                _decide(rows, state, plan, rule, scratch, worker, chunk, batch, state.sizes, state.signed)
+                gain += _decide(rows, state, plan, rule, scratch, worker, chunk, batch, state.sizes, state.signed)
+                moved += plan.movers[chunk, batch]
             else:
-                first, movers, targets = plan.offsets[chunk, batch], raw(plan.queue), raw(plan.targets)
-                last = first + plan.movers[chunk, batch]
-                _apply(raw(rows.volumes), state, movers, targets, first, last, chunks > 1, state.second, state.sizes)
+                _apply_segment(rows, state, plan, chunk, batch, chunks > 1)
             done += 1
         if done:
             finish(team, done)
+        step += 1
+    atomic_add(raw(plan.outcome), 0, moved)
+    atomic_add(raw(plan.outcome), 1, gain)
+    if is_replicated and worker:
+        replicas.leave(copies, row, sweep)
+    elif is_replicated:
+        replicas.gather_turns(copies, sweep, state.turns)

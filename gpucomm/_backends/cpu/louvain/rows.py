@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucomm._backends.cpu.runtime import pool
+from gpucomm._backends.cpu.runtime.crew import team_up
 from gpucomm._backends.cpu.runtime.intrinsics import bit_length, keep_rolled, prefetch, raw, select
 from gpucomm._backends.cpu.runtime.jit import helper, kernel
-from gpucomm._backends.cpu.runtime.pool import claim, share
+from gpucomm._backends.cpu.runtime.team import claim, share
 from gpucomm._core.types import Array
 
 STAGED_LINKS = 192  # the first stage runs about this far ahead of the second
@@ -38,6 +39,8 @@ class Rows(NamedTuple):
 
 @kernel
 def _survey(team: Array, _worker: int, tasks: int, rows: Rows, block: int, found: Array) -> None:
+    if team_up(team):
+        return
     while True:
         task = claim(team)
         if task >= tasks:
@@ -72,24 +75,30 @@ class Scratch(NamedTuple):
     direct: int  # labels below this have cells of their own
 
 
-def new_scratch(workers: int, max_degree: int, most_keys: int, direct: int) -> Scratch:
-    links, table = STAGED_LINKS + max_degree + 16, 1 << max(_SPARSE_BITS, most_keys.bit_length() + 1)
-    scratch = Scratch(
-        np.empty((workers, links), np.int32),
-        np.empty((workers, links), np.int64),
-        np.empty((workers, max(links, most_keys + 16)), np.int64),
-        np.empty((workers, links), np.int64),
-        np.empty((workers, 3 * STAGED_LINKS + 8), np.int64),
-        np.empty((workers, table + 16), np.int32),
-        np.zeros((workers, direct + table + 8), np.int64),
-        direct,
-    )
-    scratch.weights[:, 0] = 1
-    return scratch
+class ScratchKeeper:
+    """One hierarchy's levels use the same memory in turn, since every kernel leaves it as it found it."""
+
+    def __init__(self) -> None:
+        self._sizes = (0, 0, 0, 0)
+
+    def fitting(self, workers: int, max_degree: int, most_keys: int, direct: int) -> Scratch:
+        links, table = STAGED_LINKS + max_degree + 16, 1 << max(_SPARSE_BITS, most_keys.bit_length() + 1)
+        sizes = tuple(map(max, self._sizes, (workers, max(links, most_keys + 16), table, direct)))
+        if sizes != self._sizes:
+            self._sizes = workers, links, table, most_direct = sizes
+            self._arrays = (
+                np.empty((workers, links), np.int32),
+                *np.empty((3, workers, links), np.int64),
+                np.empty((workers, 3 * STAGED_LINKS + 8), np.int64),
+                np.empty((workers, table + 16), np.int32),
+                np.zeros((workers, most_direct + table + 8), np.int64),
+            )
+        return Scratch._make((*self._arrays, direct))
 
 
 @helper
 def scratch_of(scratch: Scratch, worker: int) -> Scratch:
+    scratch.weights[worker, 0] = 1  # of every link, if the mask is 0
     return Scratch(
         raw(scratch.labels[worker]),
         raw(scratch.weights[worker]),

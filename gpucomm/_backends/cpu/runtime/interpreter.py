@@ -69,12 +69,16 @@ _TWINS: dict[Any, Callable[..., Any]] = {
     intrinsics.trailing_zeros: _trailing_zeros,
     intrinsics.bit_length: lambda value: int(value).bit_length(),
     intrinsics.yield_processor: lambda: None,
+    intrinsics.pause: lambda: None,
+    intrinsics.nap: lambda _length: None,
 }
 
 
 def _plain(value: Any, names: list[str]) -> Any:
     if isinstance(value, Dispatcher):
         return _plain_function(value.py_func)
+    if getattr(value, "__name__", None) == "team_up":  # which is built on this module
+        return lambda _team: False
     if is_ours(value):
         return SimpleNamespace(**_plain_globals(vars(value), names))
     if isinstance(value, np.ndarray):

@@ -172,14 +172,28 @@ def bit_length(_typing: Any, _value: Any) -> Lowering:
     return types.int64(types.int64), lower
 
 
-def _link_yield() -> Any:
+@intrinsic
+def pause(_typing: Any) -> Lowering:
+    """Tell the processor that this thread only waits, so that one on the same core runs faster."""
+
+    def lower(context: Any, builder: Any, _signature: Any, _args: Any) -> Any:
+        if builder.module.triple.startswith("x86"):
+            prototype = ir.FunctionType(ir.VoidType(), [])
+            builder.call(cgutils.get_or_insert_function(builder.module, prototype, "llvm.x86.sse2.pause"), [])
+        return context.get_dummy_value()
+
+    return types.void(), lower
+
+
+def _link(posix_name: str, windows_name: str, signature: Any) -> Any:
     # Linked by name, since Numba cannot cache code that holds a ctypes pointer.
     if sys.platform == "win32":
-        function = ctypes.windll.kernel32.SwitchToThread
+        function = getattr(ctypes.windll.kernel32, windows_name)
     else:
-        function = ctypes.CDLL(None).sched_yield
-    llvmlite.binding.add_symbol("gpucomm_yield", ctypes.cast(function, ctypes.c_void_p).value)
-    return types.ExternalFunction("gpucomm_yield", types.int32())
+        function = getattr(ctypes.CDLL(None), posix_name)
+    llvmlite.binding.add_symbol(f"gpucomm_{posix_name}", ctypes.cast(function, ctypes.c_void_p).value)
+    return types.ExternalFunction(f"gpucomm_{posix_name}", signature)
 
 
-yield_processor = _link_yield()
+yield_processor = _link("sched_yield", "SwitchToThread", types.int32())
+nap = _link("usleep", "Sleep", types.void(types.uint32))

@@ -45,6 +45,7 @@ class Kernel:
         self.compiled = _Dispatcher(function, targetoptions=_OPTIONS)
         self.compiled._cache = self._cache = KernelCache(self.compiled)
         self._interpreted_work = 0
+        self.teams_up = "team_up" in function.__code__.co_names  # see ``crew``
 
     def __call__(self, *args: Any) -> Any:
         return self.suited_to(max(array.size for array in args if isinstance(array, np.ndarray)))(*args)

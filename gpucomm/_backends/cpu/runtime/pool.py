@@ -1,30 +1,28 @@
-"""Runs one kernel on several threads, which share out its tasks by numbered tickets.
+"""Runs one kernel on several threads: how many, and which.
 
 Numba's own threading layers are not used: ``workqueue`` aborts when two Python threads enter it
-and GNU OpenMP dies after ``fork``. A team kernel has the signature ``(team, worker, ...)`` and
-loops on ``claim(team)``. No task belongs to a thread, so any number of them finishes the work.
+and GNU OpenMP dies after ``fork``.
 """
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import operator
 import os
 import queue
 import threading
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numba
 import numpy as np
 
-from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, atomic_load, compare_and_swap, raw, yield_processor
-from gpucomm._backends.cpu.runtime.jit import Kernel, helper
+from gpucomm._backends.cpu.runtime.crew import Crew
+from gpucomm._backends.cpu.runtime.jit import Kernel
+from gpucomm._backends.cpu.runtime.team import cancel, cancelled_team, is_cancelled, new_team, tasks_done
 from gpucomm._core.types import Array
-
-# Counters in the team array, a cache line apart.
-_NEXT, _DONE, _STOP, _LANES, _APART = 0, 16, 32, 48, 16
-_NO_TICKET = 1 << 62
 
 # Work is counted in simple steps, about one for each CSR entry read.
 _WORK_PER_THREAD = 20_000  # less than this does not repay waking a thread
@@ -33,7 +31,6 @@ _TASKS_PER_THREAD = 12
 _TASK_WORK = 2_000  # less than this does not repay taking a ticket
 _PASS_STEPS = 4  # of a pass over an array are about one step of work
 _POLL_SECONDS = 0.1
-_SPINS = 4000  # most barriers open sooner than the scheduler would give the processor back
 
 _chosen_threads: int | None = None
 _local = threading.local()
@@ -98,18 +95,6 @@ def limited(threads: int) -> Iterator[None]:
         _local.threads = before
 
 
-def new_team(threads: int = 1) -> Array:
-    return np.zeros(_LANES + _APART * threads, np.int64)
-
-
-def cancel(team: Array) -> None:
-    team[_STOP] = 1
-
-
-def is_cancelled(team: Array) -> bool:
-    return bool(team[_STOP])
-
-
 def threads_for(work: int) -> int:
     """How many threads this much work can keep busy."""
     return 1 if work < 2 * _WORK_PER_THREAD else min(get_threads(), work // _WORK_PER_THREAD)
@@ -128,63 +113,6 @@ def cut_evenly(cumulative_work: Array, parts: int) -> Array:
         bounds[1:] = cumulative_work.searchsorted(np.arange(1, parts + 1) * (cumulative_work[-1] // parts))
     bounds[-1] = len(cumulative_work)
     return bounds
-
-
-@helper
-def claim(team: Array) -> int:
-    """The next ticket; past every task once the run is cancelled."""
-    return _NO_TICKET if cancelled(team) else atomic_add(raw(team), _NEXT, 1)
-
-
-@helper
-def claim_nearby(team: Array, worker: int, phase: int, tasks: int) -> int:
-    """A task of this phase, or -1. Each worker has a lane of tasks, and takes others' only after its own.
-
-    So from phase to phase most data stays in one core's cache.
-    """
-    lanes = (len(team) - _LANES) // _APART
-    for step in range(lanes):
-        lane = (worker + step) % lanes
-        first, last = share(tasks, lane, lanes)
-        counter = _LANES + _APART * lane
-        while not cancelled(team):
-            taken = atomic_load(raw(team), counter)
-            task = first + taken - phase * (last - first)
-            if task >= last:
-                break
-            if compare_and_swap(raw(team), counter, taken, taken + 1):
-                return task
-    return -1
-
-
-@helper
-def cancelled(team: Array) -> bool:
-    return atomic_load(raw(team), _STOP) != 0
-
-
-@helper
-def finish(team: Array, count: int) -> None:
-    """Count tasks as done, for ``wait_for`` and for progress."""
-    atomic_add(raw(team), _DONE, count)
-
-
-@helper
-def wait_for(team: Array, count: int) -> bool:
-    """Wait until ``count`` tasks are done: the barrier between phases. False if cancelled."""
-    spins = 0
-    while atomic_load(raw(team), _DONE) < count:
-        spins += 1
-        if spins > _SPINS:
-            if cancelled(team):
-                return False
-            yield_processor()
-    return True
-
-
-@helper
-def share(size: int, task: int, tasks: int) -> tuple[int, int]:
-    """The range that one of several equal tasks covers."""
-    return size * task // tasks, size * (task + 1) // tasks
 
 
 class _Job:
@@ -221,9 +149,10 @@ class _Pool:
         self.reset()
 
     def reset(self) -> None:
-        self.jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()
+        self.jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self.lock = threading.Lock()
         self.started = self.booked = 0
+        self.crews: weakref.WeakKeyDictionary[threading.Thread, Crew] = weakref.WeakKeyDictionary()
 
     def book(self, count: int) -> None:
         with self.lock:
@@ -232,12 +161,38 @@ class _Pool:
                 threading.Thread(target=self._serve, name="gpucomm", daemon=True).start()
                 self.started += 1
 
+    def start(self, task: Callable[[], None]) -> None:
+        def booked() -> None:
+            try:
+                task()
+            finally:
+                self.book(-1)
+
+        self.book(1)
+        self.jobs.put(booked)
+
+    def crew(self) -> Crew:
+        """The calling thread's own."""
+        caller = threading.current_thread()
+        if caller not in self.crews:
+            with self.lock:
+                self.crews[caller] = Crew(self.start)
+        return self.crews[caller]
+
+    def close(self) -> None:
+        """Python frees the machine code as it exits, so no thread may still be waiting in it."""
+        with self.lock:
+            crews = list(self.crews.values())
+        for crew in crews:
+            crew.dismiss(wait=True)
+
     def _serve(self) -> None:
         while True:
-            self.jobs.get().run()
+            self.jobs.get()()
 
 
 _pool = _Pool()
+atexit.register(_pool.close)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.reset)
 
@@ -253,24 +208,28 @@ def run(
     team = new_team(threads)
     watching = work >= LONG_WORK
     if isinstance(kernel, Kernel):
+        if threads > 1 and kernel.teams_up and not watching:
+            _pool.crew().run(kernel.compiled, team, threads, args)
+            return
         kernel = kernel.suited_to(work) if threads == 1 else kernel.compiled
     if threads == 1 and not watching:
         kernel(team, 0, *args)
         return
     if not getattr(kernel, "overloads", True):  # compile here, where Ctrl-C is heard, by a run with no tasks
-        kernel(np.ones_like(team), 0, *args)
+        kernel(cancelled_team(), 0, *args)
     jobs = [_Job(kernel, (team, worker, *args)) for worker in range(not watching, threads)]
+    _pool.crew().dismiss()
     _pool.book(len(jobs))
     try:
         for job in jobs:
-            _pool.jobs.put(job)
+            _pool.jobs.put(job.run)
         if not watching:
             kernel(team, 0, *args)
         else:
             for job in jobs:
                 while not job.running.acquire(timeout=_POLL_SECONDS):
                     if watch is not None:
-                        watch(int(team[_DONE]))
+                        watch(tasks_done(team))
                 job.running.release()
     except BaseException:
         cancel(team)
@@ -300,16 +259,6 @@ def run_pass(kernel: Any, size: int, *args: Any) -> None:
     """Run ``kernel(team, worker, tasks, *args)``, whose tasks each take a ``share`` of so many items."""
     threads = threads_for_pass(size)
     run(kernel, 1 if threads == 1 else 4 * threads, *args, threads=threads, work=min(size, LONG_WORK - 1))
-
-
-def on_slices(function: Callable[[slice], Any], size: int) -> None:
-    """A pass by NumPy, which lets go of the GIL. Fresh memory is slow to touch, so even a copy gains by it."""
-    threads = threads_for_pass(size)
-    if threads == 1:
-        function(slice(0, size))
-        return
-    parts = iter([slice(size * part // threads, size * (part + 1) // threads) for part in range(threads)])
-    run(lambda _team, _worker: [function(part) for part in parts], threads=threads, work=0)
 
 
 def map_tasks(
