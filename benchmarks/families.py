@@ -43,7 +43,7 @@ def _mesh(edges: int) -> Made:
     return _simple(np.column_stack([corners.ravel(), np.roll(corners, 1, 1).ravel()]), len(points)), None
 
 
-def _rmat(edges: int) -> Made:
+def rmat(edges: int) -> Made:
     """With the probabilities of the Graph 500 benchmark, and 16 edges a vertex."""
     rng, bits = np.random.default_rng(0), round(math.log2(edges / 16))
     ends = np.zeros((edges, 2), np.int64)
@@ -71,7 +71,7 @@ def lfr(mixing: float, edges: int) -> Made:
 GENERATED: dict[str, Callable[[int], Made]] = {
     "nearest neighbours": nearest_neighbours,
     "mesh": _mesh,
-    "R-MAT": _rmat,
+    "R-MAT": rmat,
     "random": _random,
     **{f"LFR {mixing}": partial(lfr, mixing) for mixing in (0.3, 0.5, 0.7)},
 }

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpucomm as gc
+from benchmarks import families
 from tests.support import GRAPH_T, as_sets, data_path, graphs, karate, random_edges, real, to_networkx
 
 VARIANTS = {
@@ -117,3 +118,14 @@ def test_recombining_passes_the_best_of_as_many_runs():
 
 def test_a_dense_graph_is_not_left_in_small_pieces():
     assert gc.louvain(real("wiki-squirrel")).modularity > 0.403  # igraph's Leiden has 0.404
+
+
+def test_a_graph_without_local_structure_is_known_as_one_whatever_the_seed():
+    graph = families.rmat(250_000)[0]
+    plain = max(gc.louvain(graph, refine=False, seed=seed).modularity for seed in range(3))
+    assert min(gc.louvain(graph, seed=seed).modularity for seed in range(6)) > plain
+
+
+def test_faint_communities_are_not_cut_off_as_they_form():
+    graph, truth = families.lfr(0.75, 500_000)
+    assert gc.louvain(graph).modularity > 0.98 * gc.modularity(graph, truth)

@@ -14,6 +14,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from gpucomm._algorithms.louvain import patience
+from gpucomm._algorithms.louvain.patience import Pace, Patience
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._backends.protocol import Level
 from gpucomm._core.arrays import namespace, to_memory_of
@@ -26,22 +28,13 @@ from gpucomm._core.types import Array
 # Simultaneous moves could cycle, so sweeps are capped.
 _MAX_SWEEPS, _MAX_SWEEPS_WITH_THRESHOLD = 32, 1000
 
-# When sweeps end: at a gain below a floor, or below a share of what the level has gained so far.
-_LARGE_ENTRIES = 1 << 18  # from here a sweep costs more than finding its gain on a later level
-_FLOOR = 3e-4  # less than results differ between seeds; a small level's is lower, as its sweeps are cheaper
-_SMALL_SHARE = 0.01  # sweeps go on almost to the end
-_LARGE_SHARE, _LARGE_SHARE_REFINED = 0.02, 0.4  # refinement makes up for stopping sooner, if there is local structure
-_HURRIED_ENTRIES = 1 << 15  # levels of a large graph take its share down to this size
-
 # The raised resolution: see _resolution_boost.
-_UNBOOSTED_VERTICES, _UNBOOSTED_DEGREES = (
-    1000,
-    150,
-)  # a level this small, or of so many mean degrees, can judge its joins
+_UNBOOSTED_VERTICES = 1000  # a level this small can judge its joins
+_UNBOOSTED_DEGREES = 150  # as can one of so many mean degrees
 _MAX_BOOST = 16.0  # more leaves groups so small that extra levels cost more than they gain
 _MAX_POTTS_BOOST = 2.0  # its communities are small already
 _STALLED_SHRINK = 0.9  # a level that keeps this share of its vertices is held back by the boost alone
-_RANDOM_SHRINK = 0.975  # see _has_local_structure
+_RANDOM_SHRINK = 0.9  # see _has_local_structure; R-MAT graphs keep 0.93 or more, and social ones 0.83 or less
 _RANDOM_DISCOUNT = 0.88  # a random level's moves stall at too many communities, unless the resolution is lowered
 
 _MAX_COST = 1e200  # forbids every join as surely as more would, and cannot overflow
@@ -58,6 +51,7 @@ class Settings:
     subdivide: bool = False  # Leiden
     boost: bool = True  # with ``refine``; a union of many small graphs has no use for it
     inertia: float = 0.0  # as in ``Rule``
+    thorough: bool = False  # as patient as Leiden, without subdividing
 
     @property
     def resolution(self) -> float:
@@ -80,18 +74,28 @@ class Start(NamedTuple):
 
 
 def is_large(level: Level) -> bool:
-    return level.entries * _mass_count(level) >= _LARGE_ENTRIES
+    return level.entries * _mass_count(level) >= patience.LARGE_ENTRIES
 
 
 def _mass_count(level: Level) -> int:
     return 1 if level.masses.second is None else 2
 
 
+def _pace(level: Level, settings: Settings, is_hurried: bool, is_random: bool) -> Pace:
+    if not is_hurried or level.entries < patience.HURRIED_ENTRIES:
+        return patience.STEADY
+    if not settings.refine:
+        return patience.UNREFINED
+    if is_random:
+        return patience.STEADY if settings.subdivide or settings.thorough else patience.HURRIED_RANDOM
+    return patience.HURRIED
+
+
 def coarsen_and_refine(level: Level, start: Start, settings: Settings, salt: int, progress: Progress) -> Hierarchy:
     """One cycle."""
     below: list[tuple[Level, Array, Start]] = []
     boosting, is_random, is_hurried = settings.refine and settings.boost, False, is_large(level)
-    is_settled = start.settled
+    is_settled, was_random = start.settled, False
     while True:
         depth, labels, gain = len(below), start.labels, 0.0
         last = depth + 1 == settings.max_level
@@ -100,9 +104,8 @@ def coarsen_and_refine(level: Level, start: Start, settings: Settings, salt: int
             boost = _RANDOM_DISCOUNT if labels is None and settings.objective.name == "modularity" else 1.0
         if not start.settled:
             resolution = settings.resolution * (boost if labels is None else 1.0)
-            share = _LARGE_SHARE_REFINED if settings.refine and not is_random else _LARGE_SHARE
-            share = share if is_hurried and level.entries >= _HURRIED_ENTRIES else _SMALL_SHARE
-            labels, gain = move(level, start, resolution, settings, derive(salt, depth, _COARSEN), progress, share)
+            until = _pace(level, settings, is_hurried, is_random).coarsening
+            labels, gain = move(level, start, resolution, settings, derive(salt, depth, _COARSEN), progress, until)
         labels, count = level.renumber(labels)
         groups = labels
         if settings.subdivide:
@@ -122,6 +125,7 @@ def coarsen_and_refine(level: Level, start: Start, settings: Settings, salt: int
         fine, level = level, level.aggregate(groups, count)
         is_random = not _has_local_structure(fine, level)
         boosting = boosting and not is_random
+        was_random = was_random or (is_random and fine.entries >= patience.HURRIED_ENTRIES)
         lifted = level.lift(labels, groups) if settings.subdivide else None
         pinned = None if start.pinned is None else any_in_group(start.pinned, groups, count)
         # After a settled start few groups would move, and refinement finds those on the way down.
@@ -135,8 +139,11 @@ def coarsen_and_refine(level: Level, start: Start, settings: Settings, salt: int
         coarse, (level, groups, start) = level, below.pop()
         labels = level.project(coarse.renumber(labels)[0], groups)
         if settings.refine:
-            salted = derive(salt, len(below), _REFINE)
-            labels, _ = move(level, start._replace(labels=labels), settings.resolution, settings, salted, progress)
+            salted, pace = derive(salt, len(below), _REFINE), _pace(level, settings, is_hurried, was_random)
+            until = pace.passing if below else pace.finishing
+            labels, _ = move(
+                level, start._replace(labels=labels), settings.resolution, settings, salted, progress, until
+            )
     return Hierarchy(labels, inner)
 
 
@@ -184,30 +191,32 @@ def _rule(level: Level, mode: Mode, resolution: float, salt: int, inertia: float
 
 
 def move(
-    level: Level, start: Start, resolution: float, settings: Settings, salt: int, progress: Progress, share: float = 0.0
+    level: Level,
+    start: Start,
+    resolution: float,
+    settings: Settings,
+    salt: int,
+    progress: Progress,
+    until: Patience = patience.FULL,
 ) -> tuple[Array, float]:
-    """Sweep until moves stop paying: once a sweep adds less than a ``share`` of the gain.
-
-    Returns the labels and the gain in modularity.
-    """
+    """Sweep until moves stop paying. Returns the labels and the gain in modularity."""
     local_moves = level.start_moves(start.labels)
     if start.unchanged is not None:
         local_moves.pause(start.unchanged)
     threshold, gained, all_active, before = settings.threshold, 0.0, True, start.labels
-    floor = _FLOOR * min(1.0, level.entries * _mass_count(level) / _LARGE_ENTRIES) ** 2
     for sweep in range(_MAX_SWEEPS if threshold is None else _MAX_SWEEPS_WITH_THRESHOLD):
         mode = Mode.FIRST if start.labels is None and sweep == 0 else Mode.MOVE
         if start.pinned is not None:
             local_moves.pause(start.pinned)
         moves, units = local_moves.sweep(_rule(level, mode, resolution, derive(salt, sweep), settings.inertia))
-        progress.step(f"{'coarsening' if share else 'refining'}, {level.n:,} vertices")
+        progress.step(f"{'coarsening' if until.share else 'refining'}, {level.n:,} vertices")
         gain = units * GAIN_UNIT
         gained += gain
         if level.masses.max_size:
             before, is_repaired = within_max_size(level, before, local_moves.labels)
             local_moves = level.start_moves(before) if is_repaired else local_moves
         if threshold is None:
-            if not moves or gain < max(floor, share * gained):
+            if not moves or gain < until.least_gain(level.entries * _mass_count(level), gained):
                 break
         else:
             # The paper's rule: only a sweep over every vertex may end the phase.

@@ -114,7 +114,8 @@ class Search:
     def _cycle(self, start: Hierarchy | None, cycle: int, salt: int) -> Hierarchy:
         level, settings = self.graph.level, self.settings
         if start is None and self.iterations != 1 and is_large(level):
-            settings = replace(settings, subdivide=False)  # the next cycle subdivides, and one is as good as two
+            # The next cycle subdivides, and one is as good as two.
+            settings = replace(settings, subdivide=False, thorough=settings.subdivide)
         begin = Start(None if start is None else start.labels, cycle == 1 and is_large(level), self.pinned)
         return coarsen_and_refine(level, begin, settings, derive(salt, cycle), self.progress)
 

@@ -19,7 +19,7 @@ from gpucomm._backends.cpu.louvain.rows import (
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.crew import team_up
 from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, prefetch, raw, select
-from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.jit import kernel, subroutine
 from gpucomm._backends.cpu.runtime.team import claim, share
 from gpucomm._core.subgraphs import offsets_of
 from gpucomm._core.types import Array
@@ -64,6 +64,18 @@ def list_members(rows: Rows, groups: Array, count: int) -> tuple[Array, Array, A
     return offsets, members, entries
 
 
+@subroutine
+def _add_links(scratch: Scratch, shift: int, mask: int, links: int, count: int) -> int:
+    """Add the staged links to their sums, and list the slots that are new after the first ``count``."""
+    for j in range(links):
+        keep_rolled()
+        slot, weight = slot_of(scratch, shift, scratch.labels[j]), scratch.weights[j & mask]
+        before = scratch.sums[slot]
+        scratch.sums[slot], scratch.slots[count] = select(before == 0, PRESENT, before) + weight, slot
+        count += before == 0
+    return count
+
+
 @kernel
 def merge_rows(
     team: Array,
@@ -99,12 +111,7 @@ def merge_rows(
                     end = copy_foreign(fine, group_of, scratch, end, members[i])[0]
                     volume += raw(fine.volumes)[members[i]]
                     i += 1
-                for j in range(end):
-                    keep_rolled()
-                    slots[count] = slot = slot_of(scratch, shift, scratch.labels[j])
-                    is_new = sums[slot] == 0
-                    sums[slot] = select(is_new, PRESENT, sums[slot]) + scratch.weights[j & fine.weight_mask]
-                    count += is_new
+                count = _add_links(scratch, shift, fine.weight_mask, end, count)
 
             if count > BLOCK // 16:
                 start = atomic_add(raw(reserved), 0, count)
