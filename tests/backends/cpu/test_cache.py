@@ -65,7 +65,7 @@ def test_a_changed_constant_in_a_helper_over_a_warm_cache(cache, package):
     [
         (rows, "_LEAST_BITS", 8),
         (team, "_STOP", 34),
-        (crew, "_TAKEN", 3),
+        (crew, "_OFFERED", 3),
         (moves, "GAIN_UNIT", 2.0**-43),
         (rows, "select", moves.prefetch),
         (rows, "Scratch", moves.State),
