@@ -16,7 +16,7 @@ from gpucomm._backends.weights import integer_degrees
 from gpucomm._core.arrays import to_host
 from gpucomm._core.fixed_point import search_scale
 from gpucomm._core.pickling import State, Versioned
-from gpucomm._core.subgraphs import offsets_of
+from gpucomm._core.subgraphs import offsets_of, row_entries
 from gpucomm._core.types import Array, VertexValues
 from gpucomm._graph.graph import Graph
 from gpucomm._results import notebook
@@ -43,11 +43,12 @@ class Cover(Versioned):
     def __init__(self, _graph: Graph, _found: CoverArrays, _alpha: float) -> None:
         self._graph, self._alpha = _graph, _alpha
         sizes, members = _found.sizes, _found.members
-        smallest = np.minimum.reduceat(members, offsets_of(sizes)[:-1]) if len(sizes) else sizes
+        offsets = offsets_of(sizes)
+        smallest = np.minimum.reduceat(members, offsets[:-1]) if len(sizes) else sizes
         order = np.lexsort((smallest, -sizes))
-        rank = np.empty(len(order), np.int64)
-        rank[order] = np.arange(len(order))
-        rows = np.argsort(np.repeat(rank, sizes) << 32 | members)
+        rows = row_entries(offsets[order], offsets[order + 1])[1]
+        # Only short runs are now out of order, which suits the stable sort.
+        rows = rows[np.argsort(np.repeat(np.arange(len(order)) << 32, sizes[order]) | members[rows], kind="stable")]
         self._found = CoverArrays(*(array[order] for array in _found[:3]), *(array[rows] for array in _found[3:]))
 
     def _to_state(self) -> State:

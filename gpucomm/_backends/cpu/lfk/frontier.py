@@ -119,21 +119,22 @@ def offer(frontier: Frontier, position: int, side: int) -> None:
 
 
 @helper
-def _score(inner: int, total: int, change: int, alpha: float, to_beat: float) -> float:
-    """Fitness after a change of total degree, up to a factor that is the same for all changes.
+def _might_reach(inner: int, total: int, change: int, alpha: float, to_beat: float) -> bool:
+    """False where a bound without a power or a division shows that the score is below ``to_beat``."""
+    if alpha == 1:
+        return inner >= to_beat * (1 - _MARGIN) * (total + change)
+    ours, theirs = total + max(0.0, 1 - alpha) * change, total + max(1.0, alpha) * change
+    return (inner * ours >= to_beat * (1 - _MARGIN) * theirs) | (total == 0) | (total + change <= 0)
 
-    Returns 0 where a bound without a power shows that it is below ``to_beat``.
-    """
+
+@helper
+def _score(inner: int, total: int, change: int, alpha: float) -> float:
+    """Fitness after a change of total degree, up to a factor that is the same for all changes."""
     if total + change <= 0:  # only a loose bound gets here, or a step that leaves no link inside
         return np.inf if inner > 0 else 0.0
     if total == 0:  # a seed that no arc enters
         return inner / change**alpha
-    if alpha == 1:
-        return inner / (total + change)
-    x = change / total
-    if inner * (1 + max(0.0, 1 - alpha) * x) < to_beat * (1 + max(1.0, alpha) * x) * (1 - _MARGIN):
-        return 0.0
-    return inner / (1 + x) ** alpha
+    return inner / (total + change) if alpha == 1 else inner / (1 + change / total) ** alpha
 
 
 @subroutine
@@ -146,16 +147,17 @@ def best_change(frontier: Frontier, side: int, inner: int, total: int, alpha: fl
     for i in range(frontier.counts[1]):
         keep_rolled()
         opened[count] = frontier.classes[frontier.classes[i].active].root
-        count += bounds[2 * opened[count] + side].inner != -_FAR
+        root = bounds[2 * opened[count] + side]
+        count += (root.inner != -_FAR) & _might_reach(inner + root.inner, total, root.total, alpha, best)
     seen = kept = 0
     while seen < count:
         node = np.int64(opened[seen])
         seen += 1
         bound = bounds[2 * node + side]
-        if bound.inner == -_FAR:
+        if (bound.inner == -_FAR) | (not _might_reach(inner + bound.inner, total, bound.total, alpha, best)):
             continue
         same = (bound.inner == best_inner) & (bound.total == best_total)
-        score = best if same else _score(inner + bound.inner, total, bound.total, alpha, best)
+        score = best if same else _score(inner + bound.inner, total, bound.total, alpha)
         if score < best or (score == best and bound.vertex > best_vertex):
             continue
 
@@ -169,8 +171,10 @@ def best_change(frontier: Frontier, side: int, inner: int, total: int, alpha: fl
                 continue
             step_inner, step_total = sign * slot.inner, sign * slot.degree
             _widen(bound, step_inner, step_total, slot.vertex)
+            if not _might_reach(inner + step_inner, total, step_total, alpha, best):
+                continue
             same = (step_inner == best_inner) & (step_total == best_total)
-            score = best if same else _score(inner + step_inner, total, step_total, alpha, best)
+            score = best if same else _score(inner + step_inner, total, step_total, alpha)
             if score > best or (score == best and slot.vertex < best_vertex):
                 best, best_slot, best_vertex = score, position, slot.vertex
                 best_inner, best_total = step_inner, step_total

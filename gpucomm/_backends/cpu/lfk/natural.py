@@ -52,7 +52,7 @@ def _integer(weight: float, scale: Scale) -> int:
     return max(np.int64(weight > 0), np.int64(np.rint(weight / scale.base * scale.factor)))
 
 
-@subroutine
+@helper
 def _meet(graph: Adjacency, frontier: Frontier, v: int) -> int:
     loop = 2 * _integer(graph.loops[v], graph.scale) if len(graph.loops) else 0
     degree = raw(graph.indptr)[v + 1] - raw(graph.indptr)[v] + loop
@@ -64,6 +64,7 @@ def _meet(graph: Adjacency, frontier: Frontier, v: int) -> int:
                 weight = _integer(raw(graph.weights)[e], graph.scale) if len(graph.weights) else 1
                 degree += 2 * (weight - _integer(graph.outgoing[e], graph.scale)) if len(graph.outgoing) else weight
             raw(graph.degrees)[v] = degree
+    prefetch(raw(graph.indices), raw(graph.indptr)[v])  # it may be the next to be added
     return frontiers.place(frontier, v, degree, loop)
 
 
