@@ -21,7 +21,6 @@ from gpucomm._backends.cpu.runtime.crew import team_up
 from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, prefetch, raw, select
 from gpucomm._backends.cpu.runtime.jit import kernel, subroutine
 from gpucomm._backends.cpu.runtime.team import claim, share
-from gpucomm._core.subgraphs import offsets_of
 from gpucomm._core.types import Array
 
 # Threads reserve output in blocks of this many entries, and longer rows one by one.
@@ -49,17 +48,27 @@ def _deal(team: Array, _worker: int, rows: Rows, groups: Array, tallies: Array, 
             cursor[group[v]] += 1
 
 
+@kernel
+def _make_cursors(tallies: Array, offsets: Array, entries: Array) -> None:
+    """Turn the parts' counts into the places of their first members, and add up their entries."""
+    offsets[0] = place = 0
+    for group in range(len(entries)):
+        total = 0
+        for part in range(tallies.shape[1]):
+            keep_rolled()
+            place, tallies[0, part, group] = place + tallies[0, part, group], place
+            total += tallies[1, part, group]
+        offsets[group + 1], entries[group] = place, total
+
+
 def list_members(rows: Rows, groups: Array, count: int) -> tuple[Array, Array, Array]:
     """Counting-sort the vertices by group. Returns the groups' offsets, the members, and each group's entries."""
     n = len(groups)
     parts = min(pool.threads_for_pass(n), 1 + n // (2 * count))
     tallies, members = np.zeros((2, parts, count), np.int64), np.empty(n, np.int32)
     pool.run(_deal, rows, groups, tallies, members[:0], threads=parts, work=n)
-    sizes, entries = tallies.sum(axis=1)
-    offsets = offsets_of(sizes)
-    start = offsets[:-1]
-    for cursors in tallies[0]:
-        start, cursors[:] = start + cursors, start
+    offsets, entries = np.empty(count + 1, np.int64), np.empty(count, np.int64)
+    _make_cursors(tallies, offsets, entries)
     pool.run(_deal, rows, groups, tallies, members, threads=parts, work=n)
     return offsets, members, entries
 

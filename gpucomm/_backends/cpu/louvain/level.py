@@ -20,6 +20,7 @@ from gpucomm._core.types import Array
 _ACTIVE_WORK_EXPONENT = 0.75  # hubs are active most often, so a few active vertices can still be much work
 _BATCHES_A_SHARE = 48  # the work that repays waking a thread also repays the barriers of so many batches
 _BLOCKS = 1 << 12  # of vertices, between which a level is cut into chunks
+_SAMPLE = 1 << 9  # of turns, from which a sweep's work is judged
 _VERTEX_WORK = 8  # a vertex costs about as much as this many entries
 _NO_REPLICAS = replicas.new_replicas(0, 0, 0)
 
@@ -32,12 +33,14 @@ class CpuLevel:
         self.n = len(rows.starts)
         self.owned = owned or (0, self.n)
         block = 1 + self.n // _BLOCKS
-        entries, longest = survey(rows, block)
-        self.max_degree, self.entries = int(longest.max(initial=0)), int(entries.sum())
+        before, self.max_degree = survey(rows, block)
+        self.entries = int(before[-1])
         self.work = self.entries + _VERTEX_WORK * self.n
         self.threads = pool.threads_for(self.work)
-        cuts = pool.cut_evenly(np.cumsum(entries + _VERTEX_WORK * block), pool.tasks_for(self.work, self.threads))
-        self.chunks = np.minimum(block * cuts, self.n)
+        tasks, self.chunks = pool.tasks_for(self.work, self.threads), np.array([0, self.n], np.int64)
+        if tasks > 1:
+            costs = before[1:] + np.arange(1, len(before)) * (_VERTEX_WORK * block)
+            self.chunks = np.minimum(block * pool.cut_evenly(costs, tasks), self.n)
 
     @classmethod
     def from_csr(
@@ -64,8 +67,10 @@ class CpuLevel:
 
     def aggregate(self, groups: Array, count: int) -> CpuLevel:
         rows = self._merge_rows(groups, aggregate.list_members(self.rows, groups, count), 0, count)
-        others = self.masses._replace(first=None).mapped(lambda masses: sum_by_label(groups, masses, count))
-        return CpuLevel(rows, others._replace(first=rows.volumes), keeper=self.keeper)
+        masses = self.masses.mapped(
+            lambda fine: rows.volumes if fine is self.rows.volumes else sum_by_label(groups, fine, count)
+        )
+        return CpuLevel(rows, masses, keeper=self.keeper)
 
     def coarse_rows(self, groups: Array, count: int) -> Callable[[int, int], tuple[Array, Array, Array]]:
         """For a shard: gives its part of a range of the next level's rows, as CSR arrays."""
@@ -80,14 +85,18 @@ class CpuLevel:
 
     def _merge_rows(self, groups: Array, membership: tuple[Array, Array, Array], first: int, last: int) -> Rows:
         offsets, _, work = membership
-        count, entries = len(work), np.cumsum(work[first:last])
-        costs = entries + _VERTEX_WORK * (offsets[first + 1 : last + 1] - offsets[first])
-        chunks = first + pool.cut_evenly(costs, 4 * len(self.chunks))
+        count, entries, chunks = len(work), work[first:last].cumsum(), np.array([first, last], np.int64)
+        if len(self.chunks) > 2:
+            costs = entries + _VERTEX_WORK * (offsets[first + 1 : last + 1] - offsets[first])
+            chunks = first + pool.cut_evenly(costs, 4 * len(self.chunks))
         most_keys = min(int(work[first:last].max(initial=0)), count)
         scratch = self.keeper.fitting(self.threads, self.max_degree, most_keys, count * (count <= MOST_DIRECT_LABELS))
         # An upper bound, with room for the unused ends of blocks. Untouched pages cost nothing.
-        room = min(int(entries[-1:].sum()), count * count) * 16 // 15 + (self.threads + 1) * aggregate.BLOCK
-        starts, ends, volumes = np.empty((3, count), np.int64)
+        room = (
+            min(int(entries[-1]) if len(entries) else 0, count * count) * 16 // 15
+            + (self.threads + 1) * aggregate.BLOCK
+        )
+        starts, ends, volumes = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
         coarse = Rows(starts, ends, np.empty(room, np.int32), np.empty(room, np.int64), -1, volumes)
         pool.run(
             aggregate.merge_rows,
@@ -114,12 +123,13 @@ class CpuMoves:
             return totals if labels is None else add_by_label(given, values, totals)
 
         totals = totals_of(level.rows.volumes)
-        turns = np.full(n + moves.CACHE_LINE * (level.threads + 1), moves.ACTIVE, np.uint8)
+        turns = np.empty(n + moves.CACHE_LINE * (level.threads + 1), np.uint8)
+        turns.fill(moves.ACTIVE)
         second, sizes = (None if values is None else (values, totals_of(values)) for values in level.masses[1:3])
         parents = self.labels if parents is None else parents
         self.state = State(self.labels, totals, parents, turns, second, sizes, level.masses.signed or None)
         self.turns, self.stride = turns[:n], 0
-        self.queue, self.targets = np.empty((2, n), np.int32)
+        self.queue, self.targets = np.empty(n, np.int32), np.empty(n, np.int32)
         direct = n
         if n > MOST_DIRECT_LABELS:
             most = int(self.labels[:: n // 1000].max())
@@ -165,12 +175,14 @@ class CpuMoves:
         level, batches, stride = self.level, batch_count(self.level.n), 1
         self.rule, self.work, self.threads = rule, level.work, 1
         if len(level.chunks) > 2:
-            sample = self.turns[:: 1 + level.n // _BLOCKS] == moves.ACTIVE
-            self.work = int(level.work * (np.count_nonzero(sample) / len(sample)) ** _ACTIVE_WORK_EXPONENT) + level.n
-            self.threads = min(level.threads, pool.threads_for(self.work * _BATCHES_A_SHARE // batches))
+            sample = self.turns[:: 1 + level.n // _SAMPLE].tobytes()
+            self.work = int(level.work * (sample.count(moves.ACTIVE) / len(sample)) ** _ACTIVE_WORK_EXPONENT) + level.n
+            self.threads = pool.threads_for(self.work * _BATCHES_A_SHARE // batches, level.threads)
             stride = max(1, (len(level.chunks) - 1) // pool.tasks_for(self.work, self.threads, batches))
         if stride != self.stride:
-            self.stride, chunks = stride, np.concatenate([level.chunks[:-1:stride], level.chunks[-1:]])
+            self.stride, chunks = stride, level.chunks
+            if stride > 1:
+                chunks = np.concatenate([chunks[:-1:stride], chunks[-1:]])
             offsets, movers = (np.empty((len(chunks) - 1, batches + more), np.int64) for more in (1, 0))
             self.plan = Plan(chunks, offsets, self.queue, self.targets, movers, self.outcome, *level.owned)
 

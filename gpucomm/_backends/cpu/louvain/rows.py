@@ -45,21 +45,21 @@ def _survey(team: Array, _worker: int, tasks: int, rows: Rows, block: int, found
         task = claim(team)
         if task >= tasks:
             break
-        first, last = share(found.shape[1], task, tasks)
+        first, last = share(found.shape[1] - 1, task, tasks)
         for b in range(first, last):
             entries = longest = 0
             for v in range(b * block, min((b + 1) * block, len(rows.starts))):
                 keep_rolled()
                 degree = raw(rows.ends)[v] - raw(rows.starts)[v]
                 entries, longest = entries + degree, max(longest, degree)
-            found[0, b], found[1, b] = entries, longest
+            found[0, b + 1], found[1, b + 1] = entries, longest
 
 
-def survey(rows: Rows, block: int) -> Array:
-    """For each block of so many rows, its entries and its longest row."""
-    found = np.empty((2, -(-len(rows.starts) // block)), np.int64)
+def survey(rows: Rows, block: int) -> tuple[Array, int]:
+    """The entries before each block of so many rows and after the last, and the longest row."""
+    found = np.zeros((2, 1 + (len(rows.starts) + block - 1) // block), np.int64)
     pool.run_pass(_survey, len(rows.starts), rows, block, found)
-    return found
+    return found[0].cumsum(), int(found[1].max())
 
 
 class Scratch(NamedTuple):

@@ -121,7 +121,8 @@ class Crew:
     """The helpers of one calling thread. ``start`` runs a function on a thread of its own."""
 
     def __init__(self, start: Callable[[Callable[[], None]], None]) -> None:
-        self._start, self._changed = start, threading.Condition()
+        self._start, self._lock = start, threading.Lock()
+        self._changed = threading.Condition(self._lock)
         self._board = np.zeros(_LINE, np.int64)
         self._address = 0
         self._present: set[int] = set()
@@ -134,11 +135,12 @@ class Crew:
             self._make_seats(threads)
         board = self._board
         try:
-            with self._changed:
+            with self._lock:
                 board[_THREADS], board[_DISMISSED], self._wanted = threads, 0, threads
-                for worker in set(range(1, threads)) - self._present:
-                    self._start(partial(self._help, worker))
-                    self._present.add(worker)
+                for worker in range(1, threads):
+                    if worker not in self._present:
+                        self._start(partial(self._help, worker))
+                        self._present.add(worker)
             team[BOARD] = self._address
             compiled(team, 0, *args)
         finally:
@@ -150,7 +152,7 @@ class Crew:
     def dismiss(self, *, wait: bool = False) -> None:
         self._board[_DISMISSED] = 1
         if wait:
-            with self._changed:
+            with self._lock:
                 self._changed.wait_for(lambda: not self._present, _EXIT_SECONDS)
 
     def _make_seats(self, threads: int) -> None:
@@ -162,7 +164,7 @@ class Crew:
     def _help(self, worker: int) -> None:
         while True:
             _stand_by.compiled(self._board, worker)
-            with self._changed:
+            with self._lock:
                 if worker >= self._wanted:  # else a kernel began just as this thread gave up
                     self._present.remove(worker)
                     self._changed.notify_all()

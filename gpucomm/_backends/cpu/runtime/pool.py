@@ -95,9 +95,9 @@ def limited(threads: int) -> Iterator[None]:
         _local.threads = before
 
 
-def threads_for(work: int) -> int:
-    """How many threads this much work can keep busy."""
-    return 1 if work < 2 * _WORK_PER_THREAD else min(get_threads(), work // _WORK_PER_THREAD)
+def threads_for(work: int, most: int | None = None) -> int:
+    """How many threads this much work can keep busy, of ``most`` or else of all."""
+    return 1 if work < 2 * _WORK_PER_THREAD else min(most or get_threads(), work // _WORK_PER_THREAD)
 
 
 def tasks_for(work: int, threads: int, phases: int = 1) -> int:
@@ -108,10 +108,11 @@ def tasks_for(work: int, threads: int, phases: int = 1) -> int:
 
 def cut_evenly(cumulative_work: Array, parts: int) -> Array:
     """The bounds of consecutive ranges of about equal work."""
-    bounds = np.zeros(parts + 1, np.int64)
-    if parts > 1 and len(cumulative_work):
-        bounds[1:] = cumulative_work.searchsorted(np.arange(1, parts + 1) * (cumulative_work[-1] // parts))
-    bounds[-1] = len(cumulative_work)
+    if parts == 1 or not len(cumulative_work):
+        return np.array([0] * parts + [len(cumulative_work)], np.int64)
+    step = int(cumulative_work[-1]) // parts
+    bounds = cumulative_work.searchsorted([step * part for part in range(parts + 1)]).astype(np.int64, copy=False)
+    bounds[0], bounds[-1] = 0, len(cumulative_work)
     return bounds
 
 
@@ -152,7 +153,7 @@ class _Pool:
         self.jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self.lock = threading.Lock()
         self.started = self.booked = 0
-        self.crews: weakref.WeakKeyDictionary[threading.Thread, Crew] = weakref.WeakKeyDictionary()
+        self.own, self.crews = threading.local(), weakref.WeakSet[Crew]()
 
     def book(self, count: int) -> None:
         with self.lock:
@@ -173,16 +174,17 @@ class _Pool:
 
     def crew(self) -> Crew:
         """The calling thread's own."""
-        caller = threading.current_thread()
-        if caller not in self.crews:
+        crew = getattr(self.own, "crew", None)
+        if crew is None:
+            crew = self.own.crew = Crew(self.start)
             with self.lock:
-                self.crews[caller] = Crew(self.start)
-        return self.crews[caller]
+                self.crews.add(crew)
+        return crew
 
     def close(self) -> None:
         """Python frees the machine code as it exits, so no thread may still be waiting in it."""
         with self.lock:
-            crews = list(self.crews.values())
+            crews = list(self.crews)
         for crew in crews:
             crew.dismiss(wait=True)
 
