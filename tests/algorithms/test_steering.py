@@ -250,7 +250,7 @@ def test_threads_change_nothing():
 def test_a_gpu_changes_nothing(cupy, monkeypatch):
     monkeypatch.setattr("gpucomm._algorithms.louvain.steering._LIMITED_RESTARTS", 2)
     monkeypatch.setattr("gpucomm._algorithms.louvain.steering._LIMITED_ITERATIONS", 1)
-    frame = random_edges(150, 450, 0, weighted=True)
+    frame = random_edges(150, 560, 0, weighted=True)  # not so tiny that each search is tried four times
     graph, before = gc.Graph.from_edgelist(frame), gc.louvain(frame[3:])
     for found, expected in zip(steered(graph.to_device("cuda"), before), steered(graph, before), strict=True):
         assert isinstance(found.labels, cupy.ndarray)

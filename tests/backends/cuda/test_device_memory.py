@@ -22,7 +22,7 @@ def test_a_cudf_frames_edges_never_visit_the_host(emulated, method, kind):
 @pytest.mark.parametrize("share", [0.1, 0.5, 0.95])
 def test_running_out_of_memory(emulated, limits, method, share):
     limits.gpu_entries = 0
-    graph = gc.Graph.from_edgelist(random_edges(1500, 6000, 0))
+    graph = gc.Graph.from_edgelist(random_edges(600, 2400, 0))
     before = emulated.live_bytes
     expected = method(graph, device="cuda")
     emulated.memory_limit = before + share * (emulated.peak_bytes - before)

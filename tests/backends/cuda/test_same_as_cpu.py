@@ -92,10 +92,9 @@ def test_doctor_agrees_and_launches_every_kernel(cupy, monkeypatch):
 
 
 def test_doctor_notices_a_wrong_kernel(cupy, monkeypatch):
-    source = launch.source
-    monkeypatch.setattr(
-        launch, "source", lambda unit: source(unit).replace("other.rank < rank", "other.rank > rank && rank >= 0")
-    )
+    source, right = launch.source, "other.rank < rank"
+    wrong = {"louvain/moves SUM=int SUBDIVIDING=0 MASSES=1 SIGNED=0": "other.rank > rank && rank >= 0"}
+    monkeypatch.setattr(launch, "source", lambda unit: source(unit).replace(right, wrong.get(unit, right)))
     monkeypatch.setattr(
         "gpucomm._cli.doctor._CHECKS", {"louvain": lambda graph, device: gc.louvain(graph, max_level=1, device=device)}
     )
