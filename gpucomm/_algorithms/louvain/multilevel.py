@@ -34,7 +34,7 @@ _UNBOOSTED_DEGREES = 150  # as can one of so many mean degrees
 _MAX_BOOST = 16.0  # more leaves groups so small that extra levels cost more than they gain
 _MAX_POTTS_BOOST = 2.0  # its communities are small already
 _STALLED_SHRINK = 0.9  # a level that keeps this share of its vertices is held back by the boost alone
-_RANDOM_SHRINK = 0.9  # see _has_local_structure; R-MAT graphs keep 0.93 or more, and social ones 0.83 or less
+_RANDOM_SHRINK = 0.9  # see _has_local_structure; large R-MAT graphs keep 0.97 or more, social ones up to 0.83
 _RANDOM_DISCOUNT = 0.88  # a random level's moves stall at too many communities, unless the resolution is lowered
 
 _MAX_COST = 1e200  # forbids every join as surely as more would, and cannot overflow

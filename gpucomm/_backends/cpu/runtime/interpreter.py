@@ -77,7 +77,7 @@ _TWINS: dict[Any, Callable[..., Any]] = {
 def _plain(value: Any, names: list[str]) -> Any:
     if isinstance(value, Dispatcher):
         return _plain_function(value.py_func)
-    if getattr(value, "__name__", None) == "team_up":  # which is built on this module
+    if getattr(value, "__name__", None) == "team_up":  # known by name, since its module imports this one
         return lambda _team: False
     if is_ours(value):
         return SimpleNamespace(**_plain_globals(vars(value), names))
