@@ -42,6 +42,7 @@ class Rule(NamedTuple):
     inertia: float  # added to the score of staying, for each unit of the first mass
     mean_degree: int
     max_size: int
+    run_mask: int  # vertices that differ only in these bits share a batch
 
 
 class Sweep(NamedTuple):
@@ -64,6 +65,14 @@ def derive(salt: int, *steps: int) -> int:
 def batch_count(n: int) -> int:
     """Small levels get more batches: their vertices are heavy, and clash when they move at once."""
     return FEW_BATCHES if n > SMALL_LEVEL else MANY_BATCHES
+
+
+def run_mask(n: int) -> int:
+    """Runs of close vertices are read from memory much faster. Each batch still gets over a hundred.
+
+    A run takes every other vertex, as consecutive ones are often neighbours, which would move past each other.
+    """
+    return (2 << min(7, max(0, n.bit_length() - 12))) - 2
 
 
 def shuffled(n: int, seed: int) -> Array:

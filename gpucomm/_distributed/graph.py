@@ -69,7 +69,7 @@ def _unite(roots: Array, other_roots: Array) -> Array:
     """The components of a graph that links each vertex to its root in two forests."""
     n = len(roots)
     forests = Csr(np.arange(0, 2 * n + 1, 2), np.column_stack([roots, other_roots]).ravel(), None, None)
-    return cpu.components(forests, np.zeros(n, np.int32))
+    return cpu.components(forests, np.zeros(n, np.int32), is_lower_half=True)
 
 
 class RemoteEdges:

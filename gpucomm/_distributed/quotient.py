@@ -42,7 +42,8 @@ class Quotient:
         pairs = pairs if self.weights is None else pairs[self.weights > 0]
         pairs.sort()
         indptr = offsets_of(cpu.count_labels(pairs >> 32, self.n))
-        return united(self.peers, cpu.components(Csr(indptr, pairs.astype(np.int32), None, None), labels))
+        lower = Csr(indptr, pairs.astype(np.int32), None, None)
+        return united(self.peers, cpu.components(lower, labels, is_lower_half=True))
 
     def contract(self, roots: Array) -> Array:
         """Go up to the level that these roots name. Returns each old vertex's new number."""

@@ -21,7 +21,7 @@ from gpucomm._backends.protocol import Level
 from gpucomm._core.arrays import namespace, to_memory_of
 from gpucomm._core.objective import Objective
 from gpucomm._core.progress import Progress
-from gpucomm._core.schedule import GAIN_UNIT, Mode, Rule, derive
+from gpucomm._core.schedule import GAIN_UNIT, Mode, Rule, derive, run_mask
 from gpucomm._core.subgraphs import lift
 from gpucomm._core.types import Array
 
@@ -174,7 +174,7 @@ def _has_local_structure(fine: Level, coarse: Level) -> bool:
     return coarse.entries < _RANDOM_SHRINK * (fine.entries - 2 * (fine.n - coarse.n))
 
 
-def _rule(level: Level, mode: Mode, resolution: float, salt: int, inertia: float = 0.0) -> Rule:
+def _rule(level: Level, mode: Mode, resolution: float, salt: int, inertia: float = 0.0, in_runs: bool = False) -> Rule:
     masses = level.masses
     cost = min(_MAX_COST, resolution * min(_MAX_COST, masses.cost))
     rebate = min(_MAX_COST, resolution * min(_MAX_COST, masses.rebate))
@@ -187,6 +187,7 @@ def _rule(level: Level, mode: Mode, resolution: float, salt: int, inertia: float
         inertia,
         max(1, level.entries // level.n),
         masses.max_size,
+        run_mask(level.n) if in_runs and is_large(level) else 0,
     )
 
 
@@ -204,11 +205,15 @@ def move(
     if start.unchanged is not None:
         local_moves.pause(start.unchanged)
     threshold, gained, all_active, before = settings.threshold, 0.0, True, start.labels
+    is_fresh = start.unchanged is None and not level.masses.max_size
     for sweep in range(_MAX_SWEEPS if threshold is None else _MAX_SWEEPS_WITH_THRESHOLD):
         mode = Mode.FIRST if start.labels is None and sweep == 0 else Mode.MOVE
         if start.pinned is not None:
             local_moves.pause(start.pinned)
-        moves, units = local_moves.sweep(_rule(level, mode, resolution, derive(salt, sweep), settings.inertia))
+        # Later sweeps have few vertices, and must part the neighbours that moved past each other in a run.
+        in_runs = is_fresh and threshold is None and sweep <= (start.labels is None)
+        rule = _rule(level, mode, resolution, derive(salt, sweep), settings.inertia, in_runs)
+        moves, units = local_moves.sweep(rule)
         progress.step(f"{'coarsening' if until.share else 'refining'}, {level.n:,} vertices")
         gain = units * GAIN_UNIT
         gained += gain
@@ -218,13 +223,16 @@ def move(
         if threshold is None:
             if not moves or gain < until.least_gain(level.entries * _mass_count(level), gained):
                 break
+            all_active = mode == Mode.FIRST or (
+                is_fresh and patience.all_are_affected(level.n, level.entries, moves, gained)
+            )
         else:
             # The paper's rule: only a sweep over every vertex may end the phase.
             settled = not moves or gain < threshold
             if settled and all_active:
                 break
             all_active = settled or mode == Mode.FIRST
-        if mode == Mode.FIRST or (threshold is not None and all_active):
+        if all_active:
             local_moves.activate()
     return local_moves.labels, gained
 

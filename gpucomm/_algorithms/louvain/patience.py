@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 LARGE_ENTRIES = 1 << 18  # from here a sweep costs more than finding its gain on a later level
 HURRIED_ENTRIES = 1 << 15  # levels of a large graph are hurried down to this size
+_MOVED_NEIGHBOURS = 6
 
 
 class Patience(NamedTuple):
@@ -31,3 +32,8 @@ UNREFINED = STEADY._replace(coarsening=FULL._replace(share=0.02))
 HURRIED = Pace(FULL._replace(share=0.2), Patience(0.0, 3e-3), Patience(0.0, 1e-3))
 # Without local structure it does not, as the communities are settled on one level.
 HURRIED_RANDOM = HURRIED._replace(coarsening=FULL._replace(share=0.05))
+
+
+def all_are_affected(n: int, entries: int, moves: int, gained: float) -> bool:
+    """Whether so many of a vertex's neighbours have gone to other communities that nearly all need another turn."""
+    return moves * entries * (1 - gained) > _MOVED_NEIGHBOURS * n * n

@@ -5,7 +5,7 @@ import pytest
 
 from gpucomm._backends.cpu.graph import labels as passes
 from gpucomm._backends.cpu.louvain.aggregate import list_members
-from gpucomm._backends.cpu.louvain.rows import Rows, survey
+from gpucomm._backends.cpu.louvain.rows import VERTEX_WORK, Rows, survey
 from gpucomm._backends.cpu.runtime import pool
 
 N = 300_001
@@ -24,9 +24,11 @@ def test_each_pass_equals_numpy(threads, most):
         assert np.array_equal(passes.count_labels(labels, most)[present], sizes)
         groups, count = passes.renumber(labels)
         offsets, members, entries = list_members(rows, groups, count)
-        before, longest = survey(rows, 1000)
+        costs, total, longest = survey(rows, 1000)
     assert (count, groups.tolist()) == (len(present), inverse.tolist())
     assert np.array_equal(members, np.argsort(labels, kind="stable"))
     assert np.array_equal(np.diff(offsets), sizes)
-    assert np.array_equal(entries, np.bincount(inverse, values))
-    assert (before.tolist(), longest) == ([*rows.starts[::1000], ends[-1]], values.max())
+    assert np.array_equal(np.diff(entries[:-1]), np.bincount(inverse, values))
+    assert entries[-1] == np.bincount(inverse, values).max()
+    assert np.array_equal(np.diff(costs, prepend=0), np.add.reduceat(values, range(0, N, 1000)) + 1000 * VERTEX_WORK)
+    assert (total, longest) == (ends[-1], values.max())

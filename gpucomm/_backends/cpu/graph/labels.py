@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpucomm._backends.cpu.graph.packing import mark_present
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.crew import team_up
 from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, load_word, raw
 from gpucomm._backends.cpu.runtime.jit import kernel
-from gpucomm._backends.cpu.runtime.team import claim, share
+from gpucomm._backends.cpu.runtime.team import claim, claim_in_phases, finish, share
 from gpucomm._core.arrays import read_only, weights_and_mask
 from gpucomm._core.types import Array
 
 _HELD = 4096  # sums that a thread holds back, so that threads seldom meet at a large community's
+_EACH_BYTE = 0x0101010101010101
 
 
 def _as_input(array: Array, dtype: type) -> Array:
@@ -86,21 +86,49 @@ def relabel(numbers: Array, labels: Array) -> Array:
 
 
 @kernel
-def _number_marked(used: Array, numbers: Array) -> int:
-    """``used`` is padded to whole words. Most are empty, as few labels are left."""
-    mark, number, count = raw(used), raw(numbers), 0
-    for start in range(0, len(used), 8):
-        if load_word(mark, start):
-            for label in range(start, start + 8):
-                number[label] = count
-                count += mark[label]
-    return count
+def _renumber(
+    team: Array, _worker: int, tasks: int, labels: Array, used: Array, numbers: Array, counts: Array, renumbered: Array
+) -> None:
+    """Mark the labels, count each task's marks, number them, and relabel. ``used`` is padded to whole words."""
+    if team_up(team):
+        return
+    label, mark, number = raw(labels), raw(used), raw(numbers)
+    while True:
+        phase, task = claim_in_phases(team, tasks, 4)
+        if phase < 0:
+            return
+        first, last = share(len(used) // 8 if 0 < phase < 3 else len(labels), task, tasks)
+        count = 0
+        if phase == 0:
+            for v in range(first, last):
+                keep_rolled()
+                if tasks == 1 or not mark[label[v]]:  # a store would take the line from others
+                    mark[label[v]] = 1
+        elif phase == 1:
+            for word in range(first, last):
+                count += load_word(mark, 8 * word) * _EACH_BYTE >> 56
+            counts[task] = count
+        elif phase == 2:
+            for earlier in range(task):
+                count += counts[earlier]
+            for word in range(first, last):
+                if load_word(mark, 8 * word):  # most are empty, as few labels are left
+                    for old in range(8 * word, 8 * word + 8):
+                        number[old] = count
+                        count += mark[old]
+            if task == tasks - 1:
+                number[len(used)] = count
+        else:
+            for v in range(first, last):
+                keep_rolled()
+                raw(renumbered)[v] = number[label[v]]
+        finish(team, 1)
 
 
 def renumber(labels: Array) -> tuple[Array, int]:
     """Number the labels in use from 0, in their own order. They are below twice the number of vertices."""
-    size, labels = (2 * len(labels) + 7) // 8 * 8, _as_input(labels, np.int32)
-    used, numbers = np.zeros(size, np.uint8), np.empty(size, np.int32)
-    pool.run_pass(mark_present, len(labels), labels, 0, used)
-    count = _number_marked.suited_to(len(labels))(used, numbers)
-    return relabel(numbers, labels), count
+    n, size = len(labels), (2 * len(labels) + 7) // 8 * 8
+    numbers, renumbered = np.empty(size + 1, np.int32), np.empty(n, np.int32)
+    counts = np.empty(pool.tasks_for_pass(pool.threads_for_pass(n)), np.int64)
+    pool.run_pass(_renumber, n, _as_input(labels, np.int32), np.zeros(size, np.uint8), numbers, counts, renumbered)
+    return renumbered, int(numbers[size])

@@ -62,7 +62,7 @@ def id_range(columns: list[Array]) -> tuple[int, int]:
 
 
 @kernel
-def mark_present(team: Array, _worker: int, tasks: int, column: Array, low: int, present: Array) -> None:
+def _mark_present(team: Array, _worker: int, tasks: int, column: Array, low: int, present: Array) -> None:
     if team_up(team):
         return
     seen = raw(present)
@@ -82,7 +82,7 @@ def mark_ids(columns: list[Array], low: int, size: int) -> Array:
         return by_arrays.mark_ids(columns, low, size)
     present = np.zeros(size, np.uint8)
     for column in columns:
-        _run(mark_present, [column], low, present)
+        _run(_mark_present, [column], low, present)
     return present.view(bool)
 
 

@@ -2,83 +2,127 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from gpucomm._backends.cpu.louvain.rows import (
     PRESENT,
     STAGED_LINKS,
+    VERTEX_WORK,
     Rows,
     Scratch,
-    copy_foreign,
-    label_of,
+    fetch_neighbours,
+    hashed_slot,
     look_ahead,
     scratch_of,
-    slot_of,
     table_shift,
 )
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.crew import team_up
 from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, prefetch, raw, select
-from gpucomm._backends.cpu.runtime.jit import kernel, subroutine
-from gpucomm._backends.cpu.runtime.team import claim, share
+from gpucomm._backends.cpu.runtime.jit import helper, kernel, subroutine
+from gpucomm._backends.cpu.runtime.team import claim, claim_in_phases, finish, share
 from gpucomm._core.types import Array
 
 # Threads reserve output in blocks of this many entries, and longer rows one by one.
 BLOCK = 4096
 
+# Where each group's members begin; the members; and the entries before each group, followed by the most of any.
+Membership = tuple[Array, Array, Array]
+
 
 @kernel
-def _deal(team: Array, _worker: int, rows: Rows, groups: Array, tallies: Array, members: Array) -> None:
-    """Each part of the vertices adds to its own tallies: for each group, a cursor and the entries."""
+def _deal(
+    team: Array, _worker: int, starts: Array, ends: Array, groups: Array, tallies: Array, out: Membership
+) -> None:
+    """Each part of the vertices tallies each group's members and entries. The former become its cursors."""
     if team_up(team):
         return
-    group, parts = raw(groups), tallies.shape[1]
+    (offsets, members, entries), group, parts = out, raw(groups), tallies.shape[1]
     while True:
-        part = claim(team)
-        if part >= parts:
-            break
-        cursor, entries = raw(tallies[0, part]), raw(tallies[1, part])
+        phase, part = claim_in_phases(team, parts, 3)
+        if phase < 0:
+            return
+        cursor, own_entries = raw(tallies[0, part]), raw(tallies[1, part])
         first, last = share(len(groups), part, parts)
-        for v in range(first, last):
-            keep_rolled()
-            if len(members):
+        if phase == 0:
+            for v in range(first, last):
+                keep_rolled()
+                own_entries[group[v]] += raw(ends)[v] - raw(starts)[v]
+                cursor[group[v]] += 1
+        elif phase == 2:
+            for v in range(first, last):
+                keep_rolled()
                 raw(members)[cursor[group[v]]] = v
-            else:
-                entries[group[v]] += raw(rows.ends)[v] - raw(rows.starts)[v]
-            cursor[group[v]] += 1
+                cursor[group[v]] += 1
+        elif part == 0:
+            _make_cursors(tallies, offsets, entries)
+        finish(team, 1)
 
 
-@kernel
+@helper
 def _make_cursors(tallies: Array, offsets: Array, entries: Array) -> None:
-    """Turn the parts' counts into the places of their first members, and add up their entries."""
-    offsets[0] = place = 0
-    for group in range(len(entries)):
-        total = 0
+    offsets[0] = entries[0] = place = total = largest = 0
+    for group in range(tallies.shape[2]):
         for part in range(tallies.shape[1]):
             keep_rolled()
             place, tallies[0, part, group] = place + tallies[0, part, group], place
             total += tallies[1, part, group]
-        offsets[group + 1], entries[group] = place, total
+        offsets[group + 1], entries[group + 1], largest = place, total, max(largest, total - entries[group])
+    entries[len(offsets)] = largest
 
 
-def list_members(rows: Rows, groups: Array, count: int) -> tuple[Array, Array, Array]:
-    """Counting-sort the vertices by group. Returns the groups' offsets, the members, and each group's entries."""
+def list_members(rows: Rows, groups: Array, count: int) -> Membership:
+    """Counting-sort the vertices by group."""
     n = len(groups)
     parts = min(pool.threads_for_pass(n), 1 + n // (2 * count))
-    tallies, members = np.zeros((2, parts, count), np.int64), np.empty(n, np.int32)
-    pool.run(_deal, rows, groups, tallies, members[:0], threads=parts, work=n)
-    offsets, entries = np.empty(count + 1, np.int64), np.empty(count, np.int64)
-    _make_cursors(tallies, offsets, entries)
-    pool.run(_deal, rows, groups, tallies, members, threads=parts, work=n)
-    return offsets, members, entries
+    out = np.empty(count + 1, np.int64), np.empty(n, np.int32), np.empty(count + 2, np.int64)
+    pool.run(_deal, rows.starts, rows.ends, groups, np.zeros((2, parts, count), np.int64), out, threads=parts, work=n)
+    return out
+
+
+@helper
+def _first_of_task(membership: Membership, span: tuple[int, int], task: int, tasks: int) -> int:
+    """The group at which a task begins, so that all cost about the same."""
+    (offsets, _, entries), (low, high) = membership, span
+    before, whole = entries[low] + VERTEX_WORK * offsets[low], entries[high] + VERTEX_WORK * offsets[high]
+    wanted = before + (whole - before) // tasks * task
+    while low < high and task < tasks:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if entries[middle] + VERTEX_WORK * offsets[middle] < wanted else (low, middle)
+    return high
+
+
+@helper
+def _copy_foreign(rows: Rows, groups: Array, scratch: Scratch, end: int, v: int) -> int:
+    """Append v's links to other groups than its own. Returns their end."""
+    indices, own, e, last = raw(rows.indices), groups[v], raw(rows.starts)[v], raw(rows.ends)[v]
+    near = -np.int64(scratch.direct > 0)  # a mask: hashed sums need no fetching
+    while e < last and not rows.weight_mask:
+        keep_rolled()
+        scratch.labels[end] = group = groups[indices[e]]
+        prefetch(scratch.sums, group & near)
+        end += group != own
+        e += 1
+    while e < last:
+        keep_rolled()
+        group = groups[indices[e]]
+        scratch.labels[end], scratch.weights[end] = group, raw(rows.weights)[e]
+        prefetch(scratch.sums, group & near)
+        end += group != own
+        e += 1
+    return end
 
 
 @subroutine
 def _add_links(scratch: Scratch, shift: int, mask: int, links: int, count: int) -> int:
     """Add the staged links to their sums, and list the slots that are new after the first ``count``."""
+    ahead = np.int64(scratch.labels[0])
     for j in range(links):
         keep_rolled()
-        slot, weight = slot_of(scratch, shift, scratch.labels[j]), scratch.weights[j & mask]
+        label, ahead, weight = ahead, np.int64(scratch.labels[j + 1]), scratch.weights[j & mask]
+        slot = label if scratch.direct else hashed_slot(scratch, shift, label)
         before = scratch.sums[slot]
         scratch.sums[slot], scratch.slots[count] = select(before == 0, PRESENT, before) + weight, slot
         count += before == 0
@@ -89,35 +133,37 @@ def _add_links(scratch: Scratch, shift: int, mask: int, links: int, count: int) 
 def merge_rows(
     team: Array,
     worker: int,
-    fine: Rows,
+    plain: tuple[Any, Any, Any],
     groups: Array,
-    membership: tuple[Array, Array, Array],
-    chunks: Array,
-    scratches: Scratch,
-    coarse: Rows,
+    membership: Membership,
+    span: tuple[int, int],
+    tasks: int,
     reserved: Array,
 ) -> None:
     """Sum each group's rows by neighbouring group. Edges inside a group live on in its volume."""
     if team_up(team):
         return
-    offsets, members, work = raw(membership[0]), raw(membership[1]), raw(membership[2])
+    fine, coarse, scratch = Rows(*plain[0]), Rows(*plain[1]), scratch_of(Scratch(*plain[2]), worker)
+    offsets, members, entries = raw(membership[0]), raw(membership[1]), raw(membership[2])
     group_of, indices, weights = raw(groups), raw(coarse.indices), raw(coarse.weights)
-    scratch = scratch_of(scratches, worker)
     sums, slots = scratch.sums, scratch.slots
     cursor = limit = 0
     while True:
-        chunk = claim(team)
-        if chunk >= len(chunks) - 1:
+        task = claim(team)
+        if task >= tasks:
             return
-        for group in range(chunks[chunk], chunks[chunk + 1]):
-            shift = table_shift(min(work[group], len(coarse.starts)))
+        for group in range(
+            _first_of_task(membership, span, task, tasks), _first_of_task(membership, span, task + 1, tasks)
+        ):
+            shift = table_shift(min(entries[group + 1] - entries[group], len(coarse.starts)))
             i, last = offsets[group], offsets[group + 1]
             count = volume = 0
             while i < last:
                 end = 0
                 while (i < last) & (end < STAGED_LINKS):
                     look_ahead(fine, group_of, members, i, len(groups) - 1)
-                    end = copy_foreign(fine, group_of, scratch, end, members[i])[0]
+                    fetch_neighbours(fine, group_of, members, min(i + 1, len(groups) - 1))
+                    end = _copy_foreign(fine, group_of, scratch, end, members[i])
                     volume += raw(fine.volumes)[members[i]]
                     i += 1
                 count = _add_links(scratch, shift, fine.weight_mask, end, count)
@@ -133,7 +179,8 @@ def merge_rows(
             for k in range(count):
                 keep_rolled()
                 slot = slots[k]
-                indices[start + k], weights[start + k], sums[slot] = label_of(scratch, slot), sums[slot] - PRESENT, 0
+                indices[start + k] = slot if scratch.direct else np.int64(scratch.keys[slot])
+                weights[start + k], sums[slot] = sums[slot] - PRESENT, 0
             coarse.starts[group], coarse.ends[group] = start, start + count
             coarse.volumes[group] = volume
 

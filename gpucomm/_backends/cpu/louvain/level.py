@@ -6,14 +6,22 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpucomm._backends.cpu.graph.labels import add_by_label, relabel, renumber, sum_by_label
-from gpucomm._backends.cpu.louvain import aggregate, moves, replicas
-from gpucomm._backends.cpu.louvain.moves import Plan, State
-from gpucomm._backends.cpu.louvain.rows import MOST_DIRECT_LABELS, Rows, ScratchKeeper, survey
+from gpucomm._backends.cpu.graph.labels import relabel, renumber, sum_by_label
+from gpucomm._backends.cpu.louvain import activation, aggregate, moves, replicas
+from gpucomm._backends.cpu.louvain.aggregate import Membership
+from gpucomm._backends.cpu.louvain.rows import (
+    MOST_DIRECT_LABELS,
+    VERTEX_WORK,
+    Rows,
+    ScratchKeeper,
+    is_scattered,
+    survey,
+)
+from gpucomm._backends.cpu.louvain.state import ACTIVE, Plan, State
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._core.arrays import read_only, to_host, weights_and_mask
 from gpucomm._core.objective import Masses
-from gpucomm._core.schedule import Rule, Sweep, batch_count
+from gpucomm._core.schedule import Mode, Rule, Sweep, batch_count
 from gpucomm._core.subgraphs import lift, row_entries
 from gpucomm._core.types import Array
 
@@ -21,26 +29,27 @@ _ACTIVE_WORK_EXPONENT = 0.75  # hubs are active most often, so a few active vert
 _BATCHES_A_SHARE = 48  # the work that repays waking a thread also repays the barriers of so many batches
 _BLOCKS = 1 << 12  # of vertices, between which a level is cut into chunks
 _SAMPLE = 1 << 9  # of turns, from which a sweep's work is judged
-_VERTEX_WORK = 8  # a vertex costs about as much as this many entries
-_NO_REPLICAS = replicas.new_replicas(0, 0, 0)
+_NO_REPLICAS = replicas.new_replicas(0, 0)
 
 
 class CpuLevel:
     def __init__(
         self, rows: Rows, masses: Masses, owned: tuple[int, int] | None = None, keeper: ScratchKeeper | None = None
     ) -> None:
-        self.rows, self.masses, self.keeper = rows, masses, keeper or ScratchKeeper()
+        self.rows, self.masses, self.keeper = (
+            rows._replace(scattered=True) if is_scattered(rows) else rows,
+            masses,
+            keeper or ScratchKeeper(),
+        )
         self.n = len(rows.starts)
         self.owned = owned or (0, self.n)
         block = 1 + self.n // _BLOCKS
-        before, self.max_degree = survey(rows, block)
-        self.entries = int(before[-1])
-        self.work = self.entries + _VERTEX_WORK * self.n
+        costs, self.entries, self.max_degree = survey(rows, block)
+        self.work = self.entries + VERTEX_WORK * self.n
         self.threads = pool.threads_for(self.work)
-        tasks, self.chunks = pool.tasks_for(self.work, self.threads), np.array([0, self.n], np.int64)
-        if tasks > 1:
-            costs = before[1:] + np.arange(1, len(before)) * (_VERTEX_WORK * block)
-            self.chunks = np.minimum(block * pool.cut_evenly(costs, tasks), self.n)
+        self.chunks = pool.cut_evenly(costs, pool.tasks_for(self.work, self.threads))
+        if block > 1:
+            self.chunks = np.minimum(block * self.chunks, self.n)
 
     @classmethod
     def from_csr(
@@ -83,24 +92,18 @@ class CpuLevel:
 
         return rows
 
-    def _merge_rows(self, groups: Array, membership: tuple[Array, Array, Array], first: int, last: int) -> Rows:
-        offsets, _, work = membership
-        count, entries, chunks = len(work), work[first:last].cumsum(), np.array([first, last], np.int64)
-        if len(self.chunks) > 2:
-            costs = entries + _VERTEX_WORK * (offsets[first + 1 : last + 1] - offsets[first])
-            chunks = first + pool.cut_evenly(costs, 4 * len(self.chunks))
-        most_keys = min(int(work[first:last].max(initial=0)), count)
+    def _merge_rows(self, groups: Array, membership: Membership, first: int, last: int) -> Rows:
+        before = membership[2]
+        count, entries = len(before) - 2, int(before[last] - before[first])
+        most_keys = min(int(before[-1]), count)
         scratch = self.keeper.fitting(self.threads, self.max_degree, most_keys, count * (count <= MOST_DIRECT_LABELS))
         # An upper bound, with room for the unused ends of blocks. Untouched pages cost nothing.
-        room = (
-            min(int(entries[-1]) if len(entries) else 0, count * count) * 16 // 15
-            + (self.threads + 1) * aggregate.BLOCK
-        )
+        room = min(entries, count * count) * 16 // 15 + (self.threads + 1) * aggregate.BLOCK
         starts, ends, volumes = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
         coarse = Rows(starts, ends, np.empty(room, np.int32), np.empty(room, np.int64), -1, volumes)
         pool.run(
             aggregate.merge_rows,
-            *(self.rows, groups, membership, chunks, scratch, coarse),
+            *((tuple(self.rows), tuple(coarse), scratch), groups, membership, (first, last), 4 * len(self.chunks) - 7),
             np.zeros(1, np.int64),
             threads=self.threads,
             work=self.work,
@@ -115,31 +118,25 @@ class CpuMoves:
         self.level, n = level, level.n
         self.labels = np.empty(n, np.int32)
         given = read_only(self.labels[:0] if labels is None else np.ascontiguousarray(labels, np.int32))
-
-        def totals_of(values: Array) -> Array:
-            """With room for the labels of vertices that go alone."""
-            totals = np.empty(2 * n, np.int64)
-            pool.run_pass(moves.start, n, given, read_only(values), self.labels, totals)
-            return totals if labels is None else add_by_label(given, values, totals)
-
-        totals = totals_of(level.rows.volumes)
-        turns = np.empty(n + moves.CACHE_LINE * (level.threads + 1), np.uint8)
-        turns.fill(moves.ACTIVE)
-        second, sizes = (None if values is None else (values, totals_of(values)) for values in level.masses[1:3])
+        totals = moves.start(given, level.rows.volumes, self.labels)
+        turns = np.empty(n, np.uint8)
+        turns.fill(ACTIVE)
+        second, sizes = (
+            None if values is None else (values, sum_by_label(self.labels, values, 2 * n))
+            for values in level.masses[1:3]
+        )
         parents = self.labels if parents is None else parents
         self.state = State(self.labels, totals, parents, turns, second, sizes, level.masses.signed or None)
-        self.turns, self.stride = turns[:n], 0
+        self.turns, self.stride, self.unheard = turns, 0, 0
         self.queue, self.targets = np.empty(n, np.int32), np.empty(n, np.int32)
-        direct = n
-        if n > MOST_DIRECT_LABELS:
-            most = int(self.labels[:: n // 1000].max())
-            direct = (most + most // 8 + 1000) * (most < MOST_DIRECT_LABELS)
+        has_few_labels = n <= MOST_DIRECT_LABELS and not (level.rows.scattered and labels is None)
+        direct = 2 * n * (has_few_labels and not level.masses.signed)
         self.scratch = level.keeper.fitting(level.threads, level.max_degree, level.max_degree, direct)
         self.outcome = np.zeros(2, np.int64)
         self.replicas, self.sweeps, helpers = _NO_REPLICAS, 0, level.threads - 1
         is_small = n <= replicas.MOST_VERTICES and 0 < helpers * n <= replicas.MOST_REPLICATED
         if is_small and second is None and sizes is None:
-            self.replicas = replicas.new_replicas(helpers, n, len(turns))
+            self.replicas = replicas.new_replicas(helpers, n)
 
     def sweep(self, rule: Rule) -> Sweep:
         self._plan(rule)
@@ -148,13 +145,18 @@ class CpuMoves:
         return Sweep(*self.outcome.tolist())
 
     def activate(self, vertices: Array | None = None) -> None:
-        self.turns[slice(None) if vertices is None else vertices] = moves.ACTIVE
+        if vertices is None:
+            self.unheard = 0
+        self._tell_neighbours()
+        self.turns[slice(None) if vertices is None else vertices] = ACTIVE
 
     def pause(self, vertices: Array) -> None:
+        self._tell_neighbours()
         self.turns[vertices] = 0
 
     def active(self) -> Array:
-        return self.turns == moves.ACTIVE
+        self._tell_neighbours()
+        return self.turns == ACTIVE
 
     def assign_batches(self, rule: Rule) -> Array:
         """The first step of a sweep, for shards. Returns how many owned vertices each batch has."""
@@ -171,12 +173,22 @@ class CpuMoves:
     def apply(self, movers: Array, targets: Array) -> None:
         moves.apply_moves(self.level.rows.volumes, self.state, movers, targets)
 
+    def _tell_neighbours(self) -> None:
+        """Of the moves that they have not heard of."""
+        if self.unheard:
+            level, state = self.level, self.state
+            work, self.unheard = self.unheard * level.work // level.n, 0
+            activation.activate_neighbours(
+                level.rows, self.plan, state.labels, state.turns, level.masses.signed, work, level.threads
+            )
+
     def _plan(self, rule: Rule) -> None:
+        self._tell_neighbours()
         level, batches, stride = self.level, batch_count(self.level.n), 1
         self.rule, self.work, self.threads = rule, level.work, 1
         if len(level.chunks) > 2:
             sample = self.turns[:: 1 + level.n // _SAMPLE].tobytes()
-            self.work = int(level.work * (sample.count(moves.ACTIVE) / len(sample)) ** _ACTIVE_WORK_EXPONENT) + level.n
+            self.work = int(level.work * (sample.count(ACTIVE) / len(sample)) ** _ACTIVE_WORK_EXPONENT) + level.n
             self.threads = pool.threads_for(self.work * _BATCHES_A_SHARE // batches, level.threads)
             stride = max(1, (len(level.chunks) - 1) // pool.tasks_for(self.work, self.threads, batches))
         if stride != self.stride:
@@ -188,17 +200,7 @@ class CpuMoves:
 
     def _run(self, first_phase: int, last_phase: int, copies: replicas.Replicas = _NO_REPLICAS) -> None:
         self.outcome.fill(0)
-        pool.run(
-            moves.run_phases,
-            *(
-                self.level.rows,
-                self.state,
-                copies,
-                self.plan,
-                self.rule,
-                self.scratch,
-                (self.sweeps, first_phase, last_phase),
-            ),
-            threads=self.threads,
-            work=self.work,
-        )
+        plain = tuple(map(tuple, (self.level.rows, self.state, copies, self.plan, self.rule, self.scratch)))
+        pool.run(moves.run_phases, plain, (self.sweeps, first_phase, last_phase), threads=self.threads, work=self.work)
+        if self.rule.mode == Mode.MOVE:
+            self.unheard += int(self.outcome[0])

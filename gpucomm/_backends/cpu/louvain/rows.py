@@ -1,13 +1,12 @@
 """A level's rows, and the steps that sum them by community for local moves and aggregation.
 
-Summing has two stages, so that neither waits for memory. ``copy_foreign`` gathers the neighbours' labels. Then
-``slot_of`` gives each label a cell of ``Scratch.sums``: its own where labels are few, and otherwise one of a
-hash table that stays in the first-level cache. The loops are kept short enough for the registers.
+A label's sum has a cell of ``Scratch.sums``: its own where labels are few, and otherwise one of a hash table
+that stays in the first-level cache. The loops are kept short enough for the registers.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,15 +14,16 @@ from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.crew import team_up
 from gpucomm._backends.cpu.runtime.intrinsics import bit_length, keep_rolled, prefetch, raw, select
 from gpucomm._backends.cpu.runtime.jit import helper, kernel
-from gpucomm._backends.cpu.runtime.team import claim, share
+from gpucomm._backends.cpu.runtime.team import claim_in_phases, finish, share
 from gpucomm._core.types import Array
 
+VERTEX_WORK = 8  # a vertex costs about as much as this many entries
 STAGED_LINKS = 192  # the first stage runs about this far ahead of the second
 MOST_DIRECT_LABELS = 1 << 19  # whose sums then stay near the processor
 PRESENT = -(1 << 63)  # added to a sum whose links may cancel, since 0 marks a free cell
 _LEAST_BITS, _SPARSE_BITS = 9, 12
-_FETCHED_ENTRIES, _FETCHED_NEIGHBOURS = 256, 64  # of a row; the processor then follows by itself
-_CACHED_VERTICES = 400_000  # the labels of so many stay near the processor
+_FETCHED_ENTRIES, _FETCHED_NEIGHBOURS = 256, 512  # of a row; the processor then follows by itself
+_CACHED_VERTICES, _NEAR = 1 << 17, 1 << 14  # the labels and totals of so many stay near the processor
 
 
 class Rows(NamedTuple):
@@ -35,44 +35,62 @@ class Rows(NamedTuple):
     weights: Array  # int64; the single value 1 when unweighted
     weight_mask: int  # entry e weighs weights[e & weight_mask], so one kernel serves both cases
     volumes: Array  # the first masses: for modularity, weighted degrees with all that is inside a vertex
+    scattered: bool = False  # see ``is_scattered``
 
 
 @kernel
-def _survey(team: Array, _worker: int, tasks: int, rows: Rows, block: int, found: Array) -> None:
+def _survey(team: Array, _worker: int, tasks: int, starts: Array, ends: Array, block: int, found: Array) -> None:
     if team_up(team):
         return
     while True:
-        task = claim(team)
-        if task >= tasks:
-            break
-        first, last = share(found.shape[1] - 1, task, tasks)
-        for b in range(first, last):
-            entries = longest = 0
-            for v in range(b * block, min((b + 1) * block, len(rows.starts))):
-                keep_rolled()
-                degree = raw(rows.ends)[v] - raw(rows.starts)[v]
-                entries, longest = entries + degree, max(longest, degree)
-            found[0, b + 1], found[1, b + 1] = entries, longest
+        phase, task = claim_in_phases(team, tasks, 2)
+        if phase < 0:
+            return
+        if phase == 0:
+            first, last = share(found.shape[1] - 1, task, tasks)
+            for b in range(first, last):
+                entries = longest = 0
+                for v in range(b * block, min((b + 1) * block, len(starts))):
+                    keep_rolled()
+                    degree = raw(ends)[v] - raw(starts)[v]
+                    entries, longest = entries + degree, max(longest, degree)
+                found[0, b + 1], found[1, b + 1] = entries + VERTEX_WORK * block, longest
+        elif task == 0:
+            for b in range(1, found.shape[1]):
+                found[0, b], found[1, b] = found[0, b - 1] + found[0, b], max(found[1, b - 1], found[1, b])
+        finish(team, 1)
 
 
-def survey(rows: Rows, block: int) -> tuple[Array, int]:
-    """The entries before each block of so many rows and after the last, and the longest row."""
-    found = np.zeros((2, 1 + (len(rows.starts) + block - 1) // block), np.int64)
-    pool.run_pass(_survey, len(rows.starts), rows, block, found)
-    return found[0].cumsum(), int(found[1].max())
+def survey(rows: Rows, block: int) -> tuple[Array, int, int]:
+    """The work up to the end of each block of so many rows, all the entries, and the longest row."""
+    blocks = (len(rows.starts) + block - 1) // block
+    found = np.zeros((2, 1 + blocks), np.int64)
+    pool.run_pass(_survey, len(rows.starts), rows.starts, rows.ends, block, found)
+    work, longest = found[:, -1].tolist()
+    return found[0, 1:], work - VERTEX_WORK * block * blocks, longest
+
+
+def is_scattered(rows: Rows) -> bool:
+    """Whether a level is large, and by a sample many neighbours lie far apart in its arrays."""
+    if len(rows.starts) <= _CACHED_VERTICES:
+        return False
+    sample = np.arange(0, len(rows.starts), len(rows.starts) >> 8)
+    sample = sample[rows.starts[sample] < rows.ends[sample]]
+    distances = np.abs(rows.indices[(rows.starts[sample] + rows.ends[sample]) // 2] - sample)
+    return 4 * int(np.count_nonzero(distances > _NEAR)) > len(sample)
 
 
 class Scratch(NamedTuple):
     """Working memory, a row for each worker; from ``scratch_of``, one worker's pointers."""
 
     labels: Array  # of the staged links
-    weights: Array  # beside them, under the rows' mask
+    weights: Array  # beside them in aggregation, under the rows' mask
     slots: Array  # in `sums`
     kept: Array  # sums that are worth scoring
     staged: Array
     keys: Array  # the hash table's labels
-    sums: Array  # the direct labels' and then the table's; zeros between rows
-    direct: int  # labels below this have cells of their own
+    sums: Array  # zeros between rows
+    direct: int  # how many labels there are, if each has a cell of its own; and otherwise 0
 
 
 class ScratchKeeper:
@@ -81,7 +99,8 @@ class ScratchKeeper:
     def __init__(self) -> None:
         self._sizes = (0, 0, 0, 0)
 
-    def fitting(self, workers: int, max_degree: int, most_keys: int, direct: int) -> Scratch:
+    def fitting(self, workers: int, max_degree: int, most_keys: int, direct: int) -> tuple[Any, ...]:
+        """The fields of a ``Scratch``."""
         links, table = STAGED_LINKS + max_degree + 16, 1 << max(_SPARSE_BITS, most_keys.bit_length() + 1)
         sizes = tuple(map(max, self._sizes, (workers, max(links, most_keys + 16), table, direct)))
         if sizes != self._sizes:
@@ -91,9 +110,9 @@ class ScratchKeeper:
                 *np.empty((3, workers, links), np.int64),
                 np.empty((workers, 3 * STAGED_LINKS + 8), np.int64),
                 np.empty((workers, table + 16), np.int32),
-                np.zeros((workers, most_direct + table + 8), np.int64),
+                np.zeros((workers, max(most_direct, table) + 8), np.int64),
             )
-        return Scratch._make((*self._arrays, direct))
+        return *self._arrays, direct
 
 
 @helper
@@ -135,46 +154,16 @@ def look_ahead(rows: Rows, labels: Array, vertices: Array, i: int, last: int) ->
         prefetch(weights, e & rows.weight_mask)
         prefetch(weights, (e + 8) & rows.weight_mask)
         e += 16
-    fetch_neighbours(rows, labels, vertices, min(i + 1, last))
 
 
 @helper
 def fetch_neighbours(rows: Rows, values: Array, vertices: Array, i: int) -> None:
     """The processor does not look past the end of a short row, so it would wait for each row's values in turn."""
-    if len(rows.starts) > _CACHED_VERTICES:
+    if rows.scattered:
         start, end = raw(rows.starts)[vertices[i]], raw(rows.ends)[vertices[i]]
         for e in range(start, min(end, start + _FETCHED_NEIGHBOURS)):
             keep_rolled()
             prefetch(values, raw(rows.indices)[e])
-
-
-@helper
-def copy_foreign(rows: Rows, labels: Array, scratch: Scratch, end: int, v: int) -> tuple[int, int, int]:
-    """Append v's links to other labels than its own. Returns their end, and v's weight inside and outside its label."""
-    indices, weights, own, first = raw(rows.indices), raw(rows.weights), labels[v], end
-    e, last = raw(rows.starts)[v], raw(rows.ends)[v]
-    near = -np.int64(scratch.direct > 0)  # a mask: hashed sums need no fetching
-    if not rows.weight_mask:
-        degree = last - e
-        while e < last:
-            keep_rolled()
-            label = labels[indices[e]]
-            prefetch(scratch.sums, label & near)
-            scratch.labels[end] = label
-            end += label != own
-            e += 1
-        return end, degree - (end - first), end - first
-    total = outside = 0
-    while e < last:
-        keep_rolled()
-        label, weight = labels[indices[e]], weights[e]
-        scratch.labels[end], scratch.weights[end] = label, weight
-        prefetch(scratch.sums, label & near)
-        end += label != own
-        total += weight
-        outside += select(label != own, weight, 0)
-        e += 1
-    return end, total - outside, outside
 
 
 @helper
@@ -185,17 +174,10 @@ def table_shift(most_keys: int) -> int:
 
 
 @helper
-def slot_of(scratch: Scratch, shift: int, label: int) -> int:
+def hashed_slot(scratch: Scratch, shift: int, label: int) -> int:
     """Where a label's links are summed. The caller must leave a sum other than 0 there."""
-    if label < scratch.direct:
-        return np.int64(label)
-    place = ((label * 0x9E3779B1) & 0xFFFFFFFF) >> shift
-    while select(scratch.keys[place] == label, 0, scratch.sums[scratch.direct + place]):
-        place = (place + 1) & (0xFFFFFFFF >> shift)
-    scratch.keys[place] = label
-    return scratch.direct + place
-
-
-@helper
-def label_of(scratch: Scratch, slot: int) -> int:
-    return slot if slot < scratch.direct else np.int64(scratch.keys[slot - scratch.direct])
+    slot = ((label * 0x9E3779B1) & 0xFFFFFFFF) >> shift
+    while select(scratch.keys[slot] == label, 0, scratch.sums[slot]):
+        slot = (slot + 1) & (0xFFFFFFFF >> shift)
+    scratch.keys[slot] = label
+    return slot

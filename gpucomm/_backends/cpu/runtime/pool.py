@@ -257,10 +257,14 @@ def threads_for_pass(size: int) -> int:
     return threads_for(size // _PASS_STEPS)
 
 
+def tasks_for_pass(threads: int) -> int:
+    return 1 if threads == 1 else 4 * threads
+
+
 def run_pass(kernel: Any, size: int, *args: Any) -> None:
     """Run ``kernel(team, worker, tasks, *args)``, whose tasks each take a ``share`` of so many items."""
     threads = threads_for_pass(size)
-    run(kernel, 1 if threads == 1 else 4 * threads, *args, threads=threads, work=min(size, LONG_WORK - 1))
+    run(kernel, tasks_for_pass(threads), *args, threads=threads, work=min(size, LONG_WORK - 1))
 
 
 def map_tasks(

@@ -60,6 +60,16 @@ def claim(team: Array) -> int:
 
 
 @helper
+def claim_in_phases(team: Array, tasks: int, phases: int) -> tuple[int, int]:
+    """The next phase and task, once those of earlier phases have called ``finish``. The phase is -1 at the end."""
+    ticket = claim(team)
+    if ticket >= phases * tasks:
+        return -1, 0
+    phase = ticket // tasks
+    return phase if wait_for(team, phase * tasks) else -1, ticket - phase * tasks
+
+
+@helper
 def claim_nearby(team: Array, worker: int, phase: int, tasks: int) -> int:
     """A task of this phase, or -1. Each worker has a lane of tasks, and takes others' only after its own.
 

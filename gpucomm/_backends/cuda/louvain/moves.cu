@@ -4,7 +4,7 @@
 // Local moves. assign_batches and fill_queue sort a sweep's vertices by batch and degree class; then,
 // batch by batch, decide chooses from frozen labels and totals, and apply_moves changes them. The bounds
 // of the batches never leave the device. whole_sweep does it all in one launch, for a small level.
-// Every rule and every float expression is that of the CPU's moves.py.
+// Every rule and every float expression is that of the CPU's moves.py, choice.py and activation.py.
 
 #include "common.cuh"
 #include "choose.cuh"
@@ -52,10 +52,10 @@ struct Rule {
   int mode;
   u32 salt;
   double cost, rebate, inertia;
-  int mean_degree, batches;
+  int mean_degree, batches, run_mask;
 
   INLINE int turn_of(int v, i64 degree) const {
-    u32 mixed = ((u32)v ^ salt) * 0x9E3779B1u;
+    u32 mixed = ((u32)(v & ~run_mask) ^ salt) * 0x9E3779B1u;
     mixed = (mixed ^ (mixed >> 15)) * 0x85EBCA6Bu;
     mixed = (mixed ^ (mixed >> 13)) * 0xC2B2AE35u;
     const int batch = (int)((u64)mixed * batches >> 32);
@@ -263,12 +263,12 @@ INLINE void apply(const Adjacency& graph, const Queue& queue, const Hubs& hubs, 
       ORDER(u8) turns, ORDER(int) queue, ORDER(int) bounds, TARGETS(int) targets, u8 *active, int *counters, i64 *sweep, OTHER_PARAMETERS
 #define OTHER_PARAMETERS FROZEN(i64) seconds, FROZEN(i64) sizes, i64 *second_totals, i64 *size_totals, i64 max_size
 #define OTHERS Others{seconds, sizes, second_totals, size_totals, max_size}
-#define RULE_PARAMETERS i64 mode, i64 salt, double cost, double rebate, double inertia, i64 mean_degree, i64 batches
+#define RULE_PARAMETERS i64 mode, i64 salt, double cost, double rebate, double inertia, i64 mean_degree, i64 batches, i64 run_mask
 
 #define ITEMS Items{indptr, owners, (int)n, (int)pieces, (int)first_owned, (int)last_owned}
 #define QUEUE(batch) batch_queue(queue, bounds, (Counters*)counters, batch)
 #define ASSIGN(grid) \
-  assign(grid, ITEMS, {(int)mode, (u32)salt, cost, rebate, inertia, (int)mean_degree, (int)batches}, active, turns, (Counters*)counters, (Sweep*)sweep)
+  assign(grid, ITEMS, {(int)mode, (u32)salt, cost, rebate, inertia, (int)mean_degree, (int)batches, (int)run_mask}, active, turns, (Counters*)counters, (Sweep*)sweep)
 #define FILL(grid) fill(grid, ITEMS, active, turns, (Counters*)counters, bounds, queue)
 #define DECIDE(grid, batch)                                                                                            \
   Decision{ADJACENCY, OTHERS, volumes, (int)n, labels, totals, parents, turns, targets, (Sweep*)sweep, volume, gain_scale, batch + 1} \

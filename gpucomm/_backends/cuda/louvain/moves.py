@@ -115,6 +115,7 @@ class CudaMoves:
             rule.inertia,
             rule.mean_degree,
             self.batches,
+            rule.run_mask,
         )
 
     def _fill_and_move(self) -> None:
