@@ -70,3 +70,9 @@ def limits():
 @pytest.fixture
 def cudf(cupy):
     return importlib.import_module("cudf")
+
+
+@pytest.fixture
+def few_batches(monkeypatch):
+    """On every back end. The emulator's time goes by a small level's batches, of which there are usually 64."""
+    monkeypatch.setattr("gpucomm._core.schedule.MANY_BATCHES", 8)

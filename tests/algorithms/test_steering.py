@@ -247,7 +247,7 @@ def test_threads_change_nothing():
     assert results[0] == results[1]
 
 
-def test_a_gpu_changes_nothing(cupy, monkeypatch):
+def test_a_gpu_changes_nothing(cupy, few_batches, monkeypatch):
     monkeypatch.setattr("gpucomm._algorithms.louvain.steering._LIMITED_RESTARTS", 2)
     monkeypatch.setattr("gpucomm._algorithms.louvain.steering._LIMITED_ITERATIONS", 1)
     frame = random_edges(150, 560, 0, weighted=True)  # not so tiny that each search is tried four times

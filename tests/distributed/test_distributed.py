@@ -18,6 +18,7 @@ import pytest
 
 import gpucomm as gc
 from gpucomm._backends.cuda.runtime import thresholds
+from gpucomm._core import schedule
 from gpucomm._distributed import connect, tasks
 from gpucomm._distributed import workers as watching
 from gpucomm._distributed.loading import load
@@ -110,6 +111,11 @@ def test_coarse_levels_that_stay_sharded_and_every_option(client, monkeypatch):
         gc.louvain(gc.DistributedEdges(scattered(frame, 4), **reading), client=client, **options),
         gc.louvain(graph, **options),
     )
+
+
+def test_a_large_dense_graph(client):
+    graph = gc.generators.power_law(150_000, mean_degree=30, mixing=0.5).graph
+    assert_same(gc.leiden(graph, client=client), gc.leiden(graph))
 
 
 def test_a_local_graph_and_a_start(client):
@@ -262,10 +268,15 @@ def limit_memory(size):
 
 
 @pytest.mark.usefixtures("cupy")
-def test_the_cuda_primitives_run_on_shards(request, monkeypatch):
+def use_batches(count):
+    schedule.MANY_BATCHES = count
+
+
+def test_the_cuda_primitives_run_on_shards(request, few_batches, monkeypatch):
     monkeypatch.setattr("gpucomm._distributed.level.SMALL_ENTRIES", 20_000)
     emulating = not request.config.getoption("--hardware")
     with local_client(2) as client:
+        client.run(use_batches, schedule.MANY_BATCHES)
         if emulating:
             client.run(emulator.install)
         assert_same(

@@ -10,8 +10,9 @@ import sys
 import pytest
 
 import gpucomm as gc
-from gpucomm._backends.cpu.louvain import aggregate, moves, rows
+from gpucomm._backends.cpu.louvain import aggregate, choice, moves, rows
 from gpucomm._backends.cpu.runtime import crew, fingerprint, jit, team
+from gpucomm._backends.cpu.runtime.cache import KernelCache
 from tests.support import ROOT, python
 
 # One cheap kernel, on too much work to be interpreted. It prints its result, and whether it compiled.
@@ -49,6 +50,8 @@ def output(*args):
 
 def test_a_changed_constant_in_a_helper_over_a_warm_cache(cache, package):
     expected = f"{gc.louvain(gc.generators.power_law(30_000).graph).labels.tolist()}\n"
+    for folder in KernelCache.used:
+        shutil.copytree(folder, cache, dirs_exist_ok=True)
     assert output("-c", LOUVAIN) == expected
     before, helpers = set(cache.iterdir()), package / "_backends/cpu/louvain/rows.py"
     # Stale code would stage 192 links in room for 4.
@@ -66,10 +69,10 @@ def test_a_changed_constant_in_a_helper_over_a_warm_cache(cache, package):
         (rows, "_LEAST_BITS", 8),
         (team, "_STOP", 34),
         (crew, "_OFFERED", 3),
-        (moves, "GAIN_UNIT", 2.0**-43),
-        (rows, "select", moves.prefetch),
+        (choice, "GAIN_UNIT", 2.0**-43),
+        (choice, "select", moves.prefetch),
         (rows, "Scratch", moves.State),
-        (moves, "table_shift", jit.helper(lambda most_keys: 20)),
+        (choice, "table_shift", jit.helper(lambda most_keys: 20)),
         (fingerprint.numba, "__version__", "0"),
         (fingerprint.numba.config, "BOUNDSCHECK", 1),
     ],

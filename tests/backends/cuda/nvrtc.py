@@ -43,8 +43,8 @@ UNITS = [unit for path in sorted(_FOLDER.rglob("*.cu")) for unit in _variants(pa
 
 
 def units_for(architecture):
-    """The variants for two masses take long to compile, so only the oldest and the newest architecture get them."""
-    return [unit for unit in UNITS if "MASSES=2" not in unit or architecture in ("75", "120")]
+    """The moves take long to compile, so only the oldest and the newest architecture get all their variants."""
+    return [unit for unit in UNITS if architecture in ("75", "120") or not re.search("MASSES=2|SUBDIVIDING=1", unit)]
 
 
 def _machine_code(cubin):

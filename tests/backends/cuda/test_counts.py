@@ -66,7 +66,7 @@ def test_blocks_that_do_not_wait_for_each_other_are_caught(emulated, monkeypatch
         gc.louvain(with_hubs(weighted=False), device="cuda")
 
 
-def test_tune_saves_thresholds_and_writes_its_report(emulated, monkeypatch, tmp_path, request):
+def test_tune_saves_thresholds_and_writes_its_report(emulated, few_batches, monkeypatch, tmp_path, request):
     request.addfinalizer(thresholds.current.cache_clear)
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
     monkeypatch.setattr("gpucomm._cli.doctor._CHECKS", {})

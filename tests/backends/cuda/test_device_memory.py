@@ -9,6 +9,8 @@ from gpucomm._graph.graph import as_graph
 from tests.emulator.standins import cudf, cupy, sparse
 from tests.support import random_edges, same_graph
 
+pytestmark = pytest.mark.usefixtures("few_batches")
+
 
 @pytest.mark.parametrize("method", [gc.louvain, gc.leiden, gc.centrality_clustering])
 @pytest.mark.parametrize("kind", [int, str])

@@ -43,13 +43,25 @@ def assert_same(found, expected):
 
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 @pytest.mark.parametrize("make", GRAPHS.values(), ids=GRAPHS)
-def test_labels_under_several_schedules(cupy, limits, method, make):
+def test_labels_under_several_schedules(cupy, limits, method, make, request):
     graph = make()
+    if make is not GRAPHS["netscience"]:
+        request.getfixturevalue("few_batches")
     expected = method(graph, device="cpu")
     for schedule in range(2 if method is gc.louvain or graph.n_vertices < 5000 else 1):
         machine.reset(schedule)
         limits.one_kernel_entries = schedule % 2 * 10**9  # a CUDA graph, or one kernel
         assert_same(method(graph.to_device("cuda")), expected)
+
+
+def test_the_rules_of_large_graphs(cupy, few_batches, monkeypatch):
+    graph = gc.generators.planted_partition(210, 40, inside=3, outside=0.5).graph
+    monkeypatch.setattr("gpucomm._algorithms.louvain.patience.LARGE_ENTRIES", 20_000)
+    monkeypatch.setattr("gpucomm._algorithms.louvain.patience.HURRIED_ENTRIES", 2000)
+    expected = gc.leiden(graph, device="cpu")
+    assert_same(gc.leiden(graph.to_device("cuda")), expected)
+    monkeypatch.setattr("gpucomm._algorithms.louvain.multilevel.run_mask", lambda _: 0)
+    assert gc.leiden(graph, device="cpu") != expected
 
 
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
@@ -66,7 +78,7 @@ def test_centralities_to_the_bit(cupy, weighted):
         assert np.array_equal(measure(graph, device="cuda"), measure(graph, device="cpu"))
 
 
-def test_small_grids_short_launches_aggregation_in_rounds_and_a_start(cupy, monkeypatch):
+def test_small_grids_short_launches_aggregation_in_rounds_and_a_start(cupy, few_batches, monkeypatch):
     for name, value in {"MAX_BLOCKS": 3, "LAUNCH_STEPS": 5000, "SERIAL_STEPS": 2}.items():
         monkeypatch.setattr(launch, name, value)
     monkeypatch.setattr("gpucomm._backends.cuda.louvain.aggregate.TABLE_SLOTS", 3000)
@@ -81,7 +93,7 @@ def test_small_grids_short_launches_aggregation_in_rounds_and_a_start(cupy, monk
     assert np.array_equal(gc.clustering_coefficient(device).get(), gc.clustering_coefficient(host))
 
 
-def test_doctor_agrees_and_launches_every_kernel(cupy, monkeypatch):
+def test_doctor_agrees_and_launches_every_kernel(cupy, few_batches, monkeypatch):
     launched, kernel = set(), launch.kernel
     with monkeypatch.context() as patch:
         patch.setattr(launch, "kernel", lambda unit, name: launched.add(name) or kernel(unit, name))
@@ -91,7 +103,7 @@ def test_doctor_agrees_and_launches_every_kernel(cupy, monkeypatch):
     assert launched | for_shards == {name for unit in UNITS for name in kernels_of(launch.source(unit))}
 
 
-def test_doctor_notices_a_wrong_kernel(cupy, monkeypatch):
+def test_doctor_notices_a_wrong_kernel(cupy, few_batches, monkeypatch):
     source, right = launch.source, "other.rank < rank"
     wrong = {"louvain/moves SUM=int SUBDIVIDING=0 MASSES=1 SIGNED=0": "other.rank > rank && rank >= 0"}
     monkeypatch.setattr(launch, "source", lambda unit: source(unit).replace(right, wrong.get(unit, right)))
@@ -136,7 +148,7 @@ def test_a_cupy_matrix(cupy):
 
 @pytest.mark.parametrize("name", [int, "v{:02}".format], ids=["integers", "strings"])
 @pytest.mark.parametrize("method", [gc.louvain, gc.cnm, gc.centrality_clustering, gc.lfk])
-def test_results_come_back_in_cudf(cudf, method, name, tmp_path):
+def test_results_come_back_in_cudf(cudf, few_batches, method, name, tmp_path):
     frame = karate().to_frame().map(name)
     graph = gc.Graph.from_edgelist(cudf.from_pandas(frame))
     found, expected = method(graph), method(frame)
@@ -175,7 +187,7 @@ def test_rows_are_built_in_the_pairs_memory_part_by_part(cupy, monkeypatch, rows
 @pytest.mark.parametrize(
     ("kind", "objective"), [*((kind, "modularity") for kind in KINDS[1:]), ("undirected", "cpm"), ("signed", "cpm")]
 )
-def test_every_objective(cudf, limits, kind, objective):
+def test_every_objective(cudf, limits, few_batches, kind, objective):
     frame = kind_edges(kind, with_hubs(weighted=objective == "cpm").to_frame().iloc[::-1])
     frame = pd.concat([frame, frame[::5].rename(columns={"source": "target", "target": "source"})])
     host, device = (gc.Graph.from_edgelist(edges, **of_kind(kind)) for edges in (frame, cudf.from_pandas(frame)))
