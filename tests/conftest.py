@@ -75,4 +75,5 @@ def cudf(cupy):
 @pytest.fixture
 def few_batches(monkeypatch):
     """On every back end. The emulator's time goes by a small level's batches, of which there are usually 64."""
+    importlib.import_module("gpucomm._backends.cuda.louvain.moves")  # which keeps room for all
     monkeypatch.setattr("gpucomm._core.schedule.MANY_BATCHES", 8)

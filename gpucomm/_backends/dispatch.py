@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import importlib
 import re
 import warnings
@@ -21,7 +22,12 @@ DEVICES = ("auto", "cpu", "cuda")
 
 def backend_of(array: Array) -> Backend:
     """The module of primitives for the memory that holds the array."""
-    return importlib.import_module(f"gpucomm._backends.{'cuda' if on_device(array) else 'cpu'}.primitives")
+    return _primitives("cuda" if on_device(array) else "cpu")
+
+
+@functools.cache
+def _primitives(kind: str) -> Backend:
+    return importlib.import_module(f"gpucomm._backends.{kind}.primitives")
 
 
 def chooses_gpu(device: str, entries: int) -> bool:

@@ -16,7 +16,7 @@ from gpucomm._core.types import Array
 # A matrix row up to this long is summed by one lane; up to the second, by 32; and beyond, by 256.
 THREAD_ROW, WARP_ROW = 64, 4096
 # More batches mean fewer clashes between simultaneous moves, and each costs two barriers.
-FEW_BATCHES, MANY_BATCHES, SMALL_LEVEL = 16, 64, 4096
+FEW_BATCHES, MANY_BATCHES, SMALL_LEVEL = 16, 64, 2048
 _MASK = (1 << 64) - 1
 
 # A sweep's gain in modularity is summed in integer multiples of this.

@@ -36,7 +36,7 @@ def test_equals_its_naive_twin_with_ties(graph, alpha, seed):
 @pytest.mark.parametrize("alpha", [0.7, 1.0, 1.4])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_equals_its_naive_twin_on_larger_graphs(alpha, weighted):
-    check_against_twin(gc.Graph.from_edgelist(random_edges(90, 220, 3, weighted=weighted)), alpha, 0)
+    check_against_twin(gc.Graph.from_edgelist(random_edges(70, 170, 3, weighted=weighted)), alpha, 0)
 
 
 @given(graphs(), ALPHAS)

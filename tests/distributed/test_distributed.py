@@ -1,6 +1,7 @@
 """On real clusters of separate processes, on loopback."""
 
 import contextlib
+import importlib
 import io
 import os
 import pickle
@@ -269,6 +270,7 @@ def limit_memory(size):
 
 @pytest.mark.usefixtures("cupy")
 def use_batches(count):
+    importlib.import_module("gpucomm._backends.cuda.louvain.moves")  # which keeps room for all
     schedule.MANY_BATCHES = count
 
 

@@ -81,6 +81,12 @@ def _mass_count(level: Level) -> int:
     return 1 if level.masses.second is None else 2
 
 
+def _is_hurried(level: Level, settings: Settings) -> bool:
+    """Refinement mends a hurried start best where vertices have many links, so a dense graph need not be large."""
+    is_dense = level.entries >= max(patience.DENSE_ENTRIES, patience.DENSE_DEGREE * level.n)
+    return is_large(level) or (is_dense and settings.refine and not settings.subdivide)
+
+
 def _pace(level: Level, settings: Settings, is_hurried: bool, is_random: bool) -> Pace:
     if not is_hurried or level.entries < patience.HURRIED_ENTRIES:
         return patience.STEADY
@@ -94,7 +100,7 @@ def _pace(level: Level, settings: Settings, is_hurried: bool, is_random: bool) -
 def coarsen_and_refine(level: Level, start: Start, settings: Settings, salt: int, progress: Progress) -> Hierarchy:
     """One cycle."""
     below: list[tuple[Level, Array, Start]] = []
-    boosting, is_random, is_hurried = settings.refine and settings.boost, False, is_large(level)
+    boosting, is_random, is_hurried = settings.refine and settings.boost, False, _is_hurried(level, settings)
     is_settled, was_random = start.settled, False
     while True:
         depth, labels, gain = len(below), start.labels, 0.0
@@ -174,21 +180,13 @@ def _has_local_structure(fine: Level, coarse: Level) -> bool:
     return coarse.entries < _RANDOM_SHRINK * (fine.entries - 2 * (fine.n - coarse.n))
 
 
-def _rule(level: Level, mode: Mode, resolution: float, salt: int, inertia: float = 0.0, in_runs: bool = False) -> Rule:
-    masses = level.masses
+def _rules(level: Level, resolution: float, inertia: float = 0.0) -> Callable[[Mode, int, bool], Rule]:
+    """Gives a sweep's rule from its mode and salt, and whether it may take the vertices in runs."""
+    masses, runs = level.masses, run_mask(level.n) if is_large(level) else 0
     cost = min(_MAX_COST, resolution * min(_MAX_COST, masses.cost))
     rebate = min(_MAX_COST, resolution * min(_MAX_COST, masses.rebate))
-    return Rule(
-        int(mode),
-        salt >> 33,
-        float(masses.volume),
-        cost,
-        rebate,
-        inertia,
-        max(1, level.entries // level.n),
-        masses.max_size,
-        run_mask(level.n) if in_runs and is_large(level) else 0,
-    )
+    terms = float(masses.volume), cost, rebate, inertia, max(1, level.entries // level.n), masses.max_size
+    return lambda mode, salt, in_runs: Rule(int(mode), salt >> 33, *terms, runs * in_runs)
 
 
 def move(
@@ -205,26 +203,27 @@ def move(
     if start.unchanged is not None:
         local_moves.pause(start.unchanged)
     threshold, gained, all_active, before = settings.threshold, 0.0, True, start.labels
-    is_fresh = start.unchanged is None and not level.masses.max_size
+    is_free = start.unchanged is None and not level.masses.max_size  # any number of vertices may move at once
+    rule, entries = _rules(level, resolution, settings.inertia), level.entries * _mass_count(level)
+    note = f"{'coarsening' if until.share else 'refining'}, {level.n:,} vertices"
     for sweep in range(_MAX_SWEEPS if threshold is None else _MAX_SWEEPS_WITH_THRESHOLD):
         mode = Mode.FIRST if start.labels is None and sweep == 0 else Mode.MOVE
         if start.pinned is not None:
             local_moves.pause(start.pinned)
         # Later sweeps have few vertices, and must part the neighbours that moved past each other in a run.
-        in_runs = is_fresh and threshold is None and sweep <= (start.labels is None)
-        rule = _rule(level, mode, resolution, derive(salt, sweep), settings.inertia, in_runs)
-        moves, units = local_moves.sweep(rule)
-        progress.step(f"{'coarsening' if until.share else 'refining'}, {level.n:,} vertices")
+        in_runs = is_free and threshold is None and sweep <= (start.labels is None)
+        moves, units = local_moves.sweep(rule(mode, derive(salt, sweep), in_runs))
+        progress.step(note)
         gain = units * GAIN_UNIT
         gained += gain
         if level.masses.max_size:
             before, is_repaired = within_max_size(level, before, local_moves.labels)
             local_moves = level.start_moves(before) if is_repaired else local_moves
         if threshold is None:
-            if not moves or gain < until.least_gain(level.entries * _mass_count(level), gained):
+            if not moves or gain < until.least_gain(entries, gained):
                 break
             all_active = mode == Mode.FIRST or (
-                is_fresh and patience.all_are_affected(level.n, level.entries, moves, gained)
+                is_free and patience.all_are_affected(level.n, level.entries, moves, gained)
             )
         else:
             # The paper's rule: only a sweep over every vertex may end the phase.
@@ -258,7 +257,7 @@ def _subdivide(level: Level, labels: Array, intact: Array | None, resolution: fl
     local_moves = level.start_moves(None, labels)
     if intact is not None:
         local_moves.pause(intact)
-    local_moves.sweep(_rule(level, Mode.SUBDIVIDE, resolution, salt))
+    local_moves.sweep(_rules(level, resolution)(Mode.SUBDIVIDE, salt, False))
     groups = local_moves.labels
     return level.renumber(groups if intact is None else namespace(labels).where(intact, labels + level.n, groups))
 

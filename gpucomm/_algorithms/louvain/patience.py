@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 LARGE_ENTRIES = 1 << 18  # from here a sweep costs more than finding its gain on a later level
 HURRIED_ENTRIES = 1 << 15  # levels of a large graph are hurried down to this size
+DENSE_ENTRIES, DENSE_DEGREE = 1 << 16, 16
 _MOVED_NEIGHBOURS = 6
 
 

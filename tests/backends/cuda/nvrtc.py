@@ -44,7 +44,9 @@ UNITS = [unit for path in sorted(_FOLDER.rglob("*.cu")) for unit in _variants(pa
 
 def units_for(architecture):
     """The moves take long to compile, so only the oldest and the newest architecture get all their variants."""
-    return [unit for unit in UNITS if architecture in ("75", "120") or not re.search("MASSES=2|SUBDIVIDING=1", unit)]
+    return [
+        unit for unit in UNITS if architecture in ("75", "120") or not re.search("moves SUM=i64|SUBDIVIDING=1", unit)
+    ]
 
 
 def _machine_code(cubin):

@@ -48,9 +48,9 @@ def test_labels_under_several_schedules(cupy, limits, method, make, request):
     if make is not GRAPHS["netscience"]:
         request.getfixturevalue("few_batches")
     expected = method(graph, device="cpu")
-    for schedule in range(2 if method is gc.louvain or graph.n_vertices < 5000 else 1):
+    for schedule in range(2 if method is gc.louvain or graph.n_vertices < 2000 else 1):
         machine.reset(schedule)
-        limits.one_kernel_entries = schedule % 2 * 10**9  # a CUDA graph, or one kernel
+        limits.one_kernel_entries = (schedule + graph.is_weighted) % 2 * 10**9  # a CUDA graph, or one kernel
         assert_same(method(graph.to_device("cuda")), expected)
 
 

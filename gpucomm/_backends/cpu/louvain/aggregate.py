@@ -140,7 +140,10 @@ def merge_rows(
     tasks: int,
     reserved: Array,
 ) -> None:
-    """Sum each group's rows by neighbouring group. Edges inside a group live on in its volume."""
+    """Sum each group's rows by neighbouring group. Edges inside a group live on in its volume.
+
+    ``plain`` has the fields of the fine rows, the coarse rows and the scratch; ``span`` is the range of groups.
+    """
     if team_up(team):
         return
     fine, coarse, scratch = Rows(*plain[0]), Rows(*plain[1]), scratch_of(Scratch(*plain[2]), worker)

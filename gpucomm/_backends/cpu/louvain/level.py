@@ -36,11 +36,8 @@ class CpuLevel:
     def __init__(
         self, rows: Rows, masses: Masses, owned: tuple[int, int] | None = None, keeper: ScratchKeeper | None = None
     ) -> None:
-        self.rows, self.masses, self.keeper = (
-            rows._replace(scattered=True) if is_scattered(rows) else rows,
-            masses,
-            keeper or ScratchKeeper(),
-        )
+        self.rows = rows._replace(scattered=True) if is_scattered(rows) else rows
+        self.masses, self.keeper = masses, keeper or ScratchKeeper()
         self.n = len(rows.starts)
         self.owned = owned or (0, self.n)
         block = 1 + self.n // _BLOCKS
@@ -101,9 +98,10 @@ class CpuLevel:
         room = min(entries, count * count) * 16 // 15 + (self.threads + 1) * aggregate.BLOCK
         starts, ends, volumes = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
         coarse = Rows(starts, ends, np.empty(room, np.int32), np.empty(room, np.int64), -1, volumes)
+        tasks = 1 if len(self.chunks) == 2 else 4 * len(self.chunks)
         pool.run(
             aggregate.merge_rows,
-            *((tuple(self.rows), tuple(coarse), scratch), groups, membership, (first, last), 4 * len(self.chunks) - 7),
+            *((tuple(self.rows), tuple(coarse), scratch), groups, membership, (first, last), tasks),
             np.zeros(1, np.int64),
             threads=self.threads,
             work=self.work,
@@ -119,15 +117,15 @@ class CpuMoves:
         self.labels = np.empty(n, np.int32)
         given = read_only(self.labels[:0] if labels is None else np.ascontiguousarray(labels, np.int32))
         totals = moves.start(given, level.rows.volumes, self.labels)
-        turns = np.empty(n, np.uint8)
-        turns.fill(ACTIVE)
+        self.turns = np.empty(n, np.uint8)
+        self.turns.fill(ACTIVE)
         second, sizes = (
             None if values is None else (values, sum_by_label(self.labels, values, 2 * n))
             for values in level.masses[1:3]
         )
         parents = self.labels if parents is None else parents
-        self.state = State(self.labels, totals, parents, turns, second, sizes, level.masses.signed or None)
-        self.turns, self.stride, self.unheard = turns, 0, 0
+        self.state = State(self.labels, totals, parents, self.turns, second, sizes, level.masses.signed or None)
+        self.stride = self.unheard = 0
         self.queue, self.targets = np.empty(n, np.int32), np.empty(n, np.int32)
         has_few_labels = n <= MOST_DIRECT_LABELS and not (level.rows.scattered and labels is None)
         direct = 2 * n * (has_few_labels and not level.masses.signed)

@@ -167,7 +167,7 @@ def run_phases(team: Array, worker: int, plain: tuple[Any, ...], phases: tuple[i
             return
         batch, done = (phase - 1) // 2, 0
         if chunks == 1 and phase and not is_replicated and plan.offsets[0, batch] == plan.offsets[0, batch + 1]:
-            continue
+            continue  # most of a tiny level's batches are empty
         if is_replicated and worker and phase == 1:
             replicas.join(copies, row, sweep, state.labels, rows.volumes)
             labels, totals = copies.labels[row], copies.totals[row]

@@ -23,7 +23,7 @@ MOST_DIRECT_LABELS = 1 << 19  # whose sums then stay near the processor
 PRESENT = -(1 << 63)  # added to a sum whose links may cancel, since 0 marks a free cell
 _LEAST_BITS, _SPARSE_BITS = 9, 12
 _FETCHED_ENTRIES, _FETCHED_NEIGHBOURS = 256, 512  # of a row; the processor then follows by itself
-_CACHED_VERTICES, _NEAR = 1 << 17, 1 << 14  # the labels and totals of so many stay near the processor
+_CACHED_VERTICES, _NEAR = 1 << 17, 1 << 16  # the labels and totals of so many stay near the processor
 
 
 class Rows(NamedTuple):
@@ -77,7 +77,7 @@ def is_scattered(rows: Rows) -> bool:
     sample = np.arange(0, len(rows.starts), len(rows.starts) >> 8)
     sample = sample[rows.starts[sample] < rows.ends[sample]]
     distances = np.abs(rows.indices[(rows.starts[sample] + rows.ends[sample]) // 2] - sample)
-    return 4 * int(np.count_nonzero(distances > _NEAR)) > len(sample)
+    return 6 * int(np.count_nonzero(distances > _NEAR)) > len(sample)
 
 
 class Scratch(NamedTuple):
