@@ -30,6 +30,10 @@ from gpucomm._backends.dispatch import backend_of
 from gpucomm._backends.weights import first_level, weigh
 from gpucomm._core.schedule import Mode
 
+DECIDING_UNITS = {
+    sums: f"louvain/moves SUM={kind} SUBDIVIDING=0 MASSES=1 SIGNED=0"
+    for sums, kind in (("32-bit", "int"), ("64-bit", "i64"))
+}
 _GRAPHS = ("cnr-2000", "com-dblp", "road-bremen")
 _RESIDENT_BLOCKS = 108 * 6  # of an A100, at the occupancy of the deciding kernel
 _ROUNDS = 30  # of aggregation, as at a billion edges
@@ -184,11 +188,11 @@ def _with_hub(degree: int) -> gc.Graph:
 def _compiled() -> list[Row]:
     done = subprocess.run([sys.executable, "-m", "tests.backends.cuda.nvrtc"], check=True, capture_output=True)
     return [
-        {"sums": sums, "kernel": name, "architecture": f"sm_{architecture}"}
-        | units[f"louvain/moves SUM={kind} SUBDIVIDING=0"][name]
-        for sums, kind in (("32-bit", "int"), ("64-bit", "i64"))
+        {"sums": sums, "kernel": name, "architecture": f"sm_{architecture}"} | units[unit][name]
+        for sums, unit in DECIDING_UNITS.items()
         for name in ("decide", "apply_moves")
         for architecture, units in json.loads(done.stdout).items()
+        if unit in units
     ]
 
 

@@ -66,11 +66,11 @@ def threads(suite: Suite) -> Section:
                 "graph": name,
                 "edges": graph.n_edges,
                 "matrix over louvain": taking / clustering,
-                "two threads": _gain(graph, suite.repeats),
+                "two threads": _gain(graph, 3 * suite.repeats),
             }
         )
         with _busy_process():
-            rows[-1]["beside a busy process"] = _gain(graph, min(3, suite.repeats))
+            rows[-1]["beside a busy process"] = _gain(graph, 2 * suite.repeats)
     graph = gc.generators.power_law(5000 if suite.quick else 10_000_000).graph
     frame = graph.to_frame().sample(frac=1, random_state=0)
     works = partial(gc.louvain, graph, device="cpu", progress=False), partial(gc.Graph.from_edgelist, frame)

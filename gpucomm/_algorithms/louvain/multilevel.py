@@ -81,17 +81,20 @@ def _mass_count(level: Level) -> int:
     return 1 if level.masses.second is None else 2
 
 
+def _is_dense(level: Level) -> bool:
+    return level.entries >= max(patience.DENSE_ENTRIES, patience.DENSE_DEGREE * level.n)
+
+
 def _is_hurried(level: Level, settings: Settings) -> bool:
     """Refinement mends a hurried start best where vertices have many links, so a dense graph need not be large."""
-    is_dense = level.entries >= max(patience.DENSE_ENTRIES, patience.DENSE_DEGREE * level.n)
-    return is_large(level) or (is_dense and settings.refine and not settings.subdivide)
+    return is_large(level) or (_is_dense(level) and not settings.subdivide)
 
 
 def _pace(level: Level, settings: Settings, is_hurried: bool, is_random: bool) -> Pace:
     if not is_hurried or level.entries < patience.HURRIED_ENTRIES:
         return patience.STEADY
     if not settings.refine:
-        return patience.UNREFINED
+        return patience.UNREFINED_DENSE if _is_dense(level) else patience.UNREFINED
     if is_random:
         return patience.STEADY if settings.subdivide or settings.thorough else patience.HURRIED_RANDOM
     return patience.HURRIED
@@ -101,7 +104,7 @@ def coarsen_and_refine(level: Level, start: Start, settings: Settings, salt: int
     """One cycle."""
     below: list[tuple[Level, Array, Start]] = []
     boosting, is_random, is_hurried = settings.refine and settings.boost, False, _is_hurried(level, settings)
-    is_settled, was_random = start.settled, False
+    is_settled, was_random, gains = start.settled, False, []
     while True:
         depth, labels, gain = len(below), start.labels, 0.0
         last = depth + 1 == settings.max_level
@@ -112,6 +115,7 @@ def coarsen_and_refine(level: Level, start: Start, settings: Settings, salt: int
             resolution = settings.resolution * (boost if labels is None else 1.0)
             until = _pace(level, settings, is_hurried, is_random).coarsening
             labels, gain = move(level, start, resolution, settings, derive(salt, depth, _COARSEN), progress, until)
+        gains.append(gain)
         labels, count = level.renumber(labels)
         groups = labels
         if settings.subdivide:
@@ -144,7 +148,9 @@ def coarsen_and_refine(level: Level, start: Start, settings: Settings, salt: int
     while below:
         coarse, (level, groups, start) = level, below.pop()
         labels = level.project(coarse.renumber(labels)[0], groups)
-        if settings.refine:
+        # A small level's own moves were thorough, so there is nothing to refine until those above have gained.
+        is_small = is_hurried and below and not settings.subdivide and level.n <= _UNBOOSTED_VERTICES
+        if settings.refine and not (is_small and math.fsum(gains[len(below) + 1 :]) < patience.HURRIED.passing.floor):
             salted, pace = derive(salt, len(below), _REFINE), _pace(level, settings, is_hurried, was_random)
             until = pace.passing if below else pace.finishing
             labels, _ = move(

@@ -29,6 +29,8 @@ class Pace(NamedTuple):
 FULL = Patience(0.0, 3e-4)  # less than results differ between seeds
 STEADY = Pace(FULL._replace(share=0.01), FULL, FULL)
 UNREFINED = STEADY._replace(coarsening=FULL._replace(share=0.02))
+# A dense level leaves few vertices to the next, which then cannot find what its sweeps left.
+UNREFINED_DENSE = STEADY._replace(coarsening=FULL._replace(share=0.004))
 # Refinement makes up for a hurried start. A greater share would cut off faint communities as they begin to form.
 HURRIED = Pace(FULL._replace(share=0.2), Patience(0.0, 3e-3), Patience(0.0, 1e-3))
 # Without local structure it does not, as the communities are settled on one level.

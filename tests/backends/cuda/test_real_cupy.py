@@ -6,6 +6,7 @@ import os
 
 import pytest
 
+from benchmarks.gpu_counts import DECIDING_UNITS
 from gpucomm._backends.cuda.runtime import launch
 from tests.emulator.compiler import kernels_of
 from tests.support import ROOT, need, python
@@ -34,7 +35,7 @@ def test_every_kernel_compiles_without_spills(architecture):
         assert {name: used for name, used in kernels.items() if used["spills"] or used["stack"]} == {}, unit
     assert list(units) == units_for(architecture)
 
-    narrow, wide = (units.get(f"louvain/moves SUM={kind} SUBDIVIDING=0 MASSES=1 SIGNED=0") for kind in ("int", "i64"))
+    narrow, wide = map(units.get, DECIDING_UNITS.values())
     assert not any(used["fp64 divisions"] or used["spinning shared atomics"] for used in narrow.values())
     assert min(narrow[name]["occupancy"] for name in ("decide", "apply_moves")) >= 0.75
     if architecture in ("75", "120"):  # both searches can find something

@@ -29,7 +29,7 @@ _WORK_PER_THREAD = 20_000  # less than this does not repay waking a thread
 LONG_WORK = 20_000_000  # from here the caller only watches, so that Ctrl-C reaches it
 _TASKS_PER_THREAD = 12
 _TASK_WORK = 2_000  # less than this does not repay taking a ticket
-_PASS_STEPS = 4  # of a pass over an array are about one step of work
+_PASS_STEPS = 2  # of a pass over an array are about one step of work
 _POLL_SECONDS = 0.1
 
 _chosen_threads: int | None = None
