@@ -127,7 +127,7 @@ def of_steps(machine: Any, graph: gc.Graph, result: gc.Partition) -> Row:
 
     # For each entry a neighbour and its label, and in a sweep from singletons that label's total.
     moves = level.start_moves(None)
-    count("first sweep", 12, partial(moves.sweep, multilevel._rule(level, Mode.FIRST, 1.0, 0)))
+    count("first sweep", 12, partial(moves.sweep, multilevel._rules(level, 1.0)(Mode.FIRST, 0, True)))
     row["lanes busy"] = by_entry(machine.accesses) / (32 * by_entry(machine.requests))
     groups = level.renumber(moves.labels)
     count("aggregation", 8, partial(level.aggregate, *groups))
@@ -145,7 +145,7 @@ def of_steps(machine: Any, graph: gc.Graph, result: gc.Partition) -> Row:
     moves.flags.fill(0)
     moves.activate(stuck)
     machine.reset()
-    moves.sweep(multilevel._rule(level, Mode.MOVE, 1.0, 0))
+    moves.sweep(multilevel._rules(level, 1.0)(Mode.MOVE, 0, False))
     row["entries that cannot gain"] = np.diff(graph._csr.indptr)[stuck].sum() / entries
     return row | {"table operations for those": machine.table_operations.total()}
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from gpucomm._backends.cpu.graph import labels as passes
+from gpucomm._backends.cpu.graph import packing
 from gpucomm._backends.cpu.louvain.aggregate import list_members
 from gpucomm._backends.cpu.louvain.rows import VERTEX_WORK, Rows, survey
 from gpucomm._backends.cpu.runtime import pool
@@ -32,3 +33,14 @@ def test_each_pass_equals_numpy(threads, most):
     assert entries[-1] == np.bincount(inverse, values).max()
     assert np.array_equal(np.diff(costs, prepend=0), np.add.reduceat(values, range(0, N, 1000)) + 1000 * VERTEX_WORK)
     assert (total, longest) == (ends[-1], values.max())
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize("n", [1, 2, 500, 10**6])
+def test_distinct_pairs_and_their_loops_equal_numpys(threads, n):
+    keys = packing.pack(*np.random.default_rng(n).integers(0, n, (2, N)))
+    expected = np.unique(keys >> 1)
+    with pool.limited(threads):
+        pairs = packing.distinct_pairs(keys)
+        assert np.array_equal(packing.loop_rows(n, pairs), np.flatnonzero(expected >> 32 == expected & 0xFFFFFFFF))
+    assert np.array_equal(pairs, expected)

@@ -122,14 +122,20 @@ def _ascends(keys: Array) -> bool:
 
 
 @kernel
-def _squeeze(keys: Array) -> int:
-    key, count, last = raw(keys), 0, -1
-    for i in range(len(keys)):
-        pair = key[i] >> 1
-        key[count] = pair
-        count += pair != last
-        last = pair
-    return count
+def _squeeze(team: Array, _worker: int, keys: Array, bounds: Array, before: Array, ends: Array) -> None:
+    """Leave each part's distinct pairs at its front. ``before`` is the pair that precedes it."""
+    key = raw(keys)
+    while True:
+        part = claim(team)
+        if part >= len(ends):
+            return
+        end, last = bounds[part], before[part]
+        for i in range(bounds[part], bounds[part + 1]):
+            pair = key[i] >> 1
+            key[end] = pair
+            end += pair != last
+            last = pair
+        ends[part] = end
 
 
 def _parts(size: int) -> int:
@@ -203,21 +209,34 @@ def distinct_pairs(keys: Array) -> Array:
         return by_arrays.distinct_pairs(keys)
     if not _ascends(keys):
         sort(keys)
-    return keys[: _squeeze(keys)]
+    parts = pool.threads_for(len(keys))
+    bounds, ends = np.arange(parts + 1) * len(keys) // parts, np.empty(parts, np.int64)
+    before = np.append(-1, keys[bounds[1:-1] - 1] >> 1)
+    pool.run(_squeeze, keys, bounds, before, ends, threads=parts, work=len(keys))
+    count = 0
+    for start, end in zip(bounds[:-1].tolist(), ends.tolist(), strict=True):
+        if start > count:
+            keys[count : count + end - start] = keys[start:end]
+        count += end - start
+    return keys[:count]
 
 
 @kernel
-def _list_loops(pairs: Array, rows: Array) -> int:
-    count = 0
-    for i in range(len(pairs)):
-        if raw(pairs)[i] >> 32 == raw(pairs)[i] & 0xFFFFFFFF:
-            rows[count] = i
-            count += 1
-    return count
+def _find_loops(team: Array, _worker: int, tasks: int, pairs: Array, rows: Array) -> None:
+    """Note each vertex's self-loop by its row, from 1."""
+    while True:
+        task = claim(team)
+        if task >= tasks:
+            return
+        first, last = share(len(pairs), task, tasks)
+        for i in range(first, last):
+            if raw(pairs)[i] >> 32 == raw(pairs)[i] & 0xFFFFFFFF:
+                rows[raw(pairs)[i] >> 32] = i + 1
 
 
 def loop_rows(n: int, pairs: Array) -> Array:
     if not _suit_kernels(pairs):
         return by_arrays.loop_rows(n, pairs)
-    rows = np.empty(n, np.int64)
-    return rows[: _list_loops(pairs, rows)]
+    rows = np.zeros(n, np.int64)
+    _run(_find_loops, [pairs], rows)
+    return rows[rows > 0] - 1
