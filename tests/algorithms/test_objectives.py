@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import gpucomm as gc
-from gpucomm._algorithms.louvain.multilevel import _rule
+from gpucomm._algorithms.louvain.multilevel import _rules
 from gpucomm._backends.weights import first_level
 from gpucomm._core.objective import Objective
 from gpucomm._core.schedule import GAIN_UNIT, Mode, batch_count
@@ -69,7 +69,7 @@ def test_each_foreseen_gain_is_the_true_change(kind, objective, rows, resolution
     level = first_level(graph._csr, Objective(objective, resolution, sizes))
     moves = level.start_moves(np.random.default_rng(seed).integers(0, min(3, level.n), level.n, np.int32))
     unit = 1 if sizes is None else abs(graph.to_frame().get("weight", np.ones(graph.n_edges))).sum()
-    moves.assign_batches(_rule(level, Mode.MOVE, resolution, seed << 32))
+    moves.assign_batches(_rules(level, resolution)(Mode.MOVE, seed << 32, False))
     for batch in range(batch_count(level.n)):
         movers, targets, foreseen = moves.decide(batch)
         changes = []
