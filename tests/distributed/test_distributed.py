@@ -268,12 +268,12 @@ def limit_memory(size):
     emulator.machine.memory_limit, thresholds.current().gpu_entries = size, 0
 
 
-@pytest.mark.usefixtures("cupy")
 def use_batches(count):
     importlib.import_module("gpucomm._backends.cuda.louvain.moves")  # which keeps room for all
     schedule.MANY_BATCHES = count
 
 
+@pytest.mark.usefixtures("cupy")
 def test_the_cuda_primitives_run_on_shards(request, few_batches, monkeypatch):
     monkeypatch.setattr("gpucomm._distributed.level.SMALL_ENTRIES", 20_000)
     emulating = not request.config.getoption("--hardware")

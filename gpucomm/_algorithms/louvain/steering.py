@@ -80,8 +80,7 @@ class Run:
         found, finer = Hierarchy(namespace(csr.indptr).arange(csr.n, dtype=np.int32), []), None
         if csr.n and (len(csr.indices) or not self.steering.is_plain):
             graph = free = LocalGraph(csr, objective, anchors=self._anchors())
-            if limits != NO_LIMITS:
-                limiting.check_possible(free, limits, self.fixed)
+            limiting.check_possible(free, limits, self.fixed)
             found = self._search(free, self.settings, self.iterations, self._start(csr))
             if (
                 limits.max_size

@@ -4,7 +4,7 @@ A vertex scores each community as ``_core.objective`` says, after it is taken ou
 the best score above that of staying; equal scores go to the least ``c ^ salt``. ``moves.cu`` computes the
 same expression.
 
-The neighbours' labels of some vertices are gathered first. No store's address in that loop may depend on a label:
+``decide`` first gathers the labels around some vertices. No store's address in that loop may depend on a label:
 where the processor is set not to guess past stores, as on many servers, each read would wait for the one before.
 """
 

@@ -9,7 +9,7 @@ from gpucomm._core.types import Array
 
 # A vertex's turn is its batch in this sweep, from 1; 0 if it has none; or ACTIVE for the next sweep.
 ACTIVE = 255
-MOVE, FIRST, SUBDIVIDE = map(int, Mode)
+FIRST, SUBDIVIDE = int(Mode.FIRST), int(Mode.SUBDIVIDE)
 
 Tally = tuple[Array, Array]  # a value for each vertex, and its total in each community
 
