@@ -83,7 +83,7 @@ def _pool_over(allocator: Callable[[int], Any]) -> Any:
 def _pooled(cupy: Any) -> Iterator[None]:
     """Importing cuDF hands CuPy's allocations to RMM, which by default asks the driver for each one."""
     allocator = cupy.cuda.get_allocator()
-    if not getattr(allocator, "__module__", "").startswith("rmm"):
+    if not (getattr(allocator, "__module__", None) or "").startswith("rmm"):  # a pool's method has None
         yield
         return
     pool = _pool_over(allocator)
