@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 EXTRA ?= dev
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal
 
-.PHONY: demo test lint data bench
+.PHONY: demo test test-thorough check-rapids lint data bench
 
 demo: $(VENV)/.base
 	mkdir -p results
@@ -13,7 +14,19 @@ demo: $(VENV)/.base
 
 test: $(VENV)/.$(EXTRA)
 	$(BIN)/gpucomm compile
-	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not thorough" $(ARGS)
+
+test-thorough: $(VENV)/.$(EXTRA)
+	$(BIN)/gpucomm compile
+	$(PYTEST) -m thorough $(ARGS)
+
+# The wheels take 3 GB, and need no driver.
+RAPIDS ?= .venv-wheels
+check-rapids:
+	test -d $(RAPIDS) || $(PYTHON) -m venv $(RAPIDS)
+	$(RAPIDS)/bin/python -m pip install --quiet -r docker/requirements.in -e ".[cuda13]" "cupy-cuda13x==14.2.*" \
+		networkx pytest pytest-timeout
+	$(RAPIDS)/bin/python -m pytest --noconftest tests/standins/check.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

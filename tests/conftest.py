@@ -1,7 +1,8 @@
+import contextlib
+import functools
 import gc as garbage
 import importlib
 import os
-import shutil
 import tempfile
 
 import pytest
@@ -10,7 +11,7 @@ from hypothesis import HealthCheck, settings
 import gpucomm as gc
 from gpucomm._backends.cpu.runtime import jit
 from gpucomm._backends.cuda.runtime import gpu, thresholds
-from tests import emulator
+from tests import emulator, softgpu, standins
 from tests.support import need
 
 settings.register_profile(
@@ -24,6 +25,9 @@ def pytest_configure(config):
     folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
     config.add_cleanup(folder.cleanup)
     os.environ["XDG_CONFIG_HOME"] = folder.name  # so that no saved thresholds count
+    if not config.getoption("--hardware") and softgpu.obstacle() is None:
+        softgpu.install()
+    os.environ.setdefault("SOFTGPU_DEVICES", "2")
     # Which code runs must not depend on what the cache happens to hold.
     if config.getoption("--interpret"):
         jit.Kernel.suited_to = lambda self, work: self._interpret if work <= jit.INTERPRETED_WORK else self.compiled
@@ -41,23 +45,56 @@ def _default_threads():
     gc.set_threads(None)
 
 
+def _refuse_cub(compile_program):
+    def checked(program, *args, **options):
+        assert "cupy_cub_" not in program.src, "CuPy compiles a CUB reduction for seconds: see any_of in arrays.py"
+        return compile_program(program, *args, **options)
+
+    return checked
+
+
 @pytest.fixture
-def emulated():
-    """The emulated device, with its counters."""
-    need(shutil.which("g++"), "the emulator needs g++")
+def cupy(request, monkeypatch):
+    """The real CuPy: on a GPU with --hardware, and otherwise on the software device."""
+    need(request.config.getoption("--hardware") or softgpu.is_installed(), softgpu.obstacle())
+    module = gpu.require()
+    program = module.cuda.compiler._NVRTCProgram
+    monkeypatch.setattr(program, "compile", _refuse_cub(program.compile))
+    with standins.offered() if softgpu.is_installed() else contextlib.nullcontext():
+        yield module
+
+
+@pytest.fixture
+def cudf(cupy):
+    return importlib.import_module("cudf")
+
+
+@pytest.fixture
+def soft(cupy):
+    """The software device, for what only it can count, limit or break. Every allocation is exact."""
+    if not softgpu.is_installed():
+        pytest.skip("needs the software GPU's counters")
+    cupy.get_default_memory_pool().free_all_blocks()
+    cupy.cuda.set_allocator(None)
+    with softgpu.setting(memory=1 << 32, seed=0, launches=1 << 62):
+        yield softgpu
+
+
+@pytest.fixture
+def emulated(soft):
+    """Our kernels run in the emulator, which has counters of its own."""
     with emulator.installed() as machine:
         yield machine
 
 
-@pytest.fixture
-def cupy(request):
-    """CuPy on a GPU with --hardware, and otherwise its stand-in."""
-    if request.config.getoption("--hardware"):
-        module = gpu.require()
-    else:
-        request.getfixturevalue("emulated")
-        module = importlib.import_module("cupy")
-    return module
+@pytest.fixture(params=["compiled", pytest.param("emulated", marks=pytest.mark.thorough)])
+def reschedule(request, cupy):
+    """Runs a test on NVRTC's code, and again in the emulator. Calling it picks another order of threads."""
+    if request.param == "emulated":
+        return request.getfixturevalue("emulated").reset
+    if softgpu.is_installed():
+        return functools.partial(request.getfixturevalue("soft").state, "seed")
+    return lambda seed: None
 
 
 @pytest.fixture
@@ -68,12 +105,6 @@ def limits():
 
 
 @pytest.fixture
-def cudf(cupy):
-    return importlib.import_module("cudf")
-
-
-@pytest.fixture
-def few_batches(monkeypatch):
-    """On every back end. The emulator's time goes by a small level's batches, of which there are usually 64."""
-    importlib.import_module("gpucomm._backends.cuda.louvain.moves")  # which keeps room for all
-    monkeypatch.setattr("gpucomm._core.schedule.MANY_BATCHES", 8)
+def eager(limits):
+    """``device="auto"`` takes the GPU for a graph of any size."""
+    limits.gpu_entries = limits.thread_entries = 0

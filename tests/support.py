@@ -11,21 +11,16 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import settings
 from hypothesis import strategies as st
 
 import gpucomm as gc
+from tests import softgpu
 
 ROOT = Path(__file__).parent.parent
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 # The graph on which cuGraph's own tests record their values.
 GRAPH_T = [(0, 1, 0.1), (1, 3, 2.1), (1, 4, 1.1), (2, 0, 5.1), (2, 1, 3.1), (2, 3, 4.1), (3, 5, 7.2), (4, 5, 3.2)]
 TWO_TRIANGLES = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 5), (5, 3)]
-
-
-def fewer(test):
-    """For a slow property, or one with many parameters. The long profile still runs it at length."""
-    return settings(max_examples=settings().max_examples // 3)(test)
 
 
 def need(present, reason):
@@ -141,3 +136,10 @@ def kind_edges(kind, frame):
         return frame
     signs = np.where(np.arange(len(frame)) % 3 == 1, -1.0, 1.0)
     return frame.assign(weight=frame.get("weight", 1.0) * signs)
+
+
+def with_software_gpu(**variables):
+    """The environment for another process that has one."""
+    need(softgpu.obstacle() is None, softgpu.obstacle())
+    path = os.pathsep.join([str(softgpu.SITE), *filter(None, [os.environ.get("PYTHONPATH")])])
+    return os.environ | {"PYTHONPATH": path} | {name: str(value) for name, value in variables.items()}

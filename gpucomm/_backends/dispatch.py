@@ -5,19 +5,21 @@ from __future__ import annotations
 import functools
 import importlib
 import re
-import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from gpucomm._backends.cuda.runtime import gpu, thresholds
+from gpucomm._backends.cpu.runtime.pool import get_threads
+from gpucomm._backends.cuda.runtime import gpu, launch, thresholds
 from gpucomm._backends.protocol import Backend
 from gpucomm._core.arrays import move_csr, on_device, to_gpu, to_host
-from gpucomm._core.errors import DeviceError, check_choice
+from gpucomm._core.errors import DeviceError, InputError, check_choice, warn_caller
 from gpucomm._core.types import Array, Csr
 
 Result = TypeVar("Result")
 
 DEVICES = ("auto", "cpu", "cuda")
+# Reasoned, and on the safe side: importing CuPy and making a context, and NVRTC for reading and clustering.
+_START_SECONDS, _COMPILE_SECONDS = 2.0, 6.0
 
 
 def backend_of(array: Array) -> Backend:
@@ -31,24 +33,41 @@ def _primitives(kind: str) -> Backend:
 
 
 def chooses_gpu(device: str, entries: int) -> bool:
-    """For a graph on the host."""
+    """For a graph on the host. ``"auto"`` does if the CPU would not be done by the time that the GPU is ready."""
     if check_choice("device", device, DEVICES) != "auto":
         return device == "cuda"
-    return entries >= thresholds.current().gpu_entries and gpu.problem() is None
+    limits = thresholds.current()
+    if entries < limits.gpu_entries:
+        return False
+    wait = _START_SECONDS * (not gpu.is_started()) + _COMPILE_SECONDS * (not launch.is_compiled())
+    head_start = wait * limits.thread_entries * speedup_of_threads()
+    return entries >= limits.gpu_entries + head_start and gpu.absence() is None
+
+
+def speedup_of_threads() -> float:
+    return get_threads() ** 0.75  # two are 1.7 times as fast as one
 
 
 def gpu_or_cpu(device: str, home: Any, on_gpu: Callable[[], Result], on_cpu: Callable[[], Result]) -> Result:
-    """``on_gpu()``, on the GPU that holds ``home``. If it cannot finish and is not insisted on, ``on_cpu()``."""
+    """``on_gpu()``, on the GPU of ``home``. If that fails in any way and is not insisted on, ``on_cpu()``."""
     try:
         with gpu.working(home):
             return on_gpu()
-    except DeviceError as error:
-        if device == "cuda":
+    except Exception as error:
+        if device == "cuda" or isinstance(error, InputError | Warning):
             raise
-        cause = re.split("; (?:free some|or use)", str(error))[0]
+        cause = cause_of(error)
     gpu.release_memory()  # outside the handler, whose traceback still holds the device arrays
-    warnings.warn(f"{cause}; finishing on the CPU", RuntimeWarning, stacklevel=4)
-    return on_cpu()
+    result = on_cpu()  # first, since a fault of the caller's is raised here too, and is not the GPU's
+    warn_caller(f"{cause}; finishing on the CPU", RuntimeWarning)
+    return result
+
+
+def cause_of(error: Exception) -> str:
+    """Why work on the GPU ended, without the advice to use the CPU."""
+    if isinstance(error, DeviceError):
+        return re.split("; (?:free some|run gpucomm doctor|or use)", str(error))[0]
+    return f"the work on the GPU failed ({type(error).__name__}: {error})"
 
 
 def run_on(device: str, csr: Csr, work: Callable[[Csr], Result]) -> Result:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpucomm._core.arrays import is_sorted, namespace, slices, starts_of_runs
+from gpucomm._core.arrays import all_of, is_sorted, namespace, slices, starts_of_runs
 from gpucomm._core.types import Array
 
 
@@ -39,7 +39,7 @@ def distinct_pairs(keys: Array) -> Array:
         keys.sort()
     keys >>= 1
     fresh = starts_of_runs(keys)
-    return keys if bool(fresh.all()) else keys[fresh]
+    return keys if all_of(fresh) else keys[fresh]
 
 
 def loop_rows(n: int, pairs: Array) -> Array:

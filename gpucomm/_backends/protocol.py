@@ -6,11 +6,12 @@ Each method's driver is written once against these primitives. ``cpu.primitives`
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Protocol
 
 from gpucomm._core.fixed_point import Scale
 from gpucomm._core.objective import Masses
-from gpucomm._core.schedule import Rule, Sweep
+from gpucomm._core.schedule import Rule, Stopping, Sweep
 from gpucomm._core.types import Array, Csr
 
 
@@ -22,6 +23,12 @@ class LocalMoves(Protocol):
 
     def sweep(self, rule: Rule) -> Sweep:
         """Give each active vertex one turn; at first, all are active."""
+
+    def settle(self, rule: Rule, salt: int, stopping: Stopping, on_sweep: Callable[[], None]) -> float:
+        """Sweep until ``stopping`` says so, and give the gain.
+
+        The first sweep has the rule's mode, and the others ``Mode.MOVE``. Each derives its salt from ``salt``.
+        """
 
     def activate(self) -> None:
         """Give every vertex a turn in the next sweep."""
@@ -50,7 +57,7 @@ class Level(Protocol):
         """This level's labels, from those of the finer level that ``groups`` merged into it."""
 
     def project(self, coarse_labels: Array, groups: Array) -> Array:
-        """This level's labels, from those of the next."""
+        """This level's labels, from those of the next, renumbered."""
 
     def aggregate(self, groups: Array, count: int) -> Level:
         """The next level."""
@@ -122,6 +129,9 @@ class Backend(Protocol):
 
     def relabel(self, numbers: Array, labels: Array) -> Array:
         """``numbers[labels]``, all int32."""
+
+    def rank_by_size(self, roots: Array) -> tuple[Array, Array]:
+        """Labels with 0 for the largest community, and the sizes. Equal sizes go by root."""
 
     def components(self, csr: Csr, labels: Array) -> Array:
         """Each vertex's root: the smallest vertex that it reaches without leaving its label."""

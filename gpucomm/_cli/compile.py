@@ -18,6 +18,7 @@ from gpucomm._backends.cpu.graph.packing import KERNEL_ROWS
 from gpucomm._backends.cpu.louvain.aggregate import add_rows
 from gpucomm._backends.cpu.runtime import jit, pool
 from gpucomm._backends.cpu.runtime.cache import KernelCache
+from gpucomm._backends.cuda.runtime import gpu, launch
 from gpucomm._backends.weights import first_level
 from gpucomm._cli.output import say
 from gpucomm._core.types import Array
@@ -25,8 +26,8 @@ from gpucomm._core.types import Array
 
 def _build_graphs() -> None:
     """From text and from long columns, for each kind of id that has kernels of its own."""
-    gpucomm.read_graph(io.StringIO("source,target,weight\nann,bo,0.5\nann,bo,1\n"))
-    gpucomm.read_graph(io.StringIO("1000000 2000000\n" * KERNEL_ROWS))
+    for text in ("source,target,weight\nann,bo,0.5\nann,bo,1\n", "1000000 2000000\n" * KERNEL_ROWS):
+        gpucomm.read_graph(io.StringIO(text))
     ids = np.arange(KERNEL_ROWS)
     for column in (ids, ids.astype(np.int32), ids << 20):
         gpucomm.Graph.from_edgelist({"source": column, "target": column[::-1]})
@@ -83,9 +84,25 @@ def _move_as_a_shard(graph: gpucomm.Graph) -> None:
     add_rows(np.zeros(2, np.int64), np.empty(0, np.int32), np.empty(0, np.int64), 1, 1)
 
 
+def _fill_gpu_cache() -> None:
+    """All our kernels, and those of CuPy's own that reading and the methods launch."""
+    with gpu.working():
+        for unit in launch.units():
+            launch.module(unit).compile()
+    edges = gpucomm.generators.planted_partition(4, 40, inside=8, outside=2).graph.to_frame()
+    edges = edges.reindex([*edges.index[::-1], 0]).replace({1: 2, 3: 999})  # unsorted, with repeats, loops and gaps
+    for frame in (edges, edges.assign(weight=1 + edges["source"] % 3)):
+        for kind in ("bipartite", "directed", "signed", None):
+            options: dict[str, Any] = {"bipartite": False} | ({kind: True} if kind else {})
+            graph = gpucomm.read_graph(io.StringIO(frame.to_csv(index=False)), device="cuda", **options)
+            gpucomm.leiden(graph, device="cuda", progress=False)
+        for method in (gpucomm.louvain, gpucomm.centrality_clustering):
+            gpucomm.quality(graph, method(graph, device="cuda", progress=False))
+
+
 @click.command("compile")
 def compile_all() -> None:
-    """Compile every method for this machine's processor, so that later runs start at once."""
+    """Compile every method for this machine's processor and GPU, so that later runs start at once."""
     with tempfile.TemporaryDirectory() as folder, jit.never_interpreting():
         for name, step in _steps(folder).items():
             step()
@@ -95,3 +112,6 @@ def compile_all() -> None:
             f"cannot keep the code in {KernelCache.failure}; set NUMBA_CACHE_DIR to a writable folder"
         )
     say(f"the code is in {' and '.join(sorted(map(str, KernelCache.used)))}")
+    if gpu.absence() is None:
+        _fill_gpu_cache()
+        say("ready: the GPU's kernels, in CuPy's cache")

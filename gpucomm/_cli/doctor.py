@@ -71,6 +71,9 @@ def compare_with_cpu(cupy: Any) -> Iterator[tuple[str, bool]]:
         gpucomm.leiden(host, previous=before, device=device, progress=False) for device in ("cpu", "cuda")
     )
     yield "an update", expected == found
+    tiny = edges | {"weight": (1e-40 * edges["weight"]).astype(np.float32)}
+    built = (gpucomm.Graph.from_edgelist({k: xp.asarray(tiny[k]) for k in tiny}).to_scipy() for xp in (np, cupy))
+    yield "the smallest weights", (next(built) != next(built)).nnz == 0
     text = "".join(map("{} {}\n".format, edges["source"], edges["target"]))
     read = (gpucomm.read_graph(io.StringIO(text), device=where).to_scipy() for where in ("cpu", "cuda"))
     yield "reading", (next(read) != next(read)).nnz == 0

@@ -30,6 +30,12 @@ _KINDS = {
 }
 
 
+def read_for(device: str, file: str, **options: Any) -> Graph:
+    """With "auto" the graph is kept on the host, so that all that needs a GPU is the method, which can fall back."""
+    graph = read_graph(file, device=device, **options)
+    return graph.to_device("cpu") if device == "auto" else graph
+
+
 class Job:
     """Takes the shared options out of a command's, which leaves those of its method."""
 
@@ -67,7 +73,7 @@ class Job:
             self.tell(f"  {note}")
 
     def read(self) -> Graph:
-        graph = read_graph(self.file, device=self.device, progress=self.progress, **self.reading)
+        graph = read_for(self.device, self.file, progress=self.progress, **self.reading)
         self.describe(graph)
         if self.format in write.GRAPH_FORMATS:
             graph_files.vertex_names(graph, self.format)  # refuses some ids, and should do so before the work

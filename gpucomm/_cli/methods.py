@@ -12,7 +12,7 @@ import numpy as np
 import gpucomm
 from gpucomm._algorithms.centrality.clustering import CENTRALITIES
 from gpucomm._cli import options as shared
-from gpucomm._cli.job import Job, cluster_client
+from gpucomm._cli.job import Job, cluster_client, read_for
 from gpucomm._cli.output import check_destinations, plain_table_format, save_table
 from gpucomm._core.arrays import read_only, to_host
 from gpucomm._core.errors import InputError
@@ -145,7 +145,7 @@ def scan_resolutions(file: str, output: str | None, plot: str | None, **options:
     check_destinations([output, plot], [file])
     if plot and not (plot.lower().endswith((".png", ".svg", ".pdf")) and importlib.util.find_spec("matplotlib")):
         raise click.UsageError("--plot needs the extra gpucomm[plot], and a name that ends in .png, .svg or .pdf")
-    graph = gpucomm.read_graph(file, device=options["device"], **shared.take_read_options(options))
+    graph = read_for(options["device"], file, **shared.take_read_options(options))
     scan = gpucomm.resolution_scan(graph, **options)
     save_table(scan._columns(), output)
     if plot:

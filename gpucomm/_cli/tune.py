@@ -15,6 +15,7 @@ import click
 import gpucomm
 from gpucomm._backends.cuda.runtime import gpu, thresholds
 from gpucomm._backends.cuda.runtime.thresholds import Thresholds
+from gpucomm._backends.dispatch import speedup_of_threads
 from gpucomm._cli.doctor import compare_with_cpu, describe_gpu, versions
 from gpucomm._cli.output import check_destinations, destination, say
 from gpucomm._core.errors import DeviceError, InputError
@@ -53,9 +54,8 @@ def choose(rows: list[Row]) -> Thresholds:
     """Each threshold lies just past the largest size at which the way for small graphs still won."""
     cpu_won = [row["entries"] for row in rows if row["cpu s"] <= min(row["one kernel s"], row["cuda graph s"])]
     one_kernel_won = [row["entries"] for row in rows if row["one kernel s"] <= row["cuda graph s"]]
-    # The times leave out starting CUDA, which a script pays once. It takes about as long as this many entries.
-    least = Thresholds.gpu_entries // 4
-    return Thresholds(max(least, 2 * max(cpu_won, default=0)), max(one_kernel_won, default=0))
+    rate = max(row["entries"] / row["cpu s"] for row in rows) / speedup_of_threads()
+    return Thresholds(2 * max(cpu_won, default=_LEAST_EDGES), max(one_kernel_won, default=0), round(rate))
 
 
 def _against_cugraph(name: str, graph: gpucomm.Graph, repeats: int) -> Iterator[Row]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gpucomm._core import transfers
 from gpucomm._core.types import Array, Csr
 
 NO_WEIGHTS = np.empty(0)  # for the CPU's kernels, in place of weights that are all 1
@@ -36,13 +37,13 @@ def namespace(array: Array) -> Any:
 
 def to_host(array: Any) -> Array:
     if is_instance(array, "cudf", "Series", "Index"):
-        return array.to_pandas().to_numpy()
-    return array.get() if on_device(array) else array
+        return transfers.to_pandas(array).to_numpy()
+    return transfers.download(array) if on_device(array) else array
 
 
 def to_gpu(array: Array) -> Array:
     """The array on the current GPU."""
-    return sys.modules["cupy"].asarray(array)
+    return transfers.upload(array) if isinstance(array, np.ndarray) else sys.modules["cupy"].asarray(array)
 
 
 def to_memory_of(array: Array, other: Array) -> Array:
@@ -67,13 +68,36 @@ def read_only(array: Array) -> Array:
 
 def weights_and_mask(weights: Array | None, indices: Array, dtype: Any) -> tuple[Array, int]:
     """Entry e weighs ``weights[e & mask]``, so that one kernel serves graphs with and without weights."""
-    return (namespace(indices).ones(1, dtype), 0) if weights is None else (weights, -1)
+    return (to_memory_of(np.ones(1, dtype), indices), 0) if weights is None else (weights, -1)
 
 
 def slices(array: Array) -> Iterator[slice]:
     """Pieces whose temporaries fit the CPU's cache, or are small beside a GPU's memory."""
     step = 1 << (24 if on_device(array) else 15)
     return (slice(start, start + step) for start in range(0, len(array), step))
+
+
+# CuPy compiles for seconds on its first ``any``, ``all`` or ``count_nonzero``. These four use only the
+# reductions that it ships as machine code: the extremes of numbers, and the sum of int64.
+
+
+def any_of(mask: Array) -> bool:
+    return bool(len(mask) and mask.view(np.uint8).max() if on_device(mask) else mask.any())
+
+
+def all_of(mask: Array) -> bool:
+    return bool(not len(mask) or mask.view(np.uint8).min() if on_device(mask) else mask.all())
+
+
+def first_of(mask: Array) -> int:
+    """The first place that is True."""
+    return int(mask.view(np.uint8).argmax())
+
+
+def count_nonzero(values: Array) -> int:
+    if not on_device(values):
+        return int(np.count_nonzero(values))
+    return sum(int(values[rows].astype(bool, copy=False).astype(np.int64).sum()) for rows in slices(values))
 
 
 def starts_of_runs(values: Array) -> Array:
@@ -101,7 +125,7 @@ def make_frame(columns: dict[str, Any], *, device: bool) -> Any:
 
 
 def is_sorted(keys: Array) -> bool:
-    return bool((keys[1:] >= keys[:-1]).all())
+    return all_of(keys[1:] >= keys[:-1])
 
 
 def id_array(ids: Iterable[Any]) -> Array:

@@ -81,11 +81,15 @@ def advice(**options: Any) -> str:
 
 
 def warn_of_input(doubt: str) -> None:
+    warn_caller(doubt, InputWarning)
+
+
+def warn_caller(message: str, category: type[Warning]) -> None:
     """At the caller's own line, however deep the package is."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("gpucomm"):
         frame, level = frame.f_back, level + 1
-    warnings.warn(doubt, InputWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def check_number(name: str, value: Any, low: float = 0.0, high: float = math.inf, *, above: bool = False) -> float:

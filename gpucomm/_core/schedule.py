@@ -7,6 +7,7 @@ same frozen state and then move together, so threads, GPU blocks and workers can
 from __future__ import annotations
 
 import enum
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,17 @@ class Rule(NamedTuple):
     run_mask: int  # vertices that differ only in these bits share a batch
 
 
+class Stopping(NamedTuple):
+    """When a level's sweeps end, and which vertices each of them takes. Gains are in modularity."""
+
+    most_sweeps: int
+    least_gain: float = 0.0  # a sweep that gains less is the last
+    least_share: float = 0.0  # so is one that gains less than this share of all the gains so far
+    is_exhaustive: bool = False  # but only if it took every vertex, as in the paper
+    crowded_moves: float = math.inf  # after more moves, times what is left to gain, all vertices get a turn
+    sweeps_in_runs: int = 0  # the first ones, which deal by the rule's ``run_mask``
+
+
 class Sweep(NamedTuple):
     """What a sweep did."""
 
@@ -60,6 +72,11 @@ def derive(salt: int, *steps: int) -> int:
         salt = ((salt ^ (salt >> 27)) * 0x94D049BB133111EB) & _MASK
         salt ^= salt >> 31
     return salt
+
+
+def sweep_salt(salt: int, *steps: int) -> int:
+    """The salt of a ``Rule``."""
+    return derive(salt, *steps) >> 33
 
 
 def batch_count(n: int) -> int:

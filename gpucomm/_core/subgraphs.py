@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from gpucomm._core.arrays import namespace, on_device
+from gpucomm._core.arrays import any_of, count_nonzero, namespace, on_device
 from gpucomm._core.types import BIPARTITE, UNDIRECTED, Array, Csr
 
 
@@ -60,12 +60,12 @@ def is_weighted(csr: Csr) -> bool:
     if csr.weights is None or csr.kind in (UNDIRECTED, BIPARTITE):
         return csr.weights is not None
     held = (csr.weights if csr.outgoing is None else csr.outgoing, csr.loops)
-    return any(values is not None and bool(((values != 0) & (values != 1)).any()) for values in held)
+    return any(values is not None and any_of((values != 0) & (values != 1)) for values in held)
 
 
 def edge_count(csr: Csr) -> int:
     """Of edges or arcs, without self-loops."""
-    return len(csr.indices) // 2 if csr.outgoing is None else int(namespace(csr.indptr).count_nonzero(csr.outgoing))
+    return len(csr.indices) // 2 if csr.outgoing is None else count_nonzero(csr.outgoing)
 
 
 def edge_arrays(csr: Csr, *, loops: bool = True) -> tuple[Array, Array, Array | None]:

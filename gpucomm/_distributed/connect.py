@@ -20,6 +20,7 @@ from gpucomm._core.errors import ClusterError, InputError
 
 _CONNECT_SECONDS = 10
 _PARTITION_BYTES = "32MiB"  # a worker needs a few times this beside its shard
+CLUSTER_OPTIONS = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
 # Nobody watches a cluster that we start, and watching would take a tenth of its time.
 _OWN_CLUSTER = {
     "distributed.worker.profile.enabled": False,
@@ -37,13 +38,8 @@ def connect(scheduler: str | None, workers: int | None, device: str = "cpu") -> 
     with contextlib.ExitStack() as stack:
         address: Any = scheduler
         if workers is not None:
-            options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
             stack.enter_context(dask.config.set(_OWN_CLUSTER))
-            threads = max(1, get_threads() // workers)
-            cluster = _local_cluster(workers, device)(
-                n_workers=workers, threads_per_worker=threads, memory_limit=0, **options
-            )
-            address = stack.enter_context(cluster)
+            address = stack.enter_context(_local_cluster(workers, device))
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS)
         except (OSError, ValueError) as error:
@@ -52,15 +48,18 @@ def connect(scheduler: str | None, workers: int | None, device: str = "cpu") -> 
 
 
 def _local_cluster(workers: int, device: str) -> Any:
-    """With GPUs, dask-cuda gives each worker its own."""
-    if device == "cpu" or workers == 1 or gpu.problem() is not None:
-        return distributed.LocalCluster
-    try:
-        return importlib.import_module("dask_cuda").LocalCUDACluster
-    except ModuleNotFoundError:
-        if gpu.require().cuda.runtime.getDeviceCount() > 1:
-            warnings.warn("all workers share the first GPU; install dask-cuda to give each its own", stacklevel=2)
-        return distributed.LocalCluster
+    """With GPUs, dask-cuda gives each worker its own. It refuses to start more workers than that."""
+    options = {"n_workers": workers, "threads_per_worker": max(1, get_threads() // workers), "memory_limit": 0}
+    devices = 0 if device == "cpu" or workers == 1 or gpu.problem() else gpu.require().cuda.runtime.getDeviceCount()
+    cure = f"start at most {devices}"
+    if workers <= devices:
+        try:
+            return importlib.import_module("dask_cuda").LocalCUDACluster(**options, **CLUSTER_OPTIONS)
+        except Exception as error:
+            cure = "install dask-cuda" if isinstance(error, ModuleNotFoundError) else f"mend dask-cuda ({error})"
+    if devices > 1:
+        warnings.warn(f"all workers share the first GPU; {cure} to give each its own", stacklevel=2)
+    return distributed.LocalCluster(**options, **CLUSTER_OPTIONS)
 
 
 def open_parquet(path: str) -> Any:

@@ -15,6 +15,7 @@ from gpucomm._backends.cpu.louvain.aggregate import add_rows
 from gpucomm._backends.cpu.runtime.pool import cut_evenly
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._backends.protocol import Level
+from gpucomm._backends.sweeping import Sweeper
 from gpucomm._core.arrays import to_host, to_memory_of
 from gpucomm._core.objective import Masses
 from gpucomm._core.schedule import Mode, Rule, Sweep
@@ -107,7 +108,7 @@ def _added(parts: list[Rows], columns: int) -> Rows:
     return add_rows(*_stacked(parts), height, columns)
 
 
-class ShardedMoves:
+class ShardedMoves(Sweeper):
     """Every worker decides for its own vertices of a batch, and then applies everyone's moves."""
 
     def __init__(self, own: Any, peers: Peers) -> None:

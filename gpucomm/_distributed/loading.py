@@ -20,7 +20,7 @@ from gpucomm._backends.cpu import primitives as cpu
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._backends.dispatch import backend_of
-from gpucomm._core.arrays import is_instance, namespace, to_host, to_memory_of
+from gpucomm._core.arrays import count_nonzero, is_instance, namespace, to_host, to_memory_of
 from gpucomm._core.errors import InputError, check_kind, warn_of_input
 from gpucomm._core.types import BIPARTITE, Array
 from gpucomm._distributed.edges import DistributedEdges
@@ -129,7 +129,7 @@ def _survey(frame: Any, number: int, kind: str) -> _Survey:
     rows = len(ends[0])
     stride = 1 + rows // _SAMPLES
     samples = [(frames.host_ids(to_host(end[::stride])), stride) for end in ends]
-    nonzero = rows if weights is None else int(namespace(weights).count_nonzero(weights))
+    nonzero = rows if weights is None else count_nonzero(weights)
     return _Survey(_distinct(ends), samples, rows, nonzero, [_distinct([end]) for end in ends if kind == BIPARTITE])
 
 

@@ -14,9 +14,9 @@ import pyarrow
 
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cuda.runtime import gpu
-from gpucomm._backends.cuda.runtime.gpu import GpuFullError
-from gpucomm._backends.dispatch import chooses_gpu
-from gpucomm._core.arrays import move_csr, on_device, to_host
+from gpucomm._backends.dispatch import cause_of, chooses_gpu
+from gpucomm._core.arrays import count_nonzero, move_csr, on_device, to_gpu, to_host
+from gpucomm._core.errors import DeviceError
 from gpucomm._core.types import Array
 from gpucomm._distributed.level import drain
 from gpucomm._distributed.peers import Opaque, Peers, writable
@@ -57,9 +57,9 @@ class Shard:
     def build(
         self, n: int, kind: str, sides: Array | None, bounds: list[int], weighted: bool, duplicates: str, device: str
     ) -> Counts:
-        peers, xp = self.peers, gpu.require() if self.on_gpu else np
+        peers, (xp, place) = self.peers, (gpu.require(), to_gpu) if self.on_gpu else (np, np.asarray)
         keys, weights = (
-            [piece[i] if piece[i] is None else xp.asarray(piece[i]) for piece in self.pieces.values()] for i in (0, 1)
+            [piece[i] if piece[i] is None else place(piece[i]) for piece in self.pieces.values()] for i in (0, 1)
         )
         self.pieces, self.owned = {}, (bounds[peers.rank], bounds[peers.rank + 1])
         _return_free_memory()
@@ -75,13 +75,15 @@ class Shard:
         ]
         csr = edges.to_csr(n, merged, kind, shard=(self.owned, min(ranges)[0], max(high for _, high in ranges)))
         del merged
-        loops, arcs = (0 if values is None else int(xp.count_nonzero(values)) for values in (csr.loops, csr.outgoing))
+        loops, arcs = (0 if values is None else count_nonzero(values) for values in (csr.loops, csr.outgoing))
         entries, loops, arcs = peers.total(np.array([len(csr.indices), loops, arcs])).tolist()
         self.csr = csr._replace(
-            remote_entries=entries - len(csr.indices), sides=None if sides is None else xp.asarray(writable(sides))
+            remote_entries=entries - len(csr.indices), sides=None if sides is None else place(writable(sides))
         )
-        self.on_gpu |= entries > 0 and chooses_gpu(device, len(csr.indices))
-        self.csr = move_csr(self.csr, gpu.require().asarray) if self.on_gpu else self.csr
+        if not self.on_gpu and entries > 0 and chooses_gpu(device, len(csr.indices)):
+            self.on_gpu = True
+            with gpu.working():
+                self.csr = move_csr(self.csr, to_gpu)
         return Counts(entries, (arcs or entries // 2) + loops, loops, mirrored)
 
     def summed(self, function: Callable[..., Any], *args: Any) -> Any:
@@ -95,10 +97,8 @@ def run_step(name: str, step: Callable[..., Any], *args: Any) -> Any:
     try:
         with pool.limited(shard.threads), gpu.working() if shard.on_gpu else contextlib.nullcontext():
             return step(shard, *map(writable, args))
-    except Exception as error:
-        if shard.on_gpu and gpu.is_out_of_memory(error):
-            raise GpuFullError(f"a worker's GPU ran out of memory ({error.__cause__ or error})") from None
-        raise
+    except DeviceError as error:
+        raise type(error)(f"on a worker, {cause_of(error)}") from None  # CuPy's own errors may not travel
 
 
 def _run_beside_others(name: str, request: Opaque) -> Opaque:

@@ -13,7 +13,16 @@ from gpucomm._backends.cpu.graph.symmetric import take_over
 from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._backends.dispatch import backend_of, chooses_gpu, gpu_or_cpu
 from gpucomm._backends.packing import is_loop
-from gpucomm._core.arrays import is_sorted, move_csr, namespace, on_device, to_gpu, to_host, to_memory_of
+from gpucomm._core.arrays import (
+    count_nonzero,
+    is_sorted,
+    move_csr,
+    namespace,
+    on_device,
+    to_gpu,
+    to_host,
+    to_memory_of,
+)
 from gpucomm._core.errors import DeviceError, advice, check_choice
 from gpucomm._core.types import BIPARTITE, DIRECTED, MAX_VERTICES, UNDIRECTED, Array, Csr
 from gpucomm._graph import edges
@@ -77,7 +86,7 @@ def build(rows: EdgeRows, duplicates: str, device: str, kind: str) -> Built:
         return apply_rules(_on_host(rows), duplicates, kind)
     return gpu_or_cpu(
         device,
-        rows.ends[0],
+        devices.gpu_home(dict(enumerate(rows.ends))) if _has_device_ends(rows) else None,
         lambda: apply_rules(_on_gpu(rows), duplicates, kind),
         lambda: apply_rules(_on_host(rows), duplicates, kind),
     )
@@ -137,7 +146,7 @@ def apply_rules(rows: EdgeRows, duplicates: str, kind: str) -> Built:
     elif kind != BIPARTITE and rows.states_direction:
         rows.notes.append(f"the direction of edges is dropped ({advice(directed=True)} keeps it)")
     given = len(keys)
-    nonzero = given if rows.weights is None else int(namespace(keys).count_nonzero(rows.weights))
+    nonzero = given if rows.weights is None else count_nonzero(rows.weights)
     if duplicates == "auto" and rows.each_once and rows.weights is not None:
         duplicates = "sum"
     merged = edges.merge(keys, rows.weights, duplicates, kind)
@@ -177,5 +186,5 @@ def _with_mirrors(keys: Array, rows: EdgeRows) -> Array:
         mirrored &= to_memory_of(rows.mutual, keys)
     if rows.weights is not None:
         rows.weights = xp.concatenate([rows.weights, rows.weights[mirrored]])
-    rows.notes.append(f"undirected edges, which run both ways: {int(xp.count_nonzero(mirrored)):,}")
+    rows.notes.append(f"undirected edges, which run both ways: {count_nonzero(mirrored):,}")
     return xp.concatenate([keys, keys[mirrored] ^ 1])

@@ -13,7 +13,7 @@ import numpy as np
 
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._backends.packing import is_loop
-from gpucomm._core.arrays import is_sorted, namespace, starts_of_runs
+from gpucomm._core.arrays import all_of, count_nonzero, first_of, is_sorted, namespace, starts_of_runs
 from gpucomm._core.errors import InputError, advice
 from gpucomm._core.subgraphs import spread
 from gpucomm._core.types import DIRECTED, SIGNED, UNDIRECTED, Array, Csr, Place
@@ -36,7 +36,7 @@ class Merged(NamedTuple):
 def check_weights(weights: Array, place: Place, kind: str) -> None:
     least = -np.finfo(float).max if kind == SIGNED else 0.0
     if len(weights) and not (float(weights.min()) >= least and float(weights.max()) < np.inf):
-        row = int((~((weights >= least) & (weights < np.inf))).argmax())
+        row = first_of(~((weights >= least) & (weights < np.inf)))
         value = float(weights[row])
         if value != value:
             raise InputError(f"{place(row)}: the weight is missing or NaN")
@@ -88,7 +88,7 @@ def _pair_arcs(keys: Array, weights: Array) -> Merged:
 def _merge_same_direction(keys: Array, weights: Array, duplicates: str) -> tuple[Array, Array, Array | None]:
     xp = namespace(keys)
     fresh = starts_of_runs(keys)
-    if bool(fresh.all()):
+    if all_of(fresh):
         return keys, weights, None
     # Float sums depend on their order, so each run is put in order of weight, not of arrival.
     repeated = ~fresh
@@ -114,7 +114,7 @@ def _merge_directions(keys: Array, weights: Array, counts: Array | None, duplica
     fresh = starts_of_runs(pairs)
     back = xp.flatnonzero(~fresh)
     there, here = weights[back - 1], weights[back]
-    loops = int(xp.count_nonzero(is_loop(pairs)))
+    loops = count_nonzero(is_loop(pairs))
     mirrored = 2 * len(back) + loops == len(keys) and _are_close(there, here)
 
     with np.errstate(over="ignore"):
@@ -128,11 +128,11 @@ def _merge_directions(keys: Array, weights: Array, counts: Array | None, duplica
 
 def _are_close(there: Array, here: Array) -> bool:
     """Equal up to rounding, as the two halves of a computed matrix are."""
-    if bool((there == here).all()):
+    if all_of(there == here):
         return True
     xp = namespace(there)
     with np.errstate(invalid="ignore"):
-        return bool((xp.abs(there - here) <= _ROUNDING * xp.abs(there)).all())
+        return all_of(xp.abs(there - here) <= _ROUNDING * xp.abs(there))
 
 
 def halve_mirrored(merged: Merged) -> None:
@@ -202,4 +202,4 @@ def to_csr(
 def distinct_edges(merged: Merged) -> int:
     if merged.arcs is None:
         return len(merged.pairs)
-    return sum(int(namespace(arcs).count_nonzero(arcs)) for arcs in merged.arcs)
+    return sum(count_nonzero(arcs) for arcs in merged.arcs)

@@ -14,19 +14,20 @@ from numpy.typing import NDArray
 
 from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._backends.cuda.runtime.gpu import device_of
+from gpucomm._backends.dispatch import cause_of
 from gpucomm._core.arrays import (
+    count_nonzero,
     is_array,
     is_instance,
     make_frame,
     move_csr,
-    namespace,
     on_device,
     read_only,
     to_gpu,
     to_host,
     to_memory_of,
 )
-from gpucomm._core.errors import DeviceError, InputError, advice, check_choice, check_kind, warn_of_input
+from gpucomm._core.errors import DeviceError, InputError, advice, check_choice, check_kind, warn_caller, warn_of_input
 from gpucomm._core.pickling import State, Versioned
 from gpucomm._core.subgraphs import edge_arrays, edge_count, is_weighted
 from gpucomm._core.types import (
@@ -282,7 +283,7 @@ class Graph(Versioned):
             return self._remote[1]
         loops = self._csr.loops
         with device_of(loops):
-            return 0 if loops is None else int(namespace(loops).count_nonzero(loops))
+            return 0 if loops is None else count_nonzero(loops)
 
     @property
     def vertices(self) -> NDArray[Any]:
@@ -435,6 +436,14 @@ class Graph(Versioned):
         """The array in this graph's memory."""
         with device_of(self._csr.indptr):
             return to_memory_of(array, self._csr.indptr)
+
+    def _with_room_for(self, *arrays: Any) -> tuple[Graph, list[Any]]:
+        """A result's graph, and its arrays in that graph's memory: the host's, if the GPU cannot take them."""
+        try:
+            return self, [None if array is None else self._placed(array) for array in arrays]
+        except DeviceError as error:
+            warn_caller(f"{cause_of(error)}; the result stays on the CPU", RuntimeWarning)
+            return self._on_host, list(map(to_host, arrays))
 
     def _result(self, array: Array) -> Array:
         return read_only(self._placed(array))

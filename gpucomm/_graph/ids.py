@@ -12,6 +12,8 @@ import numpy as np
 
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._core.arrays import (
+    all_of,
+    count_nonzero,
     id_array,
     is_array,
     is_instance,
@@ -60,7 +62,7 @@ def _id_table(columns: list[Array], *, numbered: bool = True) -> _IdTable | None
     if high >= 1 << 63 or high - low >= min(MAX_VERTICES, _TABLE_CELLS * sum(map(len, columns)) + _FREE_TABLE_CELLS):
         return None
     present = backend.mark_ids(columns, low, high - low + 1)
-    return _IdTable(present, low, xp.cumsum(present, dtype=np.int32) - 1 if numbered and not present.all() else None)
+    return _IdTable(present, low, xp.cumsum(present, dtype=np.int32) - 1 if numbered and not all_of(present) else None)
 
 
 def number_and_pack(ends: list[Any], vertices: Any = None) -> tuple[int, Callable[[], Any], Array]:
@@ -78,7 +80,7 @@ def number_and_pack(ends: list[Any], vertices: Any = None) -> tuple[int, Callabl
         return len(ids), lambda: ids, backend_of(codes[0]).pack(codes[0], codes[1])
     keys = backend_of(ends[0]).pack(ends[0], ends[1], table.low, table.table)
     ends.clear()
-    return int(namespace(keys).count_nonzero(table.present)), table._replace(table=None).ids, keys
+    return count_nonzero(table.present), table._replace(table=None).ids, keys
 
 
 def number_ids(columns: list[Any]) -> tuple[Array, list[Array]]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucomm._backends.dispatch import backend_of
-from gpucomm._core.arrays import is_sorted, namespace, to_host, to_memory_of
+from gpucomm._core.arrays import any_of, first_of, is_sorted, namespace, to_host, to_memory_of
 from gpucomm._core.errors import InputError
 from gpucomm._core.types import Array
 from gpucomm._graph.ids import locate, number_ids
@@ -42,9 +42,9 @@ def number_sides(rows: EdgeRows) -> TwoSided:
         ends = codes[:2]
     sources, targets = (backend_of(end).mark_ids([end], 0, len(ids)) for end in ends)
     both = sources & targets
-    if np.any(rows.mutual) and bool(both.any()):
+    if np.any(rows.mutual) and any_of(both):
         raise InputError(
-            f"undirected edges do not tell the side of {_id_at(ids, int(both.argmax()))!r}; "
+            f"undirected edges do not tell the side of {_id_at(ids, first_of(both))!r}; "
             "give every vertex an attribute 'bipartite' of 0 or 1"
         )
     return _in_order(
@@ -65,10 +65,8 @@ def _marked(rows: EdgeRows, ids: Any, listed: Array, ends: list[Array]) -> TwoSi
     rows.reordered &= not is_sorted(marks)
     first, second = (marks.take(end) for end in ends)
     within = (first ^ second) & 1 == 0
-    if bool(within.any()):
-        raise InputError(
-            f"{rows.place(int(within.argmax()))}: both ends are on one side, so the graph is not bipartite"
-        )
+    if any_of(within):
+        raise InputError(f"{rows.place(first_of(within))}: both ends are on one side, so the graph is not bipartite")
     backwards = first & 1 == 1
     return _in_order(ids, xp.unique(marks), [xp.where(backwards, second, first), xp.where(backwards, first, second)])
 

@@ -9,8 +9,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-from gpucomm._backends.cuda.runtime import gpu
-from gpucomm._backends.cuda.runtime.gpu import GpuFullError
+from gpucomm._backends.dispatch import gpu_or_cpu
 from gpucomm._core.errors import InputError, advice
 from gpucomm._io.formats import (
     dimacs,
@@ -152,11 +151,8 @@ def read_rows(path: Any, stated: str, options: Options, encoding: str | None, sh
         device=options.device,
     )
     if isinstance(content, LazyTable):
-        try:
-            with gpu.working() if content.on_gpu else contextlib.nullcontext():
-                rows = table_rows(content, options)
-        except GpuFullError:  # building the graph will say so
-            rows = table_rows(content, options, on_host=True)
+        read = partial(table_rows, content, options)
+        rows = gpu_or_cpu(options.device, None, read, partial(read, on_host=True)) if content.on_gpu else read()
     elif kind == "auto" and stated == "auto":
         kind, rows = _recognise(content, name_of(path), options)
     else:

@@ -13,15 +13,9 @@ from gpucomm._core.types import Array
 
 def rank_by_size(roots: Array) -> tuple[Array, Array]:
     """Labels with 0 for the largest community, and the sizes, from the roots."""
-    xp = namespace(roots)
     if not len(roots):
-        return roots, xp.zeros(0, np.int64)
-    sizes = backend_of(roots).count_labels(roots, len(roots))
-    present = xp.flatnonzero(sizes > 0)
-    present = present[xp.argsort(-sizes[present], kind="stable")]
-    rank = xp.empty(len(sizes), np.int32)
-    rank[present] = xp.arange(len(present), dtype=np.int32)
-    return backend_of(roots).relabel(rank, roots), sizes[present]
+        return roots, namespace(roots).zeros(0, np.int64)
+    return backend_of(roots).rank_by_size(roots)
 
 
 def roots_of(labels: Array) -> Array:

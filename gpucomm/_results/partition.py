@@ -59,12 +59,12 @@ class Partition(Versioned):
         _central: Array | None = None,
         _dendrogram: Dendrogram | None = None,
     ) -> None:
-        self._central, self._dendrogram = _central, _dendrogram
         self._numbering: Numbering | None = None  # ``_labels`` go by size even so
         self._confidence: Array | None = None
-        self._graph, self._objective, self._other_roots = _graph, _objective, _other_roots
+        self._objective, self._other_roots, self._dendrogram = _objective, _other_roots, _dendrogram
         with device_of(_roots):  # ranked where they were found, so that only the labels travel
-            self._labels, self._sizes = map(_graph._placed, rank_by_size(_roots))
+            ranked = rank_by_size(_roots)
+        self._graph, (self._labels, self._sizes, self._central) = _graph._with_room_for(*ranked, _central)
 
     @classmethod
     def _ranked(cls, graph: Graph, labels: Array, objective: Objective) -> Partition:

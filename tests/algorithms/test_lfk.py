@@ -12,7 +12,7 @@ from gpucomm._algorithms.lfk.noise import _rewired
 from gpucomm._backends.cpu.lfk.covering import Coverer
 from gpucomm._core.schedule import shuffled
 from tests import naive
-from tests.support import as_sets, fewer, graphs, karate, random_edges, to_networkx
+from tests.support import as_sets, graphs, karate, random_edges, to_networkx
 
 ALPHAS = st.sampled_from([0.5, 0.8, 1.0, 1.3, 2.0])
 
@@ -36,7 +36,7 @@ def test_equals_its_naive_twin_with_ties(graph, alpha, seed):
 @pytest.mark.parametrize("alpha", [0.7, 1.0, 1.4])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_equals_its_naive_twin_on_larger_graphs(alpha, weighted):
-    check_against_twin(gc.Graph.from_edgelist(random_edges(70, 170, 3, weighted=weighted)), alpha, 0)
+    check_against_twin(gc.Graph.from_edgelist(random_edges(90, 220, 3, weighted=weighted)), alpha, 0)
 
 
 @given(graphs(), ALPHAS)
@@ -105,7 +105,6 @@ def test_a_default_scan_stops_where_communities_swallow_the_graph():
     assert np.unique(gc.lfk_scan(graph, alphas=[0.5], runs=1).runs()["alpha"]).tolist() == [0.5]
 
 
-@fewer
 @given(graphs(12), st.integers(0, 99))
 def test_a_scans_hierarchy_has_no_cycle(graph, seed):
     scan = gc.lfk_scan(graph, alphas=[0.7, 0.9, 1.1, 1.4, 1.9], runs=3, seed=seed)

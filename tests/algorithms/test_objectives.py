@@ -14,12 +14,12 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import gpucomm as gc
-from gpucomm._algorithms.louvain.multilevel import _rules
+from gpucomm._algorithms.louvain.multilevel import rule_of
 from gpucomm._backends.weights import first_level
 from gpucomm._core.objective import Objective
-from gpucomm._core.schedule import GAIN_UNIT, Mode, batch_count
+from gpucomm._core.schedule import GAIN_UNIT, batch_count
 from tests import naive
-from tests.support import KINDS, TWO_TRIANGLES, edge_rows, fewer, karate, kind_edges, of_kind, random_edges
+from tests.support import KINDS, TWO_TRIANGLES, edge_rows, karate, kind_edges, of_kind, random_edges
 
 each_kind = pytest.mark.parametrize("kind", KINDS)
 each_objective = pytest.mark.parametrize("objective", ["modularity", "cpm"])
@@ -42,7 +42,6 @@ def sizes_for(graph, objective):
 
 @each_kind
 @each_objective
-@fewer
 @given(edge_rows(), st.sampled_from([0.0, 0.3, 1.0, 2.0]), st.sampled_from([gc.louvain, gc.leiden]))
 def test_scores_equal_a_dense_twins(kind, objective, rows, resolution, method):
     graph, twin = built(kind, rows)
@@ -59,7 +58,6 @@ def test_scores_equal_a_dense_twins(kind, objective, rows, resolution, method):
 
 @each_kind
 @each_objective
-@fewer
 @given(edge_rows(), st.sampled_from([0.3, 1.0, 2.0]), st.integers(0, 2**32))
 def test_each_foreseen_gain_is_the_true_change(kind, objective, rows, resolution, seed):
     graph, twin = built(kind, rows)
@@ -69,7 +67,7 @@ def test_each_foreseen_gain_is_the_true_change(kind, objective, rows, resolution
     level = first_level(graph._csr, Objective(objective, resolution, sizes))
     moves = level.start_moves(np.random.default_rng(seed).integers(0, min(3, level.n), level.n, np.int32))
     unit = 1 if sizes is None else abs(graph.to_frame().get("weight", np.ones(graph.n_edges))).sum()
-    moves.assign_batches(_rules(level, resolution)(Mode.MOVE, seed << 32, False))
+    moves.assign_batches(rule_of(level, resolution)._replace(salt=seed >> 1, run_mask=0))
     for batch in range(batch_count(level.n)):
         movers, targets, foreseen = moves.decide(batch)
         changes = []
@@ -174,7 +172,6 @@ def test_a_signed_graph_without_negative_edges_is_a_plain_one():
     assert gc.leiden(gc.Graph.from_edgelist(karate().to_frame(), signed=True)) == gc.leiden(karate())
 
 
-@fewer
 @given(edge_rows(10, ("none", "tied")), st.sampled_from([0.6, 1.0, 1.5]))
 def test_lfk_counts_the_arcs_that_come_in(rows, alpha):
     graph = built("directed", rows)[0]

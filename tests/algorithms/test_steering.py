@@ -19,7 +19,6 @@ from tests.support import (
     KINDS,
     ROOT,
     TWO_TRIANGLES,
-    fewer,
     graphs,
     karate,
     kind_edges,
@@ -57,7 +56,6 @@ def assert_sound(graph, result, fixed=()):
     assert result.sizes.tolist() == list(map(len, communities)) == result.summary()["size"].tolist()
 
 
-@fewer
 @given(SHAPES, METHODS, st.data())
 def test_a_number_of_communities_is_exact(graph, method, data):
     fewest = nx.number_connected_components(to_networkx(graph))
@@ -69,7 +67,6 @@ def test_a_number_of_communities_is_exact(graph, method, data):
             method(graph, n_communities=impossible)
 
 
-@fewer
 @given(SHAPES, METHODS, st.integers(1, 9))
 def test_each_size_limit_alone_is_always_met(graph, method, size):
     assert_sound(graph, capped := method(graph, max_size=size))
@@ -81,7 +78,6 @@ def test_each_size_limit_alone_is_always_met(graph, method, size):
     assert all(len(members) >= size or members in components for members in floored.communities())
 
 
-@fewer
 @given(
     st.sampled_from([nx.complete_graph, nx.path_graph, nx.cycle_graph]),
     SIZES,
@@ -105,7 +101,6 @@ def test_limits_together_are_met_wherever_counting_allows(make, n, method, least
             method(graph, **options)
 
 
-@fewer
 @given(SHAPES, METHODS, st.data())
 def test_any_request_is_met_or_refused(graph, method, data):
     fixed = data.draw(
@@ -186,7 +181,6 @@ def test_every_event_is_reported(method, saved):
     assert later.numbers.tolist() == [0, 9]  # an ended community's number is not used again
 
 
-@fewer
 @given(graphs(20), graphs(20), METHODS, st.none() | st.integers(2, 6))
 def test_any_graph_may_follow_any_other(first, second, method, most):
     before = method(first)
@@ -247,9 +241,8 @@ def test_threads_change_nothing():
     assert results[0] == results[1]
 
 
-def test_a_gpu_changes_nothing(cupy, few_batches, monkeypatch):
-    monkeypatch.setattr("gpucomm._algorithms.louvain.steering._LIMITED_RESTARTS", 2)
-    monkeypatch.setattr("gpucomm._algorithms.louvain.steering._LIMITED_ITERATIONS", 1)
+@pytest.mark.thorough
+def test_a_gpu_changes_nothing(cupy, cudf):
     frame = random_edges(150, 560, 0, weighted=True)  # not so tiny that each search is tried four times
     graph, before = gc.Graph.from_edgelist(frame), gc.louvain(frame[3:])
     for found, expected in zip(steered(graph.to_device("cuda"), before), steered(graph, before), strict=True):

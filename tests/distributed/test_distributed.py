@@ -1,31 +1,23 @@
 """On real clusters of separate processes, on loopback."""
 
-import contextlib
-import importlib
 import io
 import os
 import pickle
 import signal
 import socket
-import sys
 import time
-import types
 
 import dask.dataframe as dd
-import distributed
 import numpy as np
 import pandas as pd
 import pytest
 
 import gpucomm as gc
-from gpucomm._backends.cuda.runtime import thresholds
-from gpucomm._core import schedule
-from gpucomm._distributed import connect, tasks
+from gpucomm._distributed import tasks
 from gpucomm._distributed import workers as watching
-from gpucomm._distributed.loading import load
 from gpucomm._distributed.shard import Shard, on_all
 from gpucomm._distributed.workers import Workers
-from tests import emulator
+from tests.distributed.support import assert_same, local_client, scattered
 from tests.support import KINDS, karate, kind_edges, of_kind, python, random_edges
 
 pytestmark = pytest.mark.filterwarnings("error:.*GPU")
@@ -43,16 +35,6 @@ FRAMES = {
     "huge ids": PLAIN * 2**50 - 2**61,
     "ids with gaps": PLAIN * 3 // 2 - 7,
 }
-
-
-@contextlib.contextmanager
-def local_client(workers, **more):
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1, "memory_limit": 0}
-    with (
-        distributed.LocalCluster(n_workers=workers, **options, **more) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
 
 
 @pytest.fixture(scope="module")
@@ -76,17 +58,6 @@ def assert_nothing_is_left(client):
 def client(three_workers):
     yield three_workers
     assert_nothing_is_left(three_workers)
-
-
-def scattered(frame, partitions):
-    return dd.from_pandas(frame.sample(frac=1, random_state=partitions).reset_index(drop=True), partitions)
-
-
-def assert_same(found, expected):
-    assert found == expected
-    assert [(level, level.modularity, level.score) for level in found.levels] == [
-        (level, level.modularity, level.score) for level in expected.levels
-    ]
 
 
 @pytest.mark.parametrize(("partitions", "name"), list(zip([1, 7, 2, 5, 3, 2], FRAMES, strict=True)))
@@ -215,15 +186,6 @@ def test_a_worker_that_came_back_on_its_port_is_a_clear_error():
             on_all(workers, pass_round)
 
 
-def test_local_workers_get_a_gpu_each(emulated, monkeypatch):
-    made = []
-    cuda_cluster = lambda **options: made.append(options) or distributed.LocalCluster(**options)  # noqa: E731
-    monkeypatch.setitem(sys.modules, "dask_cuda", types.SimpleNamespace(LocalCUDACluster=cuda_cluster))
-    with connect.connect(None, 2, "auto"):
-        assert [options["n_workers"] for options in made] == [2]
-    assert connect._local_cluster(2, "cpu") is distributed.LocalCluster
-
-
 def test_ctrl_c_leaves_nothing_behind(client, monkeypatch):
     looks = []
 
@@ -248,65 +210,7 @@ def test_a_scan_equals_one_machines_and_sends_the_graph_once(client, monkeypatch
     assert [type(data) for data in sent] == [tasks._Copy] * 3
 
 
-def launches():
-    return set(emulator.machine.launches)
-
-
-def as_cudf(frame):
-    return sys.modules["cudf"].from_pandas(frame)
-
-
-def forget_downloads():
-    emulator.machine.downloads.clear()
-
-
-def downloads():
-    return sum(emulator.machine.downloads)
-
-
-def limit_memory(size):
-    emulator.machine.memory_limit, thresholds.current().gpu_entries = size, 0
-
-
-def use_batches(count):
-    importlib.import_module("gpucomm._backends.cuda.louvain.moves")  # which keeps room for all
-    schedule.MANY_BATCHES = count
-
-
-@pytest.mark.usefixtures("cupy")
-def test_the_cuda_primitives_run_on_shards(request, few_batches, monkeypatch):
-    monkeypatch.setattr("gpucomm._distributed.level.SMALL_ENTRIES", 20_000)
-    emulating = not request.config.getoption("--hardware")
-    with local_client(2) as client:
-        client.run(use_batches, schedule.MANY_BATCHES)
-        if emulating:
-            client.run(emulator.install)
-        assert_same(
-            gc.louvain(scattered(WEIGHTED, 3), client=client, device="cuda"), gc.louvain(WEIGHTED, device="cpu")
-        )
-        if emulating:
-            assert all(
-                {"decide", "insert_foreign", "hook", "weigh"} <= names for names in client.run(launches).values()
-            )
-            on_gpus = dd.from_map(
-                as_cudf, [WEIGHTED[:7000], WEIGHTED[7000:]], meta=WEIGHTED[:0], enforce_metadata=False
-            )
-            workers = Workers(client)
-            with workers.holding(Shard):
-                client.run(forget_downloads)
-                assert (
-                    load(workers, gc.DistributedEdges(on_gpus), "auto").counts.edges
-                    == gc.Graph.from_edgelist(WEIGHTED).n_edges
-                )
-                assert sum(client.run(downloads).values()) < 0.75 * WEIGHTED.memory_usage().sum()  # ids, and no edges
-            assert_same(gc.louvain(on_gpus, client=client, max_level=1), gc.louvain(WEIGHTED, max_level=1))
-            client.run(limit_memory, 10_000)
-            with pytest.raises(gc.DeviceError, match="out of memory"):
-                gc.louvain(scattered(WEIGHTED, 3), client=client, device="cuda")
-            with pytest.warns(RuntimeWarning, match="again on the CPUs"):
-                assert gc.louvain(scattered(WEIGHTED, 3), client=client) == gc.louvain(WEIGHTED)
-
-
+@pytest.mark.thorough
 @pytest.mark.parametrize("moment", ["loading", "searching", "scanning"])
 def test_a_killed_worker_is_a_clear_error(monkeypatch, moment):
     with local_client(2) as client:
@@ -325,8 +229,6 @@ def test_a_killed_worker_is_a_clear_error(monkeypatch, moment):
         )
         with pytest.raises(gc.ClusterError, match="was lost"):
             run()
-        if moment != "searching":  # once is enough, since a restarted worker takes seconds to load the package
-            return
         client.wait_for_workers(2)
         assert_nothing_is_left(client)
         assert gc.louvain(scattered(PLAIN, 4), client=client, max_level=1) == gc.louvain(PLAIN, max_level=1)
@@ -336,7 +238,7 @@ def test_the_command_line(client, tmp_path):
     scattered(FRAMES["strings"], 3).to_parquet(
         tmp_path / "edges", write_index=False, compute_kwargs={"scheduler": "sync"}
     )
-    for cluster in (["--workers", 1], ["--scheduler", client.scheduler.address]):
+    for cluster in (["--workers", 2], ["--scheduler", client.scheduler.address]):
         done = python("-m", "gpucomm", "louvain", tmp_path / "edges", *cluster)
         assert done.returncode == 0, done.stderr
         assert np.array_equal(pd.read_csv(io.StringIO(done.stdout))["partition"], gc.louvain(FRAMES["strings"]).labels)

@@ -17,7 +17,7 @@ import pyarrow.parquet
 import pytest
 import scipy.io
 import scipy.sparse
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpucomm as gc
@@ -149,6 +149,7 @@ damage = st.lists(
 )
 
 
+@settings(max_examples=2 * settings().max_examples)
 @given(damage)
 def test_damage_gives_a_graph_or_our_own_error(sample, changes):
     data = sample.read_bytes()

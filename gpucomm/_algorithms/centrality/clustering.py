@@ -13,7 +13,7 @@ from gpucomm._algorithms.centrality import eigenvector
 from gpucomm._algorithms.centrality.measures import betweenness, clustering, ranks_of
 from gpucomm._backends.dispatch import backend_of, run_on
 from gpucomm._backends.weights import integer_weights
-from gpucomm._core.arrays import is_instance, namespace, to_host, to_memory_of
+from gpucomm._core.arrays import any_of, first_of, is_instance, namespace, to_host, to_memory_of
 from gpucomm._core.errors import InputError, check_choice, check_count, check_number, check_seed
 from gpucomm._core.fixed_point import report_scale
 from gpucomm._core.objective import MODULARITY
@@ -117,9 +117,7 @@ def centrality_clustering(
 
     def work(csr: Csr) -> Partition:
         depths, central = _divide_all(csr._replace(loops=None), measure, recursive)
-        return Partition(graph, depths[-1], MODULARITY, depths[:-1].copy, _central=graph._placed(central))._scored_on(
-            csr
-        )
+        return Partition(graph, depths[-1], MODULARITY, depths[:-1].copy, _central=central)._scored_on(csr)
 
     return run_on(device, graph._csr, work)
 
@@ -140,9 +138,9 @@ def _own_values(graph: Graph, given: Any) -> Array:
     if keys is None:
         graph._doubt_order("centralities", given)
     wrong = ~(np.abs(values) < np.inf)
-    if bool(wrong.any()):
+    if any_of(wrong):
         raise InputError(
-            f"the centrality of vertex {to_host(graph._ids).item(int(wrong.argmax()))!r} is not a finite number"
+            f"the centrality of vertex {to_host(graph._ids).item(first_of(wrong))!r} is not a finite number"
         )
     largest = float(np.abs(values).max()) if len(values) else 1.0
     return values / 2.0 ** (math.frexp(largest)[1] - 1)  # exact, and no sum can overflow
@@ -234,13 +232,13 @@ def _divide_all(csr: Csr, measure: Measure, recursive: bool) -> tuple[list[Array
     if not recursive:
         return depths, central
     divided = _in_divided(backend_of(roots).components(csr, xp.zeros(csr.n, np.int32)), roots)
-    while bool(divided.any()):
+    while any_of(divided):
         # Without the edges between them, all communities are divided at once, as components.
         csr = keep_entries(csr, spread(xp.where(divided, roots, -1), csr.indptr) == roots.take(csr.indices))
         finer, also_central = _divide(csr, measure)
         finer = xp.where(divided, finer, roots)
         divided, roots = _in_divided(roots, finer), finer
-        if bool(divided.any()):
+        if any_of(divided):
             depths.append(roots)
             central |= also_central & divided
     return depths, central

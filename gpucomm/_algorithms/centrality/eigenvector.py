@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucomm._backends.dispatch import backend_of
-from gpucomm._core.arrays import namespace, starts_of_runs
+from gpucomm._core.arrays import any_of, namespace, starts_of_runs
 from gpucomm._core.errors import ConvergenceWarning
 from gpucomm._core.fixed_point import report_scale
 from gpucomm._core.progress import Progress
@@ -95,12 +95,12 @@ def leading(csr: Csr, tolerance: float, max_iter: int, progress: Progress, *, ev
         divisor = xp.maximum(estimate, _TINY)
         residual = components.norms(product / divisor.take(labels) - x) * (estimate > _TINY)
         active = residual > max(tolerance, _CYCLE_ROUNDING * math.sqrt(steps))
-        if not bool(active.any()):
+        if not any_of(active):
             break
         if products >= max_iter:
             _warn(f"after {products:,} products with a residual of {float(residual.max()):.1e}")
             break
-        if last_residual is not None and bool((active & (residual > last_residual / _PAYING_SHRINK)).any()):
+        if last_residual is not None and any_of(active & (residual > last_residual / _PAYING_SHRINK)):
             steps += steps // 2
         last_residual = residual
 
@@ -116,7 +116,7 @@ def leading(csr: Csr, tolerance: float, max_iter: int, progress: Progress, *, ev
         progress.reach(products)
 
     x, eigenvalue = xp.abs(x), estimate.take(labels)
-    if every_entry and bool((x < NOISE).any()):
+    if every_entry and any_of(x < NOISE):
         gains = xp.where(eigenvalue > _TINY, (1 - _DAMPING) / xp.maximum(eigenvalue, _TINY), 0.0)
         x = _regrow_small_entries(matrix, x, gains / unit, gains * loops + _DAMPING, max_iter, progress)
     return Leading(x, eigenvalue, strength)
@@ -131,7 +131,7 @@ def _regrow_small_entries(
     for _ in range(0, max_iter, steps):
         before, x = x, matrix.recur(x.copy(), xp.zeros(len(x)), gains, shifts, 0.0, steps)
         progress.step("small entries", steps)
-        if not bool((xp.abs(x - before) > _SETTLED * x + _TINY).any()):
+        if not any_of(xp.abs(x - before) > _SETTLED * x + _TINY):
             return x
     _warn("before its smallest entries had settled")
     return x

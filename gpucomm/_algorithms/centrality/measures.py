@@ -67,7 +67,7 @@ def eigenvector_centrality(
         with Progress(progress, "eigenvector", " products") as bar:
             return eigenvector.leading(placed, tol, limit, bar).vector if placed.n else np.empty(0)
 
-    return graph._placed(run_on(device, csr, work))
+    return graph._with_room_for(run_on(device, csr, work))[1][0]
 
 
 def betweenness_centrality(
@@ -142,7 +142,7 @@ def clustering_coefficient(graph: GraphLike, *, device: str = "auto") -> NDArray
     [1.0, 1.0, 0.33, 0.0]
     """
     graph = as_graph(graph, device)._of_kind("clustering_coefficient")
-    return graph._placed(run_on(device, graph._csr, clustering))
+    return graph._with_room_for(run_on(device, graph._csr, clustering))[1][0]
 
 
 def clustering(csr: Csr) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from functools import reduce
 from typing import Any, NamedTuple
@@ -13,10 +12,9 @@ from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, intersec
 from gpucomm._algorithms.louvain.objective import with_vertex_weights
 from gpucomm._algorithms.louvain.search import Search
 from gpucomm._backends.cpu.graph.labels import relabel
-from gpucomm._backends.cuda.runtime.gpu import GpuFullError
-from gpucomm._backends.dispatch import DEVICES
+from gpucomm._backends.dispatch import DEVICES, cause_of
 from gpucomm._core.arrays import namespace, to_host
-from gpucomm._core.errors import check_choice
+from gpucomm._core.errors import DeviceError, check_choice, warn_caller
 from gpucomm._core.objective import Objective
 from gpucomm._core.progress import Progress
 from gpucomm._core.subgraphs import lift
@@ -145,9 +143,10 @@ def on_cluster(
 
     try:
         return run(device)
-    except GpuFullError as error:
-        cause = str(error)
+    except DeviceError as error:
+        cause = cause_of(error)
         if device == "cuda":
-            raise GpuFullError(f"{cause}; add workers, or use device='auto' or 'cpu'") from error
-    warnings.warn(f"{cause}; starting again on the CPUs", RuntimeWarning, stacklevel=4)
+            cure = "add workers, or use" if isinstance(error, MemoryError) else "use"
+            raise type(error)(f"{cause}; {cure} device='auto' or 'cpu'") from error
+    warn_caller(f"{cause}; starting again on the CPUs", RuntimeWarning)
     return run("cpu")

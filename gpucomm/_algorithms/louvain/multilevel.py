@@ -10,18 +10,18 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from gpucomm._algorithms.louvain import patience
+from gpucomm._algorithms.louvain.constraints import start_moves
 from gpucomm._algorithms.louvain.patience import Pace, Patience
-from gpucomm._backends.dispatch import backend_of
 from gpucomm._backends.protocol import Level
 from gpucomm._core.arrays import namespace, to_memory_of
 from gpucomm._core.objective import Objective
 from gpucomm._core.progress import Progress
-from gpucomm._core.schedule import GAIN_UNIT, Mode, Rule, derive, run_mask
+from gpucomm._core.schedule import Mode, Rule, Stopping, derive, run_mask, sweep_salt
 from gpucomm._core.subgraphs import lift
 from gpucomm._core.types import Array
 
@@ -146,8 +146,8 @@ def coarsen_and_refine(level: Level, start: Start, settings: Settings, salt: int
     if count == level.n and not settings.subdivide:
         inner = inner[:-1]
     while below:
-        coarse, (level, groups, start) = level, below.pop()
-        labels = level.project(coarse.renumber(labels)[0], groups)
+        level, groups, start = below.pop()
+        labels = level.project(labels, groups)
         # A small level's own moves were thorough, so there is nothing to refine until those above have gained.
         is_small = is_hurried and below and not settings.subdivide and level.n <= _UNBOOSTED_VERTICES
         if settings.refine and not (is_small and math.fsum(gains[len(below) + 1 :]) < patience.HURRIED.passing.floor):
@@ -186,13 +186,12 @@ def _has_local_structure(fine: Level, coarse: Level) -> bool:
     return coarse.entries < _RANDOM_SHRINK * (fine.entries - 2 * (fine.n - coarse.n))
 
 
-def _rules(level: Level, resolution: float, inertia: float = 0.0) -> Callable[[Mode, int, bool], Rule]:
-    """Gives a sweep's rule from its mode and salt, and whether it may take the vertices in runs."""
+def rule_of(level: Level, resolution: float, inertia: float = 0.0) -> Rule:
     masses, runs = level.masses, run_mask(level.n) if is_large(level) else 0
     cost = min(_MAX_COST, resolution * min(_MAX_COST, masses.cost))
     rebate = min(_MAX_COST, resolution * min(_MAX_COST, masses.rebate))
     terms = float(masses.volume), cost, rebate, inertia, max(1, level.entries // level.n), masses.max_size
-    return lambda mode, salt, in_runs: Rule(int(mode), salt >> 33, *terms, runs * in_runs)
+    return Rule(int(Mode.MOVE), 0, *terms, runs)
 
 
 def move(
@@ -205,65 +204,30 @@ def move(
     until: Patience = patience.FULL,
 ) -> tuple[Array, float]:
     """Sweep until moves stop paying. Returns the labels and the gain in modularity."""
-    local_moves = level.start_moves(start.labels)
+    local_moves = start_moves(level, start.labels, start.pinned)
     if start.unchanged is not None:
         local_moves.pause(start.unchanged)
-    threshold, gained, all_active, before = settings.threshold, 0.0, True, start.labels
-    is_free = start.unchanged is None and not level.masses.max_size  # any number of vertices may move at once
-    rule, entries = _rules(level, resolution, settings.inertia), level.entries * _mass_count(level)
-    note = f"{'coarsening' if until.share else 'refining'}, {level.n:,} vertices"
-    for sweep in range(_MAX_SWEEPS if threshold is None else _MAX_SWEEPS_WITH_THRESHOLD):
-        mode = Mode.FIRST if start.labels is None and sweep == 0 else Mode.MOVE
-        if start.pinned is not None:
-            local_moves.pause(start.pinned)
-        # Later sweeps have few vertices, and must part the neighbours that moved past each other in a run.
-        in_runs = is_free and threshold is None and sweep <= (start.labels is None)
-        moves, units = local_moves.sweep(rule(mode, derive(salt, sweep), in_runs))
-        progress.step(note)
-        gain = units * GAIN_UNIT
-        gained += gain
-        if level.masses.max_size:
-            before, is_repaired = within_max_size(level, before, local_moves.labels)
-            local_moves = level.start_moves(before) if is_repaired else local_moves
-        if threshold is None:
-            if not moves or gain < until.least_gain(entries, gained):
-                break
-            all_active = mode == Mode.FIRST or (
-                is_free and patience.all_are_affected(level.n, level.entries, moves, gained)
+    rule, is_first = rule_of(level, resolution, settings.inertia), start.labels is None
+    if settings.threshold is not None:
+        stopping = Stopping(_MAX_SWEEPS_WITH_THRESHOLD, settings.threshold, is_exhaustive=True)
+    else:
+        stopping = Stopping(_MAX_SWEEPS, until.least_gain(level.entries * _mass_count(level), 0), until.share)
+        if start.unchanged is None and not level.masses.max_size:  # any number of vertices may move at once
+            # Later sweeps have few vertices, and must part the neighbours that moved past each other in a run.
+            stopping = stopping._replace(
+                crowded_moves=patience.crowded_moves(level.n, level.entries), sweeps_in_runs=1 + is_first
             )
-        else:
-            # The paper's rule: only a sweep over every vertex may end the phase.
-            settled = not moves or gain < threshold
-            if settled and all_active:
-                break
-            all_active = settled or mode == Mode.FIRST
-        if all_active:
-            local_moves.activate()
-    return local_moves.labels, gained
-
-
-def within_max_size(level: Level, before: Array | None, labels: Array) -> tuple[Array, bool]:
-    """Vertices that joined at once may overfill a community. Then those that do not fit stand alone."""
-    xp, sizes, limit = namespace(labels), cast(Array, level.masses.sizes), level.masses.max_size
-    totals = backend_of(labels).sum_by_label(labels, sizes, 2 * level.n)
-    if int(totals.max()) <= limit:
-        return labels.copy(), False
-    before = xp.arange(level.n, dtype=np.int32) if before is None else before
-    joiners = xp.flatnonzero((labels != before) & (totals.take(labels) > limit))
-    joiners = joiners[xp.argsort(labels[joiners], kind="stable")]
-    running, joined = xp.cumsum(sizes[joiners]) - sizes[joiners], labels[joiners]
-    earlier = running - running[xp.searchsorted(joined, joined)]
-    leavers = joiners[earlier < totals[joined] - limit]
-    labels = level.renumber(labels)[0]
-    labels[leavers] = leavers.astype(np.int32) + level.n
-    return level.renumber(labels)[0], True
+    note = f"{'coarsening' if until.share else 'refining'}, {level.n:,} vertices"
+    rule = rule._replace(mode=int(Mode.FIRST)) if is_first else rule
+    gain = local_moves.settle(rule, salt, stopping, lambda: progress.step(note))
+    return local_moves.labels, gain
 
 
 def _subdivide(level: Level, labels: Array, intact: Array | None, resolution: float, salt: int) -> tuple[Array, int]:
     local_moves = level.start_moves(None, labels)
     if intact is not None:
         local_moves.pause(intact)
-    local_moves.sweep(_rules(level, resolution)(Mode.SUBDIVIDE, salt, False))
+    local_moves.sweep(rule_of(level, resolution)._replace(mode=int(Mode.SUBDIVIDE), salt=sweep_salt(salt), run_mask=0))
     groups = local_moves.labels
     return level.renumber(groups if intact is None else namespace(labels).where(intact, labels + level.n, groups))
 

@@ -37,6 +37,5 @@ HURRIED = Pace(FULL._replace(share=0.2), Patience(0.0, 3e-3), Patience(0.0, 1e-3
 HURRIED_RANDOM = HURRIED._replace(coarsening=FULL._replace(share=0.05))
 
 
-def all_are_affected(n: int, entries: int, moves: int, gained: float) -> bool:
-    """Whether so many of a vertex's neighbours have gone to other communities that nearly all need another turn."""
-    return moves * entries * (1 - gained) > _MOVED_NEIGHBOURS * n * n
+def crowded_moves(n: int, entries: int) -> float:
+    return _MOVED_NEIGHBOURS * n * n / max(1, entries)

@@ -157,7 +157,7 @@ class Search:
             for cycle, settings in enumerate([replace(self.settings, objective=shaken), self.settings, self.settings]):
                 found = coarsen_and_refine(reduced, start, settings, derive(salt, step, cycle), self.progress)
                 start = Start(found.labels)
-            labels = level.project(reduced.renumber(found.labels)[0], cores)
+            labels = level.project(found.labels, cores)
             labels = move(
                 level, Start(labels), self.settings.resolution, self.settings, derive(salt, step), self.progress
             )[0]

@@ -181,7 +181,7 @@ class Run:
         groups, count = level.renumber(roots)
         coarse = level.aggregate(groups, count)
         found = coarsen_and_refine(coarse, Start(), replace(self.settings, subdivide=False), self.seed, self.progress)
-        labels = level.project(coarse.renumber(found.labels)[0], groups)
+        labels = level.project(found.labels, groups)
         is_large = backend_of(roots).count_labels(labels, count).take(labels) > self.steering.limits.max_size
         return graph.components(xp.where(is_large, labels, groups + count))
 

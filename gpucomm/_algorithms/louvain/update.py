@@ -11,7 +11,7 @@ import numpy as np
 from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, Start, coarsen_and_refine, move
 from gpucomm._algorithms.louvain.search import Search
 from gpucomm._backends.dispatch import backend_of
-from gpucomm._core.arrays import move_csr, namespace, to_memory_of
+from gpucomm._core.arrays import any_of, count_nonzero, move_csr, namespace, to_memory_of
 from gpucomm._core.objective import Objective
 from gpucomm._core.schedule import derive
 from gpucomm._core.types import Array, Csr
@@ -62,9 +62,9 @@ def changed_vertices(previous: Any, earlier: Earlier, csr: Csr, objective: Objec
 def update(search: Search, labels: Array, changed: Array, drift: float, seed: int) -> tuple[Hierarchy, float]:
     """Revisit the changed vertices and their surroundings. Also gives the new drift."""
     graph, xp, level = search.graph, namespace(labels), search.graph.level
-    if not bool(changed.any()):
+    if not any_of(changed):
         return Hierarchy(graph.components(labels), []), drift
-    drift += int(xp.count_nonzero(changed)) / level.n
+    drift += count_nonzero(changed) / level.n
     if drift < _MOST_DRIFT:
         touched, sizes = (
             backend_of(labels).count_labels(some, int(labels.max()) + 1) for some in (labels[changed], labels)

@@ -5,7 +5,7 @@ from gpucomm._backends.cpu.centrality.neighbours import attach, count_triangles,
 from gpucomm._backends.cpu.graph.build import positions, sum_runs, symmetrise
 from gpucomm._backends.cpu.graph.changes import changed_rows
 from gpucomm._backends.cpu.graph.components import components
-from gpucomm._backends.cpu.graph.labels import count_labels, relabel, sum_by_label
+from gpucomm._backends.cpu.graph.labels import count_labels, rank_by_size, relabel, sum_by_label
 from gpucomm._backends.cpu.graph.packing import distinct_pairs, id_range, loop_rows, mark_ids, pack, sort_rows
 from gpucomm._backends.cpu.graph.weights import quantise_rows, weigh
 from gpucomm._backends.cpu.louvain.level import CpuLevel
@@ -26,6 +26,7 @@ __all__ = [
     "pack",
     "positions",
     "quantise_rows",
+    "rank_by_size",
     "relabel",
     "sort_rows",
     "sum_by_label",

@@ -6,8 +6,9 @@ from gpucomm._backends.cuda.centrality.neighbours import count_triangles, highes
 from gpucomm._backends.cuda.graph.build import positions, sum_runs, symmetrise
 from gpucomm._backends.cuda.graph.changes import changed_rows
 from gpucomm._backends.cuda.graph.components import components
+from gpucomm._backends.cuda.graph.labels import count_labels, rank_by_size, relabel, sum_by_label
 from gpucomm._backends.cuda.graph.packing import mark_ids, pack
-from gpucomm._backends.cuda.graph.weights import count_labels, quantise_rows, relabel, sum_by_label, weigh
+from gpucomm._backends.cuda.graph.weights import quantise_rows, weigh
 from gpucomm._backends.cuda.louvain.level import CudaLevel
 from gpucomm._backends.packing import distinct_pairs, id_range, loop_rows, sort_rows
 
@@ -27,6 +28,7 @@ __all__ = [
     "pack",
     "positions",
     "quantise_rows",
+    "rank_by_size",
     "relabel",
     "sort_rows",
     "sum_by_label",
@@ -35,5 +37,5 @@ __all__ = [
     "weigh",
 ]
 
-make_level = CudaLevel
+make_level = CudaLevel.from_csr
 make_multiplier = CudaMultiplier

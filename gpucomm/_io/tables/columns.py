@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from gpucomm._core.arrays import all_of, any_of
 from gpucomm._core.errors import InputError, advice
 from gpucomm._core.types import Array
 
@@ -168,7 +169,7 @@ def doubt_about_weights(values: Array) -> str | None:
         return ALWAYS_ONE
     if are_timestamps(values):
         return "looks like timestamps"
-    if len(values) >= 8 and high - low == len(values) - 1 and bool((values[1:] - values[:-1] == 1).all()):
+    if len(values) >= 8 and high - low == len(values) - 1 and all_of(values[1:] - values[:-1] == 1):
         return "counts the rows"
     return None
 
@@ -177,13 +178,13 @@ def are_timestamps(values: Array) -> bool:
     """Seconds to nanoseconds since 1970, from 1980 to 2040; or dates such as 20240131."""
     low, high = float(values.min()), float(values.max())
     if any(3.2e8 * unit <= low and high <= 2.2e9 * unit for unit in (1, 1e3, 1e6, 1e9)):
-        return bool((values % 1e6 != 0).any())
+        return any_of(values % 1e6 != 0)
     return low >= 19000101 and high <= 21001231 and _are_dates(values)
 
 
 def _are_dates(values: Array) -> bool:
     day, month = values % 100, values // 100 % 100
-    return bool(((day == day // 1) & (day >= 1) & (day <= 31) & (month >= 1) & (month <= 12)).all())
+    return all_of((day == day // 1) & (day >= 1) & (day <= 31) & (month >= 1) & (month <= 12))
 
 
 def show(names: Sequence[Any], position: int) -> str:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import re
+import sys
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from gpucomm._backends.cuda.runtime import gpu
+from gpucomm._core import transfers
 from gpucomm._core.arrays import is_array, is_instance, on_device, to_host
 from gpucomm._core.errors import InputError
 from gpucomm._core.types import Array
@@ -23,6 +25,8 @@ def native(value: Any) -> Any:
     if hasattr(type(value), "as_gpu_object"):  # under cudf.pandas
         with contextlib.suppress(Exception):  # it holds what cuDF cannot, and then acts as pandas
             return value.as_gpu_object()
+    if is_instance(value, "cudf", "RangeIndex"):  # which has no memory, and so no device
+        return value.values
     if is_array(value) or type(value).__module__.partition(".")[0] in _OWN_READERS:
         return value
     if is_instance(value, "torch", "Tensor") and str(value.layout) != "torch.strided":
@@ -45,23 +49,24 @@ def is_cudf(column: Any) -> bool:
 
 
 def gpu_home(data: Any) -> Any:
-    """A part of a table, matrix or column that is on a GPU, and an array if it has one; else None."""
+    """The CuPy ``Device`` that holds a table, matrix or column, or its first part that is on one; else None."""
     if is_instance(data, "cudf", "DataFrame"):
-        data = {name: data[name] for name in data.columns}
+        return gpu_home(data[data.columns[0]]) if len(data.columns) else None
     if isinstance(data, Mapping):
-        homes = [home for column in data.values() if (home := gpu_home(native(column))) is not None]
-        return next(filter(on_device, homes), homes[0] if homes else None)
+        return next((home for column in data.values() if (home := gpu_home(native(column))) is not None), None)
     if is_cudf(data):
-        return data.values if data.dtype.kind in "iuf" and not data.null_count else data
-    if is_instance(data, "cupyx.scipy.sparse", "spmatrix"):
-        return data.data
-    return data if on_device(data) or is_instance(data, "cugraph", "Graph") else None
+        return transfers.device_of_column(data)
+    if is_instance(data, "cupyx.scipy.sparse", "spmatrix", "sparray"):
+        return data.data.device
+    if is_instance(data, "cugraph", "Graph"):
+        return sys.modules["cupy"].cuda.Device()
+    return data.device if on_device(data) else None
 
 
 def downloaded(column: Any) -> Any:
     """As pandas or NumPy."""
     column = native(column)
-    return column.to_pandas() if is_cudf(column) else to_host(column)
+    return transfers.to_pandas(column) if is_cudf(column) else to_host(column)
 
 
 def cudf_holds_numbers(column: Any) -> bool:

@@ -8,7 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucomm._core.arrays import id_array, is_array, is_instance, namespace, on_device, to_host
+from gpucomm._backends.cuda.graph.weights import as_float64
+from gpucomm._core.arrays import (
+    any_of,
+    first_of,
+    id_array,
+    is_array,
+    is_instance,
+    namespace,
+    on_device,
+    to_host,
+)
 from gpucomm._core.errors import InputError
 from gpucomm._core.types import Array, Place
 from gpucomm._io.tables import cells, devices
@@ -100,8 +110,8 @@ def id_column(column: Any, place: Place, name: str) -> Any:
     """A column in one of the forms that ``number_ids`` takes. A missing id is an error."""
 
     def refuse_missing(missing: Array) -> None:
-        if bool(missing.any()):
-            raise InputError(f"{place(int(missing.argmax()))}: the id in {name} is missing")
+        if any_of(missing):
+            raise InputError(f"{place(first_of(missing))}: the id in {name} is missing")
 
     column = native(column)
     if devices.is_cudf(column):
@@ -187,12 +197,13 @@ def _whole_numbers(column: Array, place: Place, name: str) -> Array:
     """Float ids are what integer ids become beside a float column or a NaN."""
     xp = namespace(column)
     exact = 2.0 ** (np.finfo(column.dtype).nmant + 1)
+    dtype, column = column.dtype, as_float64(column) if on_device(column) else column
     wrong = (column != xp.floor(column)) | (xp.abs(column) > exact)
-    if bool(wrong.any()):
-        row = int(wrong.argmax())
+    if any_of(wrong):
+        row = first_of(wrong)
         raise InputError(
             f"{place(row)}: the id {float(column[row])!r} in {name} is not a whole number that "
-            f"{column.dtype} holds exactly; ids must be integers or strings"
+            f"{dtype} holds exactly; ids must be integers or strings"
         )
     return column.astype(np.int64)
 
@@ -205,7 +216,7 @@ def weight_column(column: Any, place: Place, name: str) -> Array:
     if on_device(column):
         if column.dtype.kind == "c":
             raise InputError(f"the weights in {name} are {column.dtype}, not real numbers")
-        return namespace(column).ascontiguousarray(column, np.float64)
+        return as_float64(column)
     if is_instance(column, "pyarrow", "Array", "ChunkedArray"):
         column = column.to_numpy(zero_copy_only=False)
     elif is_instance(column, "pandas", "Series") and not isinstance(column.dtype, np.dtype):

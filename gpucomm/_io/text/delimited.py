@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -14,8 +14,7 @@ import numpy as np
 
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cuda.graph.text import read_integers
-from gpucomm._backends.cuda.runtime.gpu import GpuFullError
-from gpucomm._backends.dispatch import chooses_gpu
+from gpucomm._backends.dispatch import chooses_gpu, gpu_or_cpu
 from gpucomm._core.errors import InputError, advice
 from gpucomm._core.progress import Progress
 from gpucomm._core.types import Array
@@ -88,10 +87,10 @@ class TextTable:
         if not all(cell.isdigit() for row in sample for cell in row.cells):
             return None
         row_bytes = (self.data.index(b"\n", sample[-1].start) + 1 - sample[0].start) / len(sample)
-        if chooses_gpu(device, int(2 * len(self.data) / row_bytes)):
-            with contextlib.suppress(GpuFullError):  # building the graph will say so
-                return read_integers(self.data, sample[0].start, self.layout.delimiter, len(self.names), wanted)
-        return None
+        if not chooses_gpu(device, int(2 * len(self.data) / row_bytes)):
+            return None
+        read = partial(read_integers, self.data, sample[0].start, self.layout.delimiter, len(self.names), wanted)
+        return gpu_or_cpu(device, None, read, lambda: None)
 
     def place(self, row: int) -> str:
         spans = self._cut([0], np.ones(1, bool))[0][0]

@@ -4,7 +4,6 @@ Run as ``python -m tests.backends.cuda.nvrtc [ARCH ...]``. It patches CuPy, so i
 """
 
 import io
-import itertools
 import json
 import os
 import re
@@ -12,7 +11,6 @@ import subprocess
 import sys
 import tempfile
 from importlib import metadata
-from pathlib import Path
 from unittest import mock
 
 from gpucomm._backends.cuda.runtime import launch
@@ -22,7 +20,6 @@ ARCHITECTURES = {
     "75": (1024, 64), "80": (2048, 164), "86": (1536, 100), "89": (1536, 100),
     "90": (2048, 228), "100": (2048, 228), "120": (1536, 100),
 }  # fmt: skip
-_FOLDER = Path(launch.__file__).parents[1]
 _FIGURES = {
     "registers": r"Used (\d+) registers",
     "shared": r"(\d+) bytes smem",
@@ -30,23 +27,6 @@ _FIGURES = {
     "spills": r"(\d+) bytes spill",
 }
 _INSTRUCTIONS = {"fp64 divisions": r"MUFU\.RCP64H", "spinning shared atomics": r"ATOMS\.(?:CAST|CAS\.64)"}
-
-
-def _variants(path):
-    for listed in re.findall(r"(?m)^// Variants: (.*)", path.read_text()) or [""]:
-        macros = [part.replace(" ", "").split("=") for part in listed.split(";") if part]
-        for choice in itertools.product(*([f"{name}={v}" for v in values.split("|")] for name, values in macros)):
-            yield " ".join([path.relative_to(_FOLDER).with_suffix("").as_posix(), *choice])
-
-
-UNITS = [unit for path in sorted(_FOLDER.rglob("*.cu")) for unit in _variants(path)]
-
-
-def units_for(architecture):
-    """The moves take long to compile, so only the oldest and the newest architecture get all their variants."""
-    return [
-        unit for unit in UNITS if architecture in ("75", "120") or not re.search("moves SUM=i64|SUBDIVIDING=1", unit)
-    ]
 
 
 def _machine_code(cubin):
@@ -104,7 +84,7 @@ if __name__ == "__main__":
                     unit: usage(
                         launch.source(unit), arch, disassemble="SUBDIVIDING=0 MASSES=1" in unit or "weights" in unit
                     )
-                    for unit in units_for(arch)
+                    for unit in launch.units()
                 }
                 for arch in sys.argv[1:] or ARCHITECTURES
             }

@@ -1,13 +1,21 @@
-"""The emulator and the stand-in must catch planted bugs, under every schedule."""
+"""The emulator must catch planted bugs, under every schedule."""
+
+import shutil
 
 import numpy as np
 import pytest
 
-from gpucomm._backends.cuda.runtime.launch import OPTIONS
-from tests.emulator import EmulationError
-from tests.emulator.standins import cupy as cp
+from tests.emulator import EmulationError, _as_passed, machine
+from tests.emulator.compiler import Kernel
+from tests.support import need
 
-pytestmark = pytest.mark.usefixtures("emulated")
+pytestmark = pytest.mark.usefixtures("_compiler")
+
+
+@pytest.fixture
+def _compiler():
+    need(shutil.which("g++"), "the emulator needs g++")
+
 
 # Each block reverses its values through shared memory, and all are added up.
 CORRECT = """
@@ -33,25 +41,25 @@ BUGS = {
 
 def launch(source, **changes):
     args = {
-        "values": cp.arange(100, dtype=np.int32),
+        "values": np.arange(100, dtype=np.int32),
         "n": 100,
-        "out": cp.empty(128, np.int32),
-        "total": cp.zeros(1, np.int32),
+        "out": np.empty(128, np.int32),
+        "total": np.zeros(1, np.int32),
     } | changes
-    cp.RawModule(code=source, options=OPTIONS).get_function("reverse")((2,), (64,), tuple(args.values()))
-    return args["out"].get().tolist(), int(args["total"][0])
+    Kernel(source, "reverse").launch(2, 64, [v if isinstance(v, np.ndarray) else _as_passed(v) for v in args.values()])
+    return args["out"].tolist(), int(args["total"][0])
 
 
-def test_the_correct_kernel_passes(emulated):
+def test_the_correct_kernel_passes():
     for seed in range(20):
-        emulated.reset(seed)
+        machine.reset(seed)
         assert launch(CORRECT) == ([*range(63, -1, -1), *[0] * 28, *range(99, 63, -1)], 4950)
 
 
 @pytest.mark.parametrize(("right", "wrong", "message"), BUGS.values(), ids=BUGS)
-def test_a_planted_bug_is_caught(emulated, right, wrong, message):
+def test_a_planted_bug_is_caught(right, wrong, message):
     for seed in range(20):
-        emulated.reset(seed)
+        machine.reset(seed)
         with pytest.raises(EmulationError, match=f"^reverse: .*({message})"):
             launch(CORRECT.replace(right, wrong))
 
@@ -59,11 +67,11 @@ def test_a_planted_bug_is_caught(emulated, right, wrong, message):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        (lambda: {"values": cp.arange(100, dtype=np.int64)}, "argument 0 is i8"),
-        (lambda: {"values": cp.arange(200, dtype=np.int32)[::2]}, "strides"),
+        (lambda: {"values": np.arange(100, dtype=np.int64)}, "argument 0 is i8"),
+        (lambda: {"values": np.arange(200, dtype=np.int32)[::2]}, "strides"),
         (lambda: {"n": 100.0}, "argument 1 is f8"),
         (lambda: {"n": np.int32(100)}, "argument 1 is i4"),
-        (lambda: {"n": cp.ones(3, np.int64).sum()}, r"argument 1 is i8\*"),
+        (lambda: {"n": np.array(3)}, r"argument 1 is i8\*"),
         (lambda: {"extra": 1}, "takes 4 arguments"),
     ],
 )
@@ -72,39 +80,13 @@ def test_a_wrong_argument_is_caught(changes, message):
         launch(CORRECT, **changes())
 
 
-def test_schedules_differ(emulated):
+def test_schedules_differ():
     source = 'extern "C" __global__ void order(int* next, int* out)'
     source += "{ out[atomicAdd(next, 1)] = blockIdx.x * 64 + threadIdx.x; }"
     orders = set()
     for seed in range(5):
-        emulated.reset(seed)
-        out = cp.empty(256, np.int32)
-        cp.RawModule(code=source, options=OPTIONS).get_function("order")((4,), (64,), (cp.zeros(1, np.int32), out))
-        orders.add(tuple(out.get()))
+        machine.reset(seed)
+        out = np.empty(256, np.int32)
+        Kernel(source, "order").launch(4, 64, [np.zeros(1, np.int32), out])
+        orders.add(tuple(out))
     assert len(orders) == 5
-
-
-@pytest.mark.parametrize(
-    "misuse",
-    [
-        np.asarray,
-        lambda d: np.arange(3)[d],
-        lambda d: d + np.arange(3),
-        lambda d: cp.maximum(d, [1, 2, 3]),
-        lambda d: range(d.max()),
-        lambda d: cp.zeros(d[1]),
-        lambda d: hash(d[0]),
-        lambda d: round(d[0]),
-        lambda d: cp.argsort(d, kind="mergesort"),
-        lambda d: d.max(initial=0),
-        lambda d: cp.searchsorted(d, np.int32(1)),
-        lambda d: cp.insert(d, 0, 1),
-        lambda d: d[d + 1],
-        lambda d: d.__setitem__(d * 0, d),
-        lambda d: cp.cumsum(d * 0.5),
-        list,
-    ],
-)
-def test_the_stand_in_refuses_what_cupy_refuses_or_gets_wrong(misuse):
-    with pytest.raises((TypeError, ValueError, IndexError, AttributeError, EmulationError)):
-        misuse(cp.arange(3))

@@ -1,6 +1,7 @@
-"""What users hand over from RAPIDS and other GPU libraries: emulated, or on a GPU with --hardware."""
+"""What users hand over from RAPIDS and other GPU libraries: on the software device, or on a GPU with --hardware."""
 
 import decimal
+import importlib
 import sys
 from types import SimpleNamespace
 
@@ -8,8 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from scipy import sparse
 
 import gpucomm as gc
+from gpucomm._backends.cuda.graph.weights import as_float64
 from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._cli.main import cli
 from tests.support import GRAPH_T, karate, random_edges, read_text, same_graph
@@ -70,7 +73,7 @@ class ByInterface:
     def __init__(self, array):
         self._array = array
 
-    __cuda_array_interface__ = property(lambda self: getattr(self._array, "__cuda_array_interface__", {}))
+    __cuda_array_interface__ = property(lambda self: self._array.__cuda_array_interface__)
 
 
 class ByDLPack:
@@ -83,7 +86,7 @@ class ByDLPack:
         return 2, self._array.device.id
 
     def __dlpack__(self, **options):
-        return self._array.__dlpack__(**options) if hasattr(self._array, "__dlpack__") else self._array
+        return self._array.__dlpack__(**options)
 
 
 @pytest.mark.parametrize("wrap", [ByInterface, ByDLPack])
@@ -126,6 +129,65 @@ def test_data_on_another_gpu_than_the_current_one(cupy, cudf):
             assert gc.quality(graph, found.labels) == gc.quality(edges, expected)
             assert len(found.to_frame()) + len(found.summary()) == 60 + found.n_communities
         assert gc.eigenvector_centrality(graph).device.id == gc.lfk(graph).sizes.device.id == 1
+
+
+@pytest.mark.parametrize("kind", [str, "Int64", "category"])
+def test_any_column_tells_its_gpu(cupy, cudf, kind):
+    if cupy.cuda.runtime.getDeviceCount() < 2:
+        pytest.skip("needs two GPUs")
+    edges = T.astype({"source": kind, "target": kind})
+    with cupy.cuda.Device(1):
+        frame = cudf.from_pandas(edges)
+    result = gc.louvain(frame)
+    assert (result.labels.device.id, result.communities()) == (1, gc.louvain(edges).communities())
+
+
+@pytest.mark.parametrize("kind", [int, str])
+def test_an_index_as_a_column(cudf, kind):
+    edges = T.astype({"source": kind, "target": kind})
+    columns = {name: cudf.from_pandas(pd.Index(edges[name])) for name in edges}
+    graph = build(columns, vertices=columns["source"])
+    assert (graph.device, same_graph(graph, build(edges))) == ("cuda", True)
+
+
+SMALLEST = np.array([1e-45, 3e-42, 1e-39, 1.2e-38, 1.0, 3e38, 1e-45, 0.0], np.float32)
+
+
+@pytest.mark.parametrize("form", ["columns", "strided", "cudf", "dense", "csr_array", "dia_matrix"])
+@pytest.mark.parametrize("signed", [False, True])
+def test_subnormal_float32_weights_are_kept(cupy, cudf, form, signed):
+    edges = T.assign(weight=SMALLEST * np.float32(-1 if signed else 1))
+    matrix = sparse.coo_array((edges["weight"], (edges["source"], edges["target"])), (6, 6))
+    if form in ("columns", "strided", "cudf"):
+        data = {"strided": cupy.asarray(edges.to_numpy(np.float32).copy("C")), "cudf": cudf.from_pandas(edges)}
+        graph = build(data.get(form, {name: cupy.asarray(edges[name].to_numpy()) for name in edges}), signed=signed)
+    elif form == "dia_matrix":
+        bands = matrix.todia()
+        matrix = importlib.import_module("cupyx.scipy.sparse").dia_matrix((bands.data, bands.offsets), bands.shape)
+        graph = gc.Graph.from_adjacency(matrix, signed=signed)
+    else:
+        make = getattr(importlib.import_module("cupyx.scipy.sparse"), form, lambda host: cupy.asarray(host.toarray()))
+        graph = gc.Graph.from_adjacency(make(matrix), signed=signed)
+    assert (graph.device, graph.n_edges, same_graph(graph, build(edges, signed=signed))) == ("cuda", 7, True)
+
+
+def test_float32_widens_as_in_numpy(cupy, reschedule):
+    bits = np.random.default_rng(0).integers(0, 1 << 32, 5000, np.uint32)
+    values = np.concatenate([bits.view(np.float32), (bits >> 9).view(np.float32), np.float32([np.inf, -np.inf, -0.0])])
+    with np.errstate(invalid="ignore"):
+        assert np.array_equal(as_float64(cupy.asarray(values)).get(), values.astype(float), equal_nan=True)
+
+
+def test_a_subnormal_id_is_no_whole_number(cupy):
+    with pytest.raises(gc.InputError, match=r"row 0.*not a whole number"):
+        build({"source": cupy.asarray(SMALLEST[:1]), "target": cupy.ones(1, np.float32)})
+
+
+def test_a_nested_call_with_and_without_cudf(cupy):
+    for _ in range(2):
+        with gpu.working():
+            assert gc.louvain(T, device="cuda") == gc.louvain(T)
+        importlib.import_module("cudf")
 
 
 def test_a_users_own_stream(cupy, cudf):

@@ -1,4 +1,4 @@
-"""The CUDA path against the CPU's, label for label: emulated, or on a GPU with --hardware."""
+"""The CUDA path against the CPU's, label for label: on the software device, in the emulator, or with --hardware."""
 
 import importlib
 
@@ -12,16 +12,27 @@ from hypothesis import strategies as st
 import gpucomm as gc
 from gpucomm._backends.cuda.runtime import gpu, launch
 from gpucomm._cli.main import cli
-from tests.emulator import machine
 from tests.emulator.compiler import kernels_of
-from tests.support import GRAPH_T, KINDS, edge_rows, graphs, karate, kind_edges, of_kind, real, same_graph, with_hubs
-
-from .nvrtc import UNITS
+from tests.support import (
+    GRAPH_T,
+    KINDS,
+    edge_rows,
+    graphs,
+    karate,
+    kind_edges,
+    of_kind,
+    python,
+    random_edges,
+    real,
+    same_graph,
+    with_hubs,
+    with_software_gpu,
+)
 
 METHODS = {
     "louvain": gc.louvain,
     "plain": lambda graph, **options: gc.louvain(graph, refine=False, resolution=2, seed=7, **options),
-    "leiden": lambda graph, **options: gc.leiden(graph, iterations=1 + (graph.n_vertices < 2000), **options),
+    "leiden": lambda graph, **options: gc.leiden(graph, **options),
     "cc": gc.centrality_clustering,
     "cc recursive": lambda graph, **options: gc.centrality_clustering(
         graph, centrality="clustering", mean_weight=0.5, recursive=True, **options
@@ -43,18 +54,35 @@ def assert_same(found, expected):
 
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 @pytest.mark.parametrize("make", GRAPHS.values(), ids=GRAPHS)
-def test_labels_under_several_schedules(cupy, limits, method, make, request):
+def test_labels_under_several_schedules(reschedule, limits, method, make):
     graph = make()
-    if make is not GRAPHS["netscience"]:
-        request.getfixturevalue("few_batches")
     expected = method(graph, device="cpu")
-    for schedule in range(2 if method is gc.louvain or graph.n_vertices < 2000 else 1):
-        machine.reset(schedule)
-        limits.one_kernel_entries = (schedule + graph.is_weighted) % 2 * 10**9  # a CUDA graph, or one kernel
+    for schedule in range(3 if method is gc.louvain else 2):
+        reschedule(schedule)
+        limits.one_kernel_entries = schedule % 2 * 10**9  # CUDA graphs, or one kernel
         assert_same(method(graph.to_device("cuda")), expected)
 
 
-def test_the_rules_of_large_graphs(cupy, few_batches, monkeypatch):
+@pytest.mark.parametrize("one_kernel_entries", [0, 10**9])
+def test_labels_in_the_emulator(emulated, limits, one_kernel_entries):
+    """The thorough tests run every method there."""
+    graph, limits.one_kernel_entries = with_hubs(weighted=False), one_kernel_entries
+    assert_same(gc.louvain(graph.to_device("cuda")), gc.louvain(graph))
+
+
+@pytest.mark.parametrize("options", [{"threshold": 1e-7}, {"threshold": 0.01}, {"threshold": 0.0, "max_level": 1}, {}])
+@pytest.mark.parametrize("one_block", [0, 10**9])
+def test_a_kernel_ends_its_sweeps_where_the_host_would(reschedule, monkeypatch, options, one_block):
+    graph, sweeps = gc.generators.planted_partition(6, 50, inside=12, outside=6).graph, []
+    monkeypatch.setattr("gpucomm._backends.cuda.louvain.moves._ONE_BLOCK", one_block)
+    monkeypatch.setattr("gpucomm._backends.cuda.louvain.moves._STEP_ENTRIES", 40)
+    monkeypatch.setattr("gpucomm._core.progress.Progress.step", lambda _, note: sweeps.append(note))
+    expected, half = gc.louvain(graph, **options), len(sweeps)
+    assert_same(gc.louvain(graph.to_device("cuda"), **options), expected)
+    assert sweeps[:half] == sweeps[half:]
+
+
+def test_the_rules_of_large_graphs(reschedule, monkeypatch):
     graph = gc.generators.planted_partition(210, 40, inside=3, outside=0.5).graph
     monkeypatch.setattr("gpucomm._algorithms.louvain.patience.LARGE_ENTRIES", 20_000)
     monkeypatch.setattr("gpucomm._algorithms.louvain.patience.HURRIED_ENTRIES", 2000)
@@ -65,20 +93,20 @@ def test_the_rules_of_large_graphs(cupy, few_batches, monkeypatch):
 
 
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
-@settings(max_examples=8)
+@settings(max_examples=15)
 @given(graph=graphs())
-def test_labels_on_odd_small_graphs(cupy, method, graph):
+def test_labels_on_odd_small_graphs(reschedule, method, graph):
     assert_same(method(graph.to_device("cuda")), method(graph, device="cpu"))
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-def test_centralities_to_the_bit(cupy, weighted):
+def test_centralities_to_the_bit(reschedule, weighted):
     graph = with_hubs(weighted=weighted)
     for measure in (gc.eigenvector_centrality, gc.clustering_coefficient):
         assert np.array_equal(measure(graph, device="cuda"), measure(graph, device="cpu"))
 
 
-def test_small_grids_short_launches_aggregation_in_rounds_and_a_start(cupy, few_batches, monkeypatch):
+def test_small_grids_short_launches_aggregation_in_rounds_and_a_start(cupy, reschedule, monkeypatch):
     for name, value in {"MAX_BLOCKS": 3, "LAUNCH_STEPS": 5000, "SERIAL_STEPS": 2}.items():
         monkeypatch.setattr(launch, name, value)
     monkeypatch.setattr("gpucomm._backends.cuda.louvain.aggregate.TABLE_SLOTS", 3000)
@@ -93,17 +121,26 @@ def test_small_grids_short_launches_aggregation_in_rounds_and_a_start(cupy, few_
     assert np.array_equal(gc.clustering_coefficient(device).get(), gc.clustering_coefficient(host))
 
 
-def test_doctor_agrees_and_launches_every_kernel(cupy, few_batches, monkeypatch):
+def test_doctor_agrees_and_launches_every_kernel(reschedule, monkeypatch):
     launched, kernel = set(), launch.kernel
     with monkeypatch.context() as patch:
         patch.setattr(launch, "kernel", lambda unit, name: launched.add(name) or kernel(unit, name))
         done = CliRunner().invoke(cli, ["doctor", "--require-gpu"])
-    assert (done.exit_code, done.output.count("same as CPU")) == (0, 12), done.output
+    assert (done.exit_code, done.output.count("same as CPU")) == (0, 13), done.output
     for_shards = {"apply_listed"}
-    assert launched | for_shards == {name for unit in UNITS for name in kernels_of(launch.source(unit))}
+    assert launched | for_shards == {name for unit in launch.units() for name in kernels_of(launch.source(unit))}
 
 
-def test_doctor_notices_a_wrong_kernel(cupy, few_batches, monkeypatch):
+@pytest.mark.thorough
+def test_doctor_with_two_devices_shuffled_threads_and_exact_bounds():
+    code = "import cupy; cupy.cuda.set_allocator(None); cupy.cuda.Device(1).use(); "
+    code += "from gpucomm._cli.main import main; main()"
+    done = python("-c", code, "doctor", "--require-gpu", env=with_software_gpu(SOFTGPU_DEVICES=2, SOFTGPU_SEED=5))
+    assert (done.returncode, done.stdout.count("same as CPU"), "softgpu" in done.stdout) == (0, 13, True), done.stderr
+
+
+@pytest.mark.thorough
+def test_doctor_notices_a_wrong_kernel(cupy, monkeypatch):
     source, right = launch.source, "other.rank < rank"
     wrong = {"louvain/moves SUM=int SUBDIVIDING=0 MASSES=1 SIGNED=0": "other.rank > rank && rank >= 0"}
     monkeypatch.setattr(launch, "source", lambda unit: source(unit).replace(right, wrong.get(unit, right)))
@@ -139,16 +176,18 @@ def test_a_null_in_a_cudf_frame_names_its_row(cudf, column, message):
         gc.louvain(cudf.from_pandas(frame))
 
 
-def test_a_cupy_matrix(cupy):
-    graph = gc.Graph.from_edgelist(GRAPH_T)
-    matrix = importlib.import_module("cupyx.scipy.sparse").csr_matrix(graph.to_scipy())
+@pytest.mark.parametrize("kind", ["csr_matrix", "csr_array", "csc_matrix", "csc_array", "coo_matrix", "coo_array"])
+@pytest.mark.parametrize("edges", [GRAPH_T, random_edges(2000, 30_000, 0, weighted=True)], ids=["small", "large"])
+def test_a_cupy_matrix(cupy, kind, edges):
+    graph = gc.Graph.from_edgelist(edges)
+    matrix = getattr(importlib.import_module("cupyx.scipy.sparse"), kind)(graph.to_scipy())
     assert same_graph(gc.Graph.from_adjacency(matrix), graph)
-    assert isinstance(gc.louvain(matrix).labels, cupy.ndarray)
+    assert isinstance(gc.louvain(matrix, max_level=1).labels, cupy.ndarray)
 
 
 @pytest.mark.parametrize("name", [int, "v{:02}".format], ids=["integers", "strings"])
 @pytest.mark.parametrize("method", [gc.louvain, gc.cnm, gc.centrality_clustering, gc.lfk])
-def test_results_come_back_in_cudf(cudf, few_batches, method, name, tmp_path):
+def test_results_come_back_in_cudf(cudf, method, name, tmp_path):
     frame = karate().to_frame().map(name)
     graph = gc.Graph.from_edgelist(cudf.from_pandas(frame))
     found, expected = method(graph), method(frame)
@@ -177,17 +216,16 @@ def test_a_device_graph_without_edges(cupy, method):
     st.lists(st.tuples(st.integers(0, 40), st.integers(0, 40), st.sampled_from([1.0, 2.5])), max_size=200),
     st.booleans(),
 )
-def test_rows_are_built_in_the_pairs_memory_part_by_part(cupy, monkeypatch, rows, weighted):
+def test_rows_are_built_in_the_pairs_memory_part_by_part(cupy, reschedule, monkeypatch, rows, weighted):
     monkeypatch.setattr("gpucomm._backends.cuda.graph.build._LEAST_PART", 7)
     table = np.array(rows).reshape(-1, 3)[:, : 2 + weighted]
     found, expected = (gc.Graph.from_edgelist(xp.asarray(table)).to_scipy() for xp in (cupy, np))
     assert all(np.array_equal(getattr(found, name), getattr(expected, name)) for name in ("indptr", "indices", "data"))
 
 
-@pytest.mark.parametrize(
-    ("kind", "objective"), [*((kind, "modularity") for kind in KINDS[1:]), ("undirected", "cpm"), ("signed", "cpm")]
-)
-def test_every_objective(cudf, limits, few_batches, kind, objective):
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("objective", ["modularity", "cpm"])
+def test_every_objective(reschedule, cudf, limits, kind, objective):
     frame = kind_edges(kind, with_hubs(weighted=objective == "cpm").to_frame().iloc[::-1])
     frame = pd.concat([frame, frame[::5].rename(columns={"source": "target", "target": "source"})])
     host, device = (gc.Graph.from_edgelist(edges, **of_kind(kind)) for edges in (frame, cudf.from_pandas(frame)))

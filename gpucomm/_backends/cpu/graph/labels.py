@@ -132,3 +132,12 @@ def renumber(labels: Array) -> tuple[Array, int]:
     counts = np.empty(pool.tasks_for_pass(pool.threads_for_pass(n)), np.int64)
     pool.run_pass(_renumber, n, _as_input(labels, np.int32), np.zeros(size, np.uint8), numbers, counts, renumbered)
     return renumbered, int(numbers[size])
+
+
+def rank_by_size(roots: Array) -> tuple[Array, Array]:
+    sizes = count_labels(roots, len(roots))
+    present = np.flatnonzero(sizes > 0)
+    present = present[np.argsort(-sizes[present], kind="stable")]
+    rank = np.empty(len(sizes), np.int32)
+    rank[present] = np.arange(len(present), dtype=np.int32)
+    return relabel(rank, roots), sizes[present]

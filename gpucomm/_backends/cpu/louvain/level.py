@@ -19,6 +19,7 @@ from gpucomm._backends.cpu.louvain.rows import (
 )
 from gpucomm._backends.cpu.louvain.state import ACTIVE, Plan, State
 from gpucomm._backends.cpu.runtime import pool
+from gpucomm._backends.sweeping import Sweeper
 from gpucomm._core.arrays import read_only, to_host, weights_and_mask
 from gpucomm._core.objective import Masses
 from gpucomm._core.schedule import Mode, Rule, Sweep, batch_count
@@ -69,7 +70,7 @@ class CpuLevel:
         return lift(labels, groups, self.n)
 
     def project(self, coarse_labels: Array, groups: Array) -> Array:
-        return relabel(coarse_labels, groups)
+        return relabel(renumber(coarse_labels)[0], groups)
 
     def aggregate(self, groups: Array, count: int) -> CpuLevel:
         rows = self._merge_rows(groups, aggregate.list_members(self.rows, groups, count), 0, count)
@@ -109,7 +110,7 @@ class CpuLevel:
         return coarse
 
 
-class CpuMoves:
+class CpuMoves(Sweeper):
     """The state of local moves on one level, between sweeps."""
 
     def __init__(self, level: CpuLevel, labels: Array | None, parents: Array | None) -> None:

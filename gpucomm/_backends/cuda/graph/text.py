@@ -9,6 +9,7 @@ import numpy as np
 
 from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._backends.cuda.runtime.launch import launch
+from gpucomm._core.arrays import to_gpu
 from gpucomm._core.types import Array
 
 _PART_BYTES = 1 << 26  # of text on the device at once
@@ -26,7 +27,7 @@ def read_integers(
         outputs[list(wanted)] = range(len(wanted))
         outputs, failed, parts = cupy.asarray(outputs), cupy.zeros(1, np.int32), []
         for first, last in pairwise(bounds):
-            text = cupy.asarray(np.frombuffer(data, np.uint8, last - first, first))
+            text = to_gpu(np.frombuffer(data, np.uint8, last - first, first))
             ends = cupy.flatnonzero(text == ord("\n"))
             parts.append(cupy.empty((len(wanted), len(ends)), np.int64))
             launch(

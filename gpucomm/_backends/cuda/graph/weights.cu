@@ -1,4 +1,4 @@
-// Turning a graph's weights into integers, and summing them: by row, by label, and for modularity.
+// Turning a graph's weights into integers, and summing them: by row, and for modularity.
 
 #include "common.cuh"
 
@@ -15,9 +15,13 @@ KERNEL quantise_rows(i64 first_entry, i64 last_entry, const i64* __restrict__ in
   volume.flush();
 }
 
-KERNEL sum_by_label(const int* __restrict__ labels, const i64* __restrict__ values, i64 n, i64* sums) {
-  for (i64 v = thread_number(); v < n; v += thread_count()) {
-    if (values[v] != 0) atomic_add(sums + labels[v], values[v]);
+// From float32 by its bits, since CuPy compiles every kernel to flush subnormal ones to zero.
+KERNEL widen(const u32* __restrict__ narrow, i64 count, double* __restrict__ wide) {
+  for (i64 i = thread_number(); i < count; i += thread_count()) {
+    const i64 exponent = narrow[i] >> 23 & 0xff, fraction = narrow[i] & 0x7fffff;
+    const i64 bits = (exponent == 0xff ? 0x7ff : exponent + 1023 - 127) << 52 | fraction << 29;
+    const double size = exponent ? __longlong_as_double(bits) : fraction * 0x1p-149;
+    wide[i] = narrow[i] >> 31 ? -size : size;
   }
 }
 
@@ -45,12 +49,4 @@ KERNEL weigh(i64 first_entry, i64 last_entry, const i64* __restrict__ indptr,
   inside_rest.flush();
   total.flush();
   total_rest.flush();
-}
-
-// A giant community would make every thread contend for its count, so a warp adds up its own first.
-KERNEL count_labels(const int* __restrict__ labels, i64 n, i64* counts) {
-  for (i64 v = thread_number(); v - lane_number() < n; v += thread_count()) {
-    const int label = v < n ? labels[v] : NO_KEY, count = count_in_warp(label);
-    if (label != NO_KEY && count) atomic_add(counts + label, count);
-  }
 }

@@ -32,18 +32,11 @@ def weigh(csr: Csr, scale: Scale, labels: Array, count: int) -> Array:
     return sums.sum(axis=0)
 
 
-def sum_by_label(labels: Array, values: Array, count: int) -> Array:
-    sums = namespace(labels).zeros(count, np.int64)
-    launch(_UNIT, "sum_by_label", len(labels), labels, values, len(labels), sums)
-    return sums
-
-
-def count_labels(labels: Array, count: int) -> Array:
-    # cupy.bincount would ask for a copy of all the counts for every block.
-    counts = namespace(labels).zeros(count, np.int64)
-    launch(_UNIT, "count_labels", len(labels), labels, len(labels), counts)
-    return counts
-
-
-def relabel(numbers: Array, labels: Array) -> Array:
-    return numbers.take(labels)
+def as_float64(values: Array) -> Array:
+    """A contiguous column. CuPy's own conversion would turn float32's smallest numbers into 0."""
+    xp = namespace(values)
+    if values.dtype != np.float32:
+        return xp.ascontiguousarray(values, np.float64)
+    wide = xp.empty(len(values), np.float64)
+    launch(_UNIT, "widen", len(wide), xp.ascontiguousarray(values.view(np.uint32)), len(wide), wide)
+    return wide

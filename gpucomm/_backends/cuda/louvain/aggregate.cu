@@ -2,7 +2,7 @@
 //
 // Aggregation, in two visits to each entry. Each group gets a hash table sized by count_foreign;
 // insert_foreign adds every edge between groups to its table, and gather_rows packs the tables into CSR
-// rows. All three spread over entries or slots, so a giant community is no slower than many small ones.
+// rows. These three spread over entries or slots, so a giant community is no slower than many small ones.
 
 #include "common.cuh"
 
@@ -14,6 +14,14 @@ KERNEL count_foreign(i64 first_entry, i64 last_entry, const i64* __restrict__ in
   for_each_entry(indptr, n, first_entry, last_entry,
                  [&](int v, i64 e) { foreign.add(groups[v], groups[indices[e]] != groups[v]); });
   foreign.flush();
+}
+
+// From each group's foreign entries to the slots of its table, which is so at most three quarters full.
+KERNEL size_tables(i64* counts, i64 groups) {
+  for (i64 group = thread_number(); group < groups; group += thread_count()) {
+    const i64 most_keys = least(counts[group], groups - 1);
+    counts[group] = most_keys + (most_keys + 2) / 3;
+  }
 }
 
 // Entries are numbered as if the rows stood in the order of `members`, with the offsets `member_indptr`.

@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpucomm._backends.cuda.runtime.launch import c_type, launch_on_entries
+from gpucomm._backends.cuda.runtime.choose import empty_slots
+from gpucomm._backends.cuda.runtime.launch import c_type, launch, launch_on_entries
 from gpucomm._core.arrays import namespace
 from gpucomm._core.subgraphs import offsets_of
 from gpucomm._core.types import Array
@@ -19,27 +20,27 @@ def coarse_csr(adjacency: tuple[Array, Array, Array, int], groups: Array, count:
     """The next level's offsets, indices and weights. ``adjacency`` ends in weights and their mask."""
     indptr, indices, weights, _ = adjacency
     xp, n, unit = namespace(groups), len(groups), f"louvain/aggregate SUM={c_type(weights.dtype)}"
-    most_keys = xp.zeros(count, np.int64)
-    launch_on_entries(unit, "count_foreign", range(len(indices)), indptr, indices, n, groups, most_keys)
-    most_keys = xp.minimum(most_keys, count - 1)
-    tables = offsets_of(most_keys + (most_keys + 2) // 3)  # at most three quarters full
+    slots, degrees = (xp.zeros(count + 1, np.int64) for _ in range(2))  # the first 0 makes their sums offsets
+    launch_on_entries(unit, "count_foreign", range(len(indices)), indptr, indices, n, groups, slots[1:])
+    launch(unit, "size_tables", count, slots[1:], count)
+    tables = slots.cumsum()
     order, rounds = _rounds(indptr, len(indices), groups, tables)
 
-    degrees, new_indices, new_weights = xp.zeros(count, np.int64), [], []
+    new_indices, new_weights = [], []
     for (first, first_slot, first_entry), (last, last_slot, last_entry) in pairwise(rounds):
-        table = xp.full(last_slot - first_slot, -1, np.int32), xp.zeros(last_slot - first_slot, weights.dtype)
+        table = empty_slots(xp, last_slot - first_slot, weights.dtype)
         entries = range(first_entry, last_entry)
         launch_on_entries(
-            unit, "insert_foreign", entries, *order, *adjacency, n, groups, tables, first_slot, *table, degrees
+            unit, "insert_foreign", entries, *order, *adjacency, n, groups, tables, first_slot, *table, degrees[1:]
         )
-        ends = xp.cumsum(degrees[first:last])
+        ends = degrees[first + 1 : last + 1].cumsum()
         size = int(ends[-1])
         new_indices.append(xp.empty(size, np.int32))
         new_weights.append(xp.empty(size, weights.dtype))
         rows = (tables[first : last + 1], last - first, *table, ends, new_indices[-1], new_weights[-1])
         launch_on_entries(unit, "gather_rows", range(first_slot, last_slot), *rows)
         del table, rows
-    return offsets_of(degrees), _join(new_indices), _join(new_weights)
+    return degrees.cumsum(), _join(new_indices), _join(new_weights)
 
 
 def _rounds(

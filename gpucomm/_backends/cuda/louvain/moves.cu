@@ -3,7 +3,7 @@
 //
 // Local moves. assign_batches and fill_queue sort a sweep's vertices by batch and degree class; then,
 // batch by batch, decide chooses from frozen labels and totals, and apply_moves changes them. The bounds
-// of the batches never leave the device. whole_sweep does it all in one launch, for a small level.
+// of the batches never leave the device. For a small level, settle runs all its sweeps in one launch.
 // Every rule and every float expression is that of the CPU's moves.py, choice.py and activation.py.
 
 #include "common.cuh"
@@ -17,12 +17,14 @@ constexpr double GAIN_UNITS = 17592186044416.0;  // 2^44
 
 // Zeros before each sweep.
 struct Counters {
-  int counts[BINS], filled[BINS], tickets[MAX_BATCHES][3], next_step, steps_done;
+  int counts[BINS], filled[BINS], tickets[MAX_BATCHES][3], table_rows[MAX_BATCHES], rows_lacking;
+  int next_step, steps_done;
 };
 
 // What changes from sweep to sweep is read from memory, so that one CUDA graph replays them all.
 struct Sweep {
-  i64 moves, gain, mode, salt, cost_bits, rebate_bits, inertia_bits;
+  i64 moves, gain, rows_lacking, count, gained_bits;  // the host reads these; the last two are of all sweeps of settle
+  i64 mode, salt, cost_bits, rebate_bits, inertia_bits, takes_all, is_last;
 };
 
 // The vertices, and after them the hubs' pieces, of which a shard queues only those that it owns.
@@ -74,18 +76,26 @@ INLINE int* zeroed_bins() {
   return shared_keys();
 }
 
-// Gives each active vertex its turn, from 1, and counts the bins.
-INLINE void assign(Grid grid, const Items& items, Rule rule, const u8* active, u8* turns, Counters* counters, Sweep* sweep) {
+// Gives each active vertex its turn, from 1, and counts the bins. A batch's hubs share out the rows of the tables.
+INLINE void assign(Grid grid, const Items& items, const Hubs& hubs, int table_rows, Rule rule, bool takes_all,
+                   const u8* active, u8* turns, Counters* counters, Sweep* sweep) {
   if (grid.block == 0 && threadIdx.x == 0) {
-    const auto bits = [](double value) { return __double_as_longlong(value); };
-    *sweep = {0, 0, rule.mode, rule.salt, bits(rule.cost), bits(rule.rebate), bits(rule.inertia)};
+    sweep->moves = sweep->gain = 0, sweep->mode = rule.mode, sweep->salt = rule.salt;
+    sweep->cost_bits = __double_as_longlong(rule.cost), sweep->rebate_bits = __double_as_longlong(rule.rebate);
+    sweep->inertia_bits = __double_as_longlong(rule.inertia);
   }
   int* counts = zeroed_bins();
   items.for_each(grid, [&](int item) {
-    const int v = items.vertex(item), turn = active[v] ? rule.turn_of(v, items.indptr[v + 1] - items.indptr[v]) : 0;
-    if (item < items.n) turns[v] = (u8)turn;
-    const int bin = items.bin(item, turn);
-    if (bin != NO_KEY) atomicAdd(counts + bin, 1);
+    const int v = items.vertex(item), piece = item - items.n;
+    const i64 degree = items.indptr[v + 1] - items.indptr[v];
+    const int turn = takes_all || active[v] ? rule.turn_of(v, degree) : 0, bin = items.bin(item, turn);
+    if (piece < 0) turns[v] = (u8)turn;
+    if (bin == NO_KEY) return;
+    atomicAdd(counts + bin, 1);
+    if (piece < 0 || hubs.first_pieces[piece] != piece) return;
+    const int rows = (int)((degree + BLOCK - 1) / BLOCK), first = atomicAdd(counters->table_rows + turn - 1, rows);
+    hubs.first_rows[piece] = first;
+    if (first + rows > table_rows) atomicMax(&counters->rows_lacking, first + rows - table_rows);
   });
   __syncthreads();
   for (int bin = threadIdx.x; bin < BINS; bin += BLOCK) {
@@ -108,8 +118,14 @@ INLINE int sum_before(int value) {
   return before;
 }
 
-// Each block reserves room in every bin for its own items.
-INLINE void fill(Grid grid, const Items& items, u8* active, const u8* turns, Counters* counters, int* bounds, int* queue) {
+// Each block reserves room in every bin for its own items. If the hubs' tables are too small, all batches stay
+// empty, and the host repeats the sweep with larger ones.
+INLINE void fill(Grid grid, const Items& items, u8* active, const u8* turns, Counters* counters, Sweep* sweep, int* bounds, int* queue) {
+  if (grid.block == 0 && threadIdx.x == 0) sweep->rows_lacking = counters->rows_lacking;
+  if (counters->rows_lacking) {
+    for (int bin = threadIdx.x; grid.block == 0 && bin < BINS; bin += BLOCK) bounds[bin + 1] = 0;
+    return;
+  }
   int* cursors = zeroed_bins();
   auto bin_of = [&](int item) { return items.bin(item, turns[items.vertex(item)]); };
   items.for_each(grid, [&](int item) {
@@ -254,11 +270,35 @@ INLINE void apply(const Adjacency& graph, const Queue& queue, const Hubs& hubs, 
   add_from_warp(&sweep->moves, moves);
 }
 
+// As in schedule.py, and with the arithmetic of Sweeper.settle.
+struct Stopping {
+  i64 most_sweeps;
+  double least_gain, least_share;
+  i64 is_exhaustive;
+  double crowded_moves;
+
+  // After a sweep, by one thread.
+  INLINE void judge(Sweep& sweep, int number) const {
+    const double gain = sweep.gain * (1 / GAIN_UNITS), gained = (number ? __longlong_as_double(sweep.gained_bits) : 0.0) + gain;
+    const bool is_settled = !sweep.moves || gain < least_gain || gain < least_share * gained;
+    sweep.is_last = number + 1 == most_sweeps || (is_settled && (!number || sweep.takes_all || !is_exhaustive));
+    sweep.takes_all = is_settled || sweep.mode != MOVE || sweep.moves * (1 - gained) > crowded_moves;
+    sweep.count = number + 1, sweep.gained_bits = __double_as_longlong(gained);
+  }
+};
+
+INLINE u32 sweep_salt(u64 salt, int number) {
+  salt += (number + 1) * 0x9E3779B97F4A7C15ull;
+  salt = (salt ^ (salt >> 30)) * 0xBF58476D1CE4E5B9ull;
+  salt = (salt ^ (salt >> 27)) * 0x94D049BB133111EBull;
+  return (u32)((salt ^ (salt >> 31)) >> 33);
+}
+
 // Every kernel of a sweep takes the same arrays. Those that it only reads are frozen, for the GPU's read-only cache.
 #define FROZEN(T) const T* __restrict__
 #define CHANGING(T) T*
 #define PARAMETERS(STATE, ORDER, TARGETS)                                                                        \
-  ADJACENCY_PARAMETERS, HUB_PARAMETERS, i64 n, i64 pieces, i64 first_owned, i64 last_owned, double volume,       \
+  ADJACENCY_PARAMETERS, HUB_PARAMETERS, i64 table_rows, i64 n, i64 pieces, i64 first_owned, i64 last_owned, double volume, \
       double gain_scale, FROZEN(Sum) volumes, FROZEN(int) parents, STATE(int) labels, STATE(Sum) totals,         \
       ORDER(u8) turns, ORDER(int) queue, ORDER(int) bounds, TARGETS(int) targets, u8 *active, int *counters, i64 *sweep, OTHER_PARAMETERS
 #define OTHER_PARAMETERS FROZEN(i64) seconds, FROZEN(i64) sizes, i64 *second_totals, i64 *size_totals, i64 max_size
@@ -267,9 +307,9 @@ INLINE void apply(const Adjacency& graph, const Queue& queue, const Hubs& hubs, 
 
 #define ITEMS Items{indptr, owners, (int)n, (int)pieces, (int)first_owned, (int)last_owned}
 #define QUEUE(batch) batch_queue(queue, bounds, (Counters*)counters, batch)
-#define ASSIGN(grid) \
-  assign(grid, ITEMS, {(int)mode, (u32)salt, cost, rebate, inertia, (int)mean_degree, (int)batches, (int)run_mask}, active, turns, (Counters*)counters, (Sweep*)sweep)
-#define FILL(grid) fill(grid, ITEMS, active, turns, (Counters*)counters, bounds, queue)
+#define RULE(mode, salt, run_mask) Rule{(int)(mode), (u32)(salt), cost, rebate, inertia, (int)mean_degree, (int)batches, (int)(run_mask)}
+#define ASSIGN(grid, rule, takes_all) assign(grid, ITEMS, HUBS, (int)table_rows, rule, takes_all, active, turns, (Counters*)counters, (Sweep*)sweep)
+#define FILL(grid) fill(grid, ITEMS, active, turns, (Counters*)counters, (Sweep*)sweep, bounds, queue)
 #define DECIDE(grid, batch)                                                                                            \
   Decision{ADJACENCY, OTHERS, volumes, (int)n, labels, totals, parents, turns, targets, (Sweep*)sweep, volume, gain_scale, batch + 1} \
       .decide(QUEUE(batch), HUBS, grid)
@@ -278,25 +318,55 @@ INLINE void apply(const Adjacency& graph, const Queue& queue, const Hubs& hubs, 
 
 constexpr int DECIDING_BLOCKS = sizeof(Sum) == 4 ? FILLING_BLOCKS : MASSES == 1 ? 3 : 2;
 
-KERNEL assign_batches(PARAMETERS(FROZEN, CHANGING, FROZEN), RULE_PARAMETERS) { ASSIGN(whole_grid()); }
+KERNEL assign_batches(PARAMETERS(FROZEN, CHANGING, FROZEN), RULE_PARAMETERS) { ASSIGN(whole_grid(), RULE(mode, salt, run_mask), false); }
 KERNEL fill_queue(PARAMETERS(FROZEN, CHANGING, FROZEN)) { FILL(whole_grid()); }
 KERNEL_FOR(DECIDING_BLOCKS) decide(PARAMETERS(FROZEN, FROZEN, CHANGING), i64 batch) { DECIDE(whole_grid(), (int)batch); }
 KERNEL_FOR(MASSES == 1 ? FILLING_BLOCKS : 3) apply_moves(PARAMETERS(CHANGING, FROZEN, FROZEN), i64 batch) { APPLY(whole_grid(), (int)batch); }
 
-// Step 0 assigns and step 1 fills; step 2b + 2 decides batch b, and the next applies it.
-KERNEL_FOR(MASSES == 1 ? 3 : 2) whole_sweep(PARAMETERS(CHANGING, CHANGING, CHANGING), RULE_PARAMETERS) {
+// In each sweep, step 0 assigns and step 1 fills; step 2b + 2 decides batch b, and the next applies it; the last
+// judges. Several blocks take the steps by ticket, with a fence after each. A single block needs only its barrier.
+// `salt` is the first sweep's, and the others derive theirs from `seed`.
+KERNEL_FOR(MASSES == 1 ? 3 : 2) settle(PARAMETERS(CHANGING, CHANGING, CHANGING), RULE_PARAMETERS, i64 seed, i64 most_sweeps, double least_gain,
+                                       double least_share, i64 is_exhaustive, double crowded_moves, i64 sweeps_in_runs) {
   Counters& counted = *(Counters*)counters;
-  const int blocks = gridDim.x;
-  for (int ticket; (ticket = claim(&counted.next_step)) < (2 * batches + 2) * blocks;) {
+  Sweep& state = *(Sweep*)sweep;
+  const int blocks = gridDim.x, steps = 2 * (int)batches + 3;
+  for (int ticket = -1;;) {
+    ticket = blocks == 1 ? ticket + 1 : claim(&counted.next_step);
     const Grid grid{ticket % blocks, blocks};
-    const int step = ticket / blocks, batch = step / 2 - 1;
-    wait_for(&counted.steps_done, ticket - grid.block);
-    if (step == 0) ASSIGN(grid);
-    else if (step == 1) FILL(grid);
-    else if (bounds[batch * CLASSES] == bounds[(batch + 1) * CLASSES]) {}
-    else if (step % 2 == 0) DECIDE(grid, batch);
-    else APPLY(grid, batch);
-    finish(&counted.steps_done);
+    const int number = ticket / blocks / steps, step = ticket / blocks % steps, batch = step / 2 - 1;
+    if (blocks > 1) wait_for(&counted.steps_done, ticket - grid.block);
+    if (step == 0) {
+      if (number && state.is_last) return;
+      const Rule rule = RULE(number ? MOVE : mode, number ? sweep_salt(seed, number) : salt, number < sweeps_in_runs ? run_mask : 0);
+      ASSIGN(grid, rule, number && state.takes_all);
+    } else if (step == 1) {
+      FILL(grid);
+    } else if (step == steps - 1) {
+      for (int* counter = counters + grid.block * BLOCK + threadIdx.x; counter < &counted.next_step; counter += blocks * BLOCK) *counter = 0;
+      if (grid.block == 0 && threadIdx.x == 0) Stopping{most_sweeps, least_gain, least_share, is_exhaustive, crowded_moves}.judge(state, number);
+    } else if (bounds[batch * CLASSES] == bounds[(batch + 1) * CLASSES]) {
+      if (blocks == 1) continue;
+    } else if (step % 2 == 0) {
+      DECIDE(grid, batch);
+    } else {
+      APPLY(grid, batch);
+    }
+    if (blocks == 1) __syncthreads();
+    else finish(&counted.steps_done);
+  }
+}
+
+// From the `given` labels, or from singletons. All totals start as zeros. `volumes` are the masses as Sums.
+KERNEL start_moves(FROZEN(int) given, i64 has_given, FROZEN(i64) masses, i64 n, Sum* volumes, int* labels, Sum* totals,
+                   u8* active, OTHER_PARAMETERS) {
+  for (i64 v = thread_number(); v < n; v += thread_count()) {
+    const int label = labels[v] = has_given ? given[v] : (int)v;
+    if (sizeof(Sum) < sizeof(i64)) volumes[v] = (Sum)masses[v];
+    atomic_add(totals + label, (Sum)masses[v]);
+    if (MASSES == 2) atomic_add(second_totals + label, seconds[v]);
+    if (MASSES == 2 && max_size) atomic_add(size_totals + label, sizes[v]);
+    active[v] = 1;
   }
 }
 

@@ -49,19 +49,28 @@ struct Queue {
   INLINE int piece(int number) const { return items[firsts[HUB_CLASS] + number]; }
 };
 
-// A row a piece. What belongs to a whole hub stands in the row of its first piece.
+// A row a piece. What belongs to a whole hub stands in the row of its first piece. Only the hubs that choose
+// at the same time need tables, so each has consecutive rows of `used`, `keys` and `values` from its `first_rows`.
 struct Hubs {
   enum { INSIDE, OUTSIDE, MERIT, RANK };
-  enum { FINISHED, TABLE_USED };
   const int *owners, *first_pieces;
+  int *first_rows, *finished;
   i64 (*sums)[4];
-  int (*marks)[2];
+  u8* used;
   int* keys;
   Sum* values;
+
+  INLINE int row(int piece) const { return first_rows[first_pieces[piece]] + piece - first_pieces[piece]; }
+  INLINE void clear(int row, int rows) const {
+    for (int slot = threadIdx.x; slot < rows * PIECE_SLOTS; slot += BLOCK) {
+      keys[(i64)row * PIECE_SLOTS + slot] = NO_KEY, values[(i64)row * PIECE_SLOTS + slot] = 0;
+    }
+  }
 };
-#define HUB_PARAMETERS \
-  const int *__restrict__ owners, const int *__restrict__ first_pieces, i64 *hub_sums, int *hub_marks, int *hub_keys, Sum *hub_values
-#define HUBS Hubs{owners, first_pieces, (i64(*)[4])hub_sums, (int(*)[2])hub_marks, hub_keys, hub_values}
+#define HUB_PARAMETERS                                                                                                  \
+  const int *__restrict__ owners, const int *__restrict__ first_pieces, int *first_rows, int *hub_finished, i64 *hub_sums, \
+      u8 *hub_used, int *hub_keys, Sum *hub_values
+#define HUBS Hubs{owners, first_pieces, first_rows, hub_finished, (i64(*)[4])hub_sums, hub_used, hub_keys, hub_values}
 
 // A total order, so that the best choice does not depend on the order of comparing.
 struct Choice {
@@ -198,7 +207,7 @@ template <class Task> INLINE void choose_by_team(Task& task, int v, int shift) {
 }
 
 template <class Task> INLINE Sum add_to_hub(const Task& task, const Hubs& hubs, int piece, int label, Sum weight) {
-  const i64 table = (i64)hubs.first_pieces[piece] * PIECE_SLOTS;
+  const i64 table = (i64)hubs.first_rows[hubs.first_pieces[piece]] * PIECE_SLOTS;
   return table_add(hubs.keys + table, hubs.values + table, (u32)task.pieces(hubs.owners[piece]) * PIECE_SLOTS, label, weight);
 }
 
@@ -212,10 +221,7 @@ template <class Task> INLINE void weigh_piece(const Task& task, const Hubs& hubs
   inside = warp_sum(inside), outside = warp_sum(outside);
   if (lane_number() == 0 && inside) atomic_add(&hubs.sums[hub][Hubs::INSIDE], inside);
   if (lane_number() == 0 && outside) atomic_add(&hubs.sums[hub][Hubs::OUTSIDE], outside);
-  for (int slot = threadIdx.x; slot < PIECE_SLOTS && hubs.marks[piece][Hubs::TABLE_USED]; slot += BLOCK) {
-    hubs.keys[(i64)piece * PIECE_SLOTS + slot] = NO_KEY;
-    hubs.values[(i64)piece * PIECE_SLOTS + slot] = 0;
-  }
+  if (hubs.used[hubs.row(piece)]) hubs.clear(hubs.row(piece), 1);
 }
 
 // The second pass. Whichever block finishes the hub's last piece picks among the pieces' choices.
@@ -238,20 +244,18 @@ template <class Task> INLINE void choose_by_piece(Task& task, const Hubs& hubs, 
   }
   if (threadIdx.x == 0) {
     hubs.sums[piece][Hubs::MERIT] = best.merit, hubs.sums[piece][Hubs::RANK] = best.rank;
-    hubs.marks[piece][Hubs::TABLE_USED] = can_gain && !Task::HAS_NEGATIVE_WEIGHTS;
+    hubs.used[hubs.row(piece)] = can_gain && !Task::HAS_NEGATIVE_WEIGHTS;
   }
-  if (finish(&hubs.marks[hub][Hubs::FINISHED]) != pieces - 1) return;
+  if (finish(hubs.finished + hub) != pieces - 1) return;
   for (int other = hub + threadIdx.x; can_gain && other < hub + pieces; other += BLOCK) {
     best.consider({hubs.sums[other][Hubs::MERIT], (int)hubs.sums[other][Hubs::RANK]});
   }
   best = block_best(best);
-  for (int slot = threadIdx.x; Task::HAS_NEGATIVE_WEIGHTS && slot < pieces * PIECE_SLOTS; slot += BLOCK) {
-    hubs.keys[(i64)hub * PIECE_SLOTS + slot] = NO_KEY, hubs.values[(i64)hub * PIECE_SLOTS + slot] = 0;
-  }
+  if (Task::HAS_NEGATIVE_WEIGHTS) hubs.clear(hubs.row(hub), pieces);
   if (threadIdx.x == 0) {
     task.take(v, best);
     hubs.sums[hub][Hubs::INSIDE] = hubs.sums[hub][Hubs::OUTSIDE] = 0;
-    atomicAdd(&hubs.marks[hub][Hubs::FINISHED], -pieces);
+    atomicAdd(hubs.finished + hub, -pieces);
   }
 }
 

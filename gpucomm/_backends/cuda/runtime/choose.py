@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucomm._backends.cuda.runtime.launch import BLOCK
+from gpucomm._backends.cuda.runtime.launch import BLOCK, launch, set_bytes
 from gpucomm._core.arrays import namespace
-from gpucomm._core.subgraphs import offsets_of, spread
 from gpucomm._core.types import Array
 
 CLASSES = 16
@@ -23,22 +22,40 @@ def sum_type(volume: int) -> Any:
     return np.int32 if volume < 1 << 31 else np.int64
 
 
-class Hubs(NamedTuple):
-    """A row for each piece of a hub, in the order of HUB_PARAMETERS. Each hub's table is sized for it alone."""
+class Pieces(NamedTuple):
+    """A row for each piece of a hub. With ``Tables``, these are HUB_PARAMETERS."""
 
     owners: Array
     first_pieces: Array
+    first_rows: Array
+    finished: Array
     sums: Array
-    marks: Array
+
+
+class Tables(NamedTuple):
+    """A row of slots for each piece of the hubs that choose at the same time."""
+
+    used: Array
     keys: Array
     values: Array
 
 
-def hubs_of(indptr: Array, dtype: Any) -> Hubs:
-    xp, degree = namespace(indptr), indptr[1:] - indptr[:-1]
-    hubs = xp.flatnonzero(degree > HUB_DEGREE)
-    offsets = offsets_of((degree[hubs] + (BLOCK - 1)) // BLOCK)
-    owners, first_pieces = (spread(values.astype(np.int32), offsets) for values in (hubs, offsets[:-1]))
-    pieces, slots = len(owners), len(owners) * _PIECE_SLOTS
-    state = xp.zeros((pieces, 4), np.int64), xp.zeros((pieces, 2), np.int32)
-    return Hubs(owners, first_pieces, *state, xp.full(slots, -1, np.int32), xp.zeros(slots, dtype))
+def pieces_of(indptr: Array) -> Pieces:
+    xp, n, count, offsets = namespace(indptr), len(indptr) - 1, 0, None
+    if n > HUB_DEGREE:
+        counts = xp.zeros(n + 1, np.int32)
+        launch("graph/hubs", "count_pieces", n, indptr, n, HUB_DEGREE, counts)
+        offsets = counts.cumsum(dtype=np.int32)
+        count = int(offsets[-1])
+    places = [xp.empty(count, np.int32) for _ in range(3)]
+    launch("graph/hubs", "list_pieces", count, offsets, n, count, *places)
+    return Pieces._make([*places, xp.zeros(count, np.int32), xp.zeros((count, 4), np.int64)])
+
+
+def empty_slots(xp: Any, slots: int, dtype: Any) -> tuple[Array, Array]:
+    """The keys and values for ``table_add``."""
+    return set_bytes(xp.empty(slots, np.int32), 0xFF), xp.zeros(slots, dtype)
+
+
+def tables_for(xp: Any, pieces: int, dtype: Any) -> Tables:
+    return Tables(xp.zeros(pieces, np.uint8), *empty_slots(xp, pieces * _PIECE_SLOTS, dtype))

@@ -8,17 +8,19 @@ import importlib
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from gpucomm._backends.cuda.runtime import launch
-from gpucomm._core.arrays import on_device
+from gpucomm._backends.cuda.runtime.memory import recycling
+from gpucomm._core.arrays import is_instance, on_device
 from gpucomm._core.errors import DeviceError
 
 _INSTALL = "install the extra that matches your driver, gpucomm[cuda12] or gpucomm[cuda13]"
 _LEAST_CUPY = (14, 1)  # before, a sort that ran out of memory gave a wrong order and no error
 # CuPy's pool and RMM raise MemoryError. The driver, the runtime, Thrust and cuDF only say so.
 _OUT_OF_MEMORY = re.compile(r"out.of.memory|bad_alloc|MemoryAllocation|column size limit", re.IGNORECASE)
+_LIBRARIES = ("cupy", "cuda", "rmm")  # whose own types of error tell of the device
 
 
 class GpuFullError(DeviceError, MemoryError):
@@ -26,15 +28,13 @@ class GpuFullError(DeviceError, MemoryError):
 
 
 @functools.cache
-def problem() -> str | None:
-    """Why the GPU cannot be used and what to do about it, or None if it works."""
+def absence() -> str | None:
+    """Why this machine has no GPU for us and what to do about it, or None if CUDA sees one."""
     try:
         cupy = importlib.import_module("cupy")
-    except ImportError as error:
+    except Exception as error:
         missing = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
         return f"CuPy {'is not installed' if missing else f'cannot be imported ({error})'}; {_INSTALL}"
-    if tuple(map(int, re.findall(r"\d+", cupy.__version__)[:2])) < _LEAST_CUPY:
-        return f"CuPy {cupy.__version__} can sort wrongly when memory is short; upgrade it to 14.1.1 or later"
     try:
         if cupy.cuda.runtime.getDeviceCount() == 0:
             return "CUDA sees no GPU; check nvidia-smi and CUDA_VISIBLE_DEVICES"
@@ -43,12 +43,28 @@ def problem() -> str | None:
             f"CUDA cannot start ({error}); check with nvidia-smi that there is a GPU with a driver as "
             "new as CuPy's CUDA version, and that this process was not forked after using it"
         )
+    return None
+
+
+@functools.cache
+def problem() -> str | None:
+    """Why the GPU cannot be used and what to do about it, or None if it works."""
+    if absence() is not None:
+        return absence()
+    cupy = sys.modules["cupy"]
+    if tuple(map(int, re.findall(r"\d+", cupy.__version__)[:2])) < _LEAST_CUPY:
+        return f"CuPy {cupy.__version__} can sort wrongly when memory is short; upgrade it to 14.1.1 or later"
     try:
         launch.launch("graph/components", "flatten", 1, cupy.zeros(1, "int32"), 1)
     except Exception as error:
         if not is_out_of_memory(error):
             return f"CuPy cannot compile and run a kernel ({error}); {_INSTALL}"
     return None
+
+
+def is_started() -> bool:
+    """Whether this process has already paid for starting CUDA."""
+    return absence.cache_info().currsize > 0 or "cudf" in sys.modules
 
 
 def require() -> Any:
@@ -64,34 +80,6 @@ def is_out_of_memory(error: Exception) -> bool:
     if isinstance(error, MemoryError):
         return bool(str(error)) and not type(error).__module__.startswith("numpy")
     return not isinstance(error, ValueError) and _OUT_OF_MEMORY.search(str(error)) is not None  # those quote users
-
-
-@functools.cache
-def _pool_over(allocator: Callable[[int], Any]) -> Any:
-    def allocate(size: int) -> Any:
-        try:
-            return allocator(size)
-        except MemoryError:  # CuPy's pool gives back its free blocks only after CUDA's own error
-            pool.free_all_blocks()
-            return allocator(size)
-
-    pool = sys.modules["cupy"].cuda.MemoryPool(allocate)
-    return pool
-
-
-@contextlib.contextmanager
-def _pooled(cupy: Any) -> Iterator[None]:
-    """Importing cuDF hands CuPy's allocations to RMM, which by default asks the driver for each one."""
-    allocator = cupy.cuda.get_allocator()
-    if not (getattr(allocator, "__module__", None) or "").startswith("rmm"):  # a pool's method has None
-        yield
-        return
-    pool = _pool_over(allocator)
-    try:
-        with cupy.cuda.using_allocator(pool.malloc):
-            yield
-    finally:
-        pool.free_all_blocks()  # for cuDF to use
 
 
 @contextlib.contextmanager
@@ -111,22 +99,27 @@ def _on_default_stream(cupy: Any) -> Iterator[None]:
 
 @contextlib.contextmanager
 def working(home: Any = None) -> Iterator[Any]:
-    """Gives CuPy, on the GPU that holds ``home`` or else on the current one.
+    """Gives CuPy, on the GPU that is ``home`` or holds it, or else on the current one.
 
-    Running out of memory there is a ``GpuFullError``.
+    The errors of CUDA's libraries become a ``DeviceError``, and running out of memory a ``GpuFullError``.
     """
-    with home.device if on_device(home) else contextlib.nullcontext():
-        cupy = require()
-        try:
-            with _on_default_stream(cupy), _pooled(cupy):
+    try:
+        device = home.device if on_device(home) else home
+        with device if is_instance(device, "cupy.cuda", "Device") else contextlib.nullcontext():
+            cupy = require()
+            with _on_default_stream(cupy), recycling(cupy.cuda):
                 yield cupy
-        except Exception as error:
-            if isinstance(error, DeviceError) or not is_out_of_memory(error):
-                raise
-            raise GpuFullError(
-                f"the GPU ran out of memory ({error}); free some, or use device='auto' or 'cpu', "
-                "or Graph.to_device('cpu')"
+    except DeviceError:
+        raise
+    except Exception as error:
+        cure = "use device='auto' or 'cpu', or Graph.to_device('cpu')"
+        if is_out_of_memory(error):
+            raise GpuFullError(f"the GPU ran out of memory ({error}); free some, or {cure}") from error
+        if type(error).__module__.startswith(_LIBRARIES):
+            raise DeviceError(
+                f"the GPU failed ({type(error).__name__}: {error}); run gpucomm doctor, or {cure}"
             ) from error
+        raise
 
 
 def device_of(array: Any) -> contextlib.AbstractContextManager[Any]:
@@ -135,14 +128,14 @@ def device_of(array: Any) -> contextlib.AbstractContextManager[Any]:
 
 
 def release_memory() -> None:
-    if problem() is None:
+    with contextlib.suppress(Exception):  # a failed device may refuse even this
         sys.modules["cupy"].get_default_memory_pool().free_all_blocks()
 
 
 def forget() -> None:
     """Drop what is known of the GPU, which a forked child cannot use."""
+    absence.cache_clear()
     problem.cache_clear()
-    _pool_over.cache_clear()
     launch.forget()
 
 

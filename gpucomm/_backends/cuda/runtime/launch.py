@@ -1,16 +1,20 @@
 """Compiling and launching kernels.
 
 A unit is a ``.cu`` file's path without the ending, and then its macros: ``"graph/packing ID=int"``.
-CuPy is looked up at each call and never bound at import, so that a test can put a stand-in in its place.
 """
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import itertools
+import os
 import re
 import sys
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Iterator
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -39,18 +43,43 @@ def source(unit: str) -> str:
     return "".join(f"#define {macro.replace('=', ' ')}\n" for macro in macros) + text(f"{path}.cu")
 
 
+def units() -> Iterator[str]:
+    """Every file, with each choice of the macros that its first lines list."""
+    folder = Path(__file__).parents[1]
+    for path in sorted(folder.rglob("*.cu")):
+        for listed in re.findall(r"(?m)^// Variants: (.*)", path.read_text(encoding="utf-8")) or [""]:
+            macros = [part.replace(" ", "").split("=") for part in listed.split(";") if part]
+            for choice in itertools.product(*([f"{name}={v}" for v in values.split("|")] for name, values in macros)):
+                yield " ".join([path.relative_to(folder).with_suffix("").as_posix(), *choice])
+
+
 def c_type(dtype: Any) -> str:
     return {"int32": "int", "int64": "i64"}[np.dtype(dtype).name]
 
 
 @functools.cache
-def _module(unit: str) -> Any:
+def module(unit: str) -> Any:
     return sys.modules["cupy"].RawModule(code=source(unit), options=OPTIONS)
 
 
 @functools.cache
 def kernel(unit: str, name: str) -> Any:
-    return _module(unit).get_function(name)
+    function = module(unit).get_function(name)
+    if name == "start_moves":  # the moves are half of all the compiling
+        with contextlib.suppress(OSError):
+            _compiled_mark().touch()
+    return function
+
+
+def _compiled_mark() -> Path:
+    """An empty file in CuPy's cache, so that it goes when that is cleared."""
+    folder = os.environ.get("CUPY_CACHE_DIR") or os.path.expanduser("~/.cupy/kernel_cache")
+    return Path(folder, f"gpucomm-{zlib.crc32(source('louvain/moves').encode()):08x}")
+
+
+def is_compiled() -> bool:
+    """Whether an earlier run has left the kernels in CuPy's cache. It can be told without starting CUDA."""
+    return os.path.exists(_compiled_mark())
 
 
 def launch(unit: str, name: str, threads: int, *args: Any) -> None:
@@ -67,6 +96,12 @@ def launch_on_entries(unit: str, name: str, entries: range, *args: Any, steps_ea
     for first in entries[:: max(BLOCK, LAUNCH_STEPS // steps_each)]:
         last = min(first + max(BLOCK, LAUNCH_STEPS // steps_each), entries.stop)
         launch(unit, name, -(-(last - first) // ENTRIES_PER_THREAD), first, last, *args)
+
+
+def set_bytes(array: Array, byte: int) -> Array:
+    """Unlike ``fill``, this needs no kernel."""
+    array.data.memset_async(byte, array.nbytes)
+    return array
 
 
 def resident_threads(array: Array) -> int:
@@ -87,5 +122,5 @@ def record(launches: Callable[[], None]) -> Any:
 
 
 def forget() -> None:
-    _module.cache_clear()
+    module.cache_clear()
     kernel.cache_clear()

@@ -17,8 +17,9 @@ from pathlib import Path
 
 @dataclasses.dataclass
 class Thresholds:
-    gpu_entries: int = 4_000_000  # below this, a graph on the host stays on the CPU
-    one_kernel_entries: int = 1 << 18  # up to this, a sweep is one kernel and not a CUDA graph of many
+    gpu_entries: int = 4_000_000  # below this, a graph on the host stays on the CPU even if the GPU is ready
+    one_kernel_entries: int = 1 << 18  # up to this, a level's sweeps are one kernel and not CUDA graphs of many
+    thread_entries: int = 10_000_000  # that one CPU thread clusters in a second
 
 
 def path() -> Path:
@@ -29,10 +30,10 @@ def path() -> Path:
 def current() -> Thresholds:
     try:
         saved = json.loads(path().read_bytes())
-        return Thresholds(*(int(saved[field.name]) for field in dataclasses.fields(Thresholds)))
+        return Thresholds(**{name: int(value) for name, value in saved.items()})
     except FileNotFoundError:
         pass
-    except (OSError, ValueError, LookupError, TypeError) as error:
+    except (OSError, ValueError, AttributeError, TypeError) as error:
         warnings.warn(
             f"{path()} is ignored ({error!r}); run gpucomm tune again, or delete it", RuntimeWarning, stacklevel=2
         )

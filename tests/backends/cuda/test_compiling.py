@@ -1,4 +1,4 @@
-"""What the real CuPy can check without a GPU: that kernels compile, and that its stand-in is true."""
+"""What the real CuPy can check without a GPU: that kernels compile to machine code."""
 
 import importlib.util
 import json
@@ -11,7 +11,7 @@ from gpucomm._backends.cuda.runtime import launch
 from tests.emulator.compiler import kernels_of
 from tests.support import ROOT, need, python
 
-from .nvrtc import ARCHITECTURES, units_for
+from .nvrtc import ARCHITECTURES
 
 
 @pytest.fixture(autouse=True)
@@ -20,12 +20,13 @@ def _real_cupy():
 
 
 def run(*args, **environment):
-    done = python(*args, cwd=ROOT, env=os.environ | environment)
+    done = python(*args, cwd=ROOT, env=os.environ | {"CUPY_COMPILE_WITH_PTX": "0"} | environment)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
 
 @pytest.mark.nvrtc
+@pytest.mark.thorough
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_every_kernel_compiles_without_spills(architecture):
     units = json.loads(run("-m", "tests.backends.cuda.nvrtc", architecture))[architecture]
@@ -33,13 +34,13 @@ def test_every_kernel_compiles_without_spills(architecture):
         assert set(kernels) == set(kernels_of(launch.source(unit)))
         assert all(used["registers"] > 0 and used["shared"] <= 48 << 10 for used in kernels.values())
         assert {name: used for name, used in kernels.items() if used["spills"] or used["stack"]} == {}, unit
-    assert list(units) == units_for(architecture)
+    assert list(units) == list(launch.units())
 
     narrow, wide = map(units.get, DECIDING_UNITS.values())
     assert not any(used["fp64 divisions"] or used["spinning shared atomics"] for used in narrow.values())
     assert min(narrow[name]["occupancy"] for name in ("decide", "apply_moves")) >= 0.75
-    if architecture in ("75", "120"):  # both searches can find something
-        assert wide["decide"]["spinning shared atomics"] * units["graph/weights"]["quantise_rows"]["fp64 divisions"] > 0
+    # Both searches can find something.
+    assert wide["decide"]["spinning shared atomics"] * units["graph/weights"]["quantise_rows"]["fp64 divisions"] > 0
 
 
 @pytest.mark.nvrtc
@@ -47,41 +48,6 @@ def test_the_compile_check_can_fail():
     code = "from tests.backends.cuda.nvrtc import usage; "
     code += "usage('__global__ void k(long long* x) { atomicAdd(x, 1LL); }', '80')"
     assert "atomicAdd" in python("-c", code, cwd=ROOT).stderr.rpartition("CompileException")[2]
-
-
-COMPARE_NAMES = """
-import inspect, types, cupy, cupyx.scipy.sparse
-from tests.emulator import standins
-
-def parameters(function):
-    try:
-        return inspect.signature(function).parameters
-    except (TypeError, ValueError):
-        return None
-
-def compare(fake, real, path):
-    for name, value in vars(fake).items():
-        borrowed = inspect.ismodule(fake) and getattr(value, "__module__", None) != fake.__name__
-        if name.startswith("_") or (borrowed and name not in ("ndarray", "cuda", "runtime")):
-            continue
-        twin = getattr(real, name)
-        print(path + name)
-        if isinstance(value, type | types.SimpleNamespace | types.ModuleType):
-            compare(value, twin, path + name + ".")
-        elif callable(value) and value.__name__ != "<lambda>" and (known := parameters(twin)):
-            open_ended = any(p.kind == p.VAR_KEYWORD for p in known.values())
-            assert open_ended or set(parameters(value)) - {"self"} <= set(known), (path + name, known)
-
-compare(standins.cupy, cupy, "")
-compare(standins.sparse, cupyx.scipy.sparse, "sparse.")
-"""
-
-
-def test_the_stand_in_offers_only_what_cupy_has():
-    checked = run("-c", COMPARE_NAMES).split()
-    assert {"argsort", "maximum", "ndarray.take", "RawModule.get_function", "cuda.runtime.getDeviceCount"} <= set(
-        checked
-    )
 
 
 def test_without_a_gpu_cuda_is_an_error_that_names_the_cure():

@@ -11,7 +11,15 @@ class Graph:
         self._Impl = None
 
     def from_cudf_edgelist(
-        self, input_df, source, destination, weight=None, renumber=True, store_transposed=False, vertices=None
+        self,
+        input_df,
+        source="source",
+        destination="destination",
+        *,
+        weight=None,
+        renumber=True,
+        store_transposed=False,
+        vertices=None,
     ):
         edges, self._several = input_df._data, isinstance(source, list)
         ends = (edges[end].apply(tuple, axis=1) if self._several else edges[end] for end in (source, destination))
@@ -48,10 +56,10 @@ def _by_vertex(values, name):
 
 
 def louvain(G):  # noqa: N803
-    return leiden(G, 0)
+    return leiden(G, random_state=0)
 
 
-def leiden(G, random_state=None):  # noqa: N803
+def leiden(G, *, random_state=None):  # noqa: N803
     found = nx.community.louvain_communities(G._Impl, seed=random_state)
     labels = {vertex: label for label, members in enumerate(found) for vertex in members}
     return _by_vertex(labels, "partition"), nx.community.modularity(G._Impl, found)

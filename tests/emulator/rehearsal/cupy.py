@@ -1,3 +1,0 @@
-from second_copy import stand_in_for
-
-stand_in_for(__name__)
