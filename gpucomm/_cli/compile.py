@@ -90,8 +90,8 @@ def _fill_gpu_cache() -> None:
         for unit in launch.units():
             launch.module(unit).compile()
     edges = gpucomm.generators.planted_partition(4, 40, inside=8, outside=2).graph.to_frame()
-    edges = edges.reindex([*edges.index[::-1], 0]).replace({1: 2, 3: 999})  # unsorted, with repeats, loops and gaps
-    for frame in (edges, edges.assign(weight=1 + edges["source"] % 3)):
+    edges = edges[::-1] // 2 * 3  # unsorted, with repeats, self-loops and gaps
+    for frame in (edges, edges // 3, edges.assign(weight=1 + edges["source"] % 3)):
         for kind in ("bipartite", "directed", "signed", None):
             options: dict[str, Any] = {"bipartite": False} | ({kind: True} if kind else {})
             graph = gpucomm.read_graph(io.StringIO(frame.to_csv(index=False)), device="cuda", **options)

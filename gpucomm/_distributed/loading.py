@@ -20,11 +20,11 @@ from gpucomm._backends.cpu import primitives as cpu
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._backends.dispatch import backend_of
-from gpucomm._core.arrays import count_nonzero, is_instance, namespace, to_host, to_memory_of
+from gpucomm._core.arrays import count_nonzero, is_instance, namespace, on_device, to_host, to_memory_of
 from gpucomm._core.errors import InputError, check_kind, warn_of_input
 from gpucomm._core.types import BIPARTITE, Array
 from gpucomm._distributed.edges import DistributedEdges
-from gpucomm._distributed.shard import Counts, Shard, on_all, run_step
+from gpucomm._distributed.shard import Counts, Piece, Shard, on_all, run_step
 from gpucomm._distributed.workers import Workers
 from gpucomm._graph import edges
 from gpucomm._graph.ids import distinct_ids, locate, locate_all, locator, number_ids
@@ -169,7 +169,7 @@ def _plan(survey: _Survey, shards: int) -> _Plan:
     return _Plan(survey.ids, table, marks, bounds, survey.rows, survey.nonzero_rows)
 
 
-def _split(frame: Any, number: int, kind: str, plan: _Plan) -> list[tuple[Array, Array | None]]:
+def _split(frame: Any, number: int, kind: str, plan: _Plan) -> list[Piece]:
     """For each shard, the packed rows that have an end in its range."""
     ends, weights = _read(frame, number, kind)
     u, v = locate_all(plan.ids, plan.table, ends)
@@ -181,7 +181,7 @@ def _split(frame: Any, number: int, kind: str, plan: _Plan) -> list[tuple[Array,
         u, v = (xp.searchsorted(marks, 2 * end.astype(np.int64) + side) for side, end in enumerate((u, v)))
     keys = backend_of(u).pack(u, v)
     touching = (xp.flatnonzero((a <= u) & (u < b) | (a <= v) & (v < b)) for a, b in pairwise(plan.bounds))
-    return [(keys.take(rows), None if weights is None else weights.take(rows)) for rows in touching]
+    return [Piece(keys.take(rows), None if weights is None else weights.take(rows), on_device(u)) for rows in touching]
 
 
 def _balanced_bounds(survey: _Survey, shards: int) -> list[int]:

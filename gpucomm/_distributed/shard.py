@@ -6,6 +6,7 @@ import contextlib
 import ctypes
 import platform
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import distributed
@@ -15,7 +16,7 @@ import pyarrow
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._backends.dispatch import cause_of, chooses_gpu
-from gpucomm._core.arrays import count_nonzero, move_csr, on_device, to_gpu, to_host
+from gpucomm._core.arrays import count_nonzero, move_csr, to_gpu, to_host
 from gpucomm._core.errors import DeviceError
 from gpucomm._core.types import Array
 from gpucomm._distributed.level import drain
@@ -33,6 +34,19 @@ class Counts(NamedTuple):
     mirrored: bool
 
 
+@dataclass
+class Piece:
+    """Packed rows of one partition that have an end in one shard's range."""
+
+    keys: Array
+    weights: Array | None
+    is_from_gpu: bool
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It reaches another worker in host memory. If Dask cannot put an array on a GPU, it tries again for ever."""
+        return Piece, (to_host(self.keys), to_host(self.weights), self.is_from_gpu)
+
+
 def _return_free_memory() -> None:
     """Allocators keep what the input's partitions took, and the shard's large arrays cannot reuse it."""
     pyarrow.default_memory_pool().release_unused()
@@ -43,24 +57,23 @@ def _return_free_memory() -> None:
 class Shard:
     def __init__(self, name: str, addresses: list[str], rank: int, threads: int) -> None:
         self.peers, self.threads = Peers(name, addresses, rank), threads
-        self.pieces: dict[int, tuple[Array, Array | None]] = {}
+        self.pieces: dict[int, Piece] = {}
         self.on_gpu, self.sweeps = False, 0
 
     def close(self) -> None:
         self.peers.close()
 
-    def receive(self, partition: int, piece: tuple[Array, Array | None]) -> None:
-        """Packed rows that have an end in its range, by number, so that a repeated task adds nothing."""
+    def receive(self, partition: int, piece: Piece) -> None:
+        """By number, so that a repeated task adds nothing."""
         self.pieces[partition] = piece
-        self.on_gpu |= on_device(piece[0])
+        self.on_gpu |= piece.is_from_gpu
 
     def build(
         self, n: int, kind: str, sides: Array | None, bounds: list[int], weighted: bool, duplicates: str, device: str
     ) -> Counts:
         peers, (xp, place) = self.peers, (gpu.require(), to_gpu) if self.on_gpu else (np, np.asarray)
-        keys, weights = (
-            [piece[i] if piece[i] is None else place(piece[i]) for piece in self.pieces.values()] for i in (0, 1)
-        )
+        keys = [place(piece.keys) for piece in self.pieces.values()]
+        weights = [place(piece.weights) for piece in self.pieces.values() if weighted]
         self.pieces, self.owned = {}, (bounds[peers.rank], bounds[peers.rank + 1])
         _return_free_memory()
         merged = edges.merge(

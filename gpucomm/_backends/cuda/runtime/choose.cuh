@@ -62,6 +62,7 @@ struct Hubs {
 
   INLINE int row(int piece) const { return first_rows[first_pieces[piece]] + piece - first_pieces[piece]; }
   INLINE void clear(int row, int rows) const {
+#pragma unroll 1
     for (int slot = threadIdx.x; slot < rows * PIECE_SLOTS; slot += BLOCK) {
       keys[(i64)row * PIECE_SLOTS + slot] = NO_KEY, values[(i64)row * PIECE_SLOTS + slot] = 0;
     }
@@ -231,6 +232,7 @@ template <class Task> INLINE void choose_by_piece(Task& task, const Hubs& hubs, 
   const int pieces = task.pieces(v), offset = (piece - hub) * BLOCK + threadIdx.x;
   const auto terms = task.terms(v, (Sum)hubs.sums[hub][Hubs::INSIDE]);
   const bool can_gain = task.can_gain(terms, (Sum)hubs.sums[hub][Hubs::OUTSIDE]);
+  if (threadIdx.x == 0) hubs.used[hubs.row(piece)] = can_gain && !Task::HAS_NEGATIVE_WEIGHTS;
   Choice best = terms.fallback;
   if (can_gain) {
     Sum inside = 0, weight = 0;
@@ -242,10 +244,7 @@ template <class Task> INLINE void choose_by_piece(Task& task, const Hubs& hubs, 
     }
     best = block_best(best);
   }
-  if (threadIdx.x == 0) {
-    hubs.sums[piece][Hubs::MERIT] = best.merit, hubs.sums[piece][Hubs::RANK] = best.rank;
-    hubs.used[hubs.row(piece)] = can_gain && !Task::HAS_NEGATIVE_WEIGHTS;
-  }
+  if (threadIdx.x == 0) hubs.sums[piece][Hubs::MERIT] = best.merit, hubs.sums[piece][Hubs::RANK] = best.rank;
   if (finish(hubs.finished + hub) != pieces - 1) return;
   for (int other = hub + threadIdx.x; can_gain && other < hub + pieces; other += BLOCK) {
     best.consider({hubs.sums[other][Hubs::MERIT], (int)hubs.sums[other][Hubs::RANK]});
