@@ -4,7 +4,7 @@ EXTRA ?= dev
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal
 
-.PHONY: demo test test-thorough check-rapids lint data bench
+.PHONY: demo test test-thorough test-oldest test-newest check-rapids lint data bench
 
 demo: $(VENV)/.base
 	mkdir -p results
@@ -19,6 +19,15 @@ test: $(VENV)/.$(EXTRA)
 test-thorough: $(VENV)/.$(EXTRA)
 	$(BIN)/gpucomm compile
 	$(PYTEST) -m thorough $(ARGS)
+
+# We use private parts of Numba and distributed, so both ends of the supported releases are tried afresh.
+test-oldest:
+	rm -rf .venv-oldest
+	$(MAKE) test VENV=.venv-oldest EXTRA=test PINS=tests/oldest-pins.txt
+
+test-newest:
+	rm -rf .venv-newest
+	$(MAKE) test VENV=.venv-newest EXTRA=test
 
 # The wheels take 3 GB, and need no driver.
 RAPIDS ?= .venv-wheels

@@ -19,6 +19,7 @@ from benchmarks import (
     output,
     papers,
     restarts,
+    rules,
     scale,
     steering,
     table1,
@@ -30,6 +31,8 @@ from benchmarks.suite import Suite
 SECTIONS = {
     "louvain": methods.louvain,
     "families": families.families,
+    "rules": rules.rules,
+    "release": rules.release,
     "restarts": restarts.restarts,
     "threads": threading.threads,
     "updates": steering.updates,

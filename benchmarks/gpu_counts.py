@@ -135,7 +135,7 @@ def of_steps(machine: Any, graph: gc.Graph, result: gc.Partition) -> Row:
 
     # For each entry a neighbour and its label, and in a sweep from singletons that label's total.
     moves = level.start_moves(None)
-    count("first sweep", 12, partial(moves.sweep, multilevel.rule_of(level, 1.0)._replace(mode=int(Mode.FIRST))))
+    count("first sweep", 12, partial(moves.sweep, multilevel.rule_of(level, Mode.FIRST, 1.0)))
     row["lanes busy"] = by_entry(machine.accesses) / (32 * by_entry(machine.requests))
     groups = level.renumber(moves.labels)
     count("aggregation", 8, partial(level.aggregate, *groups))
@@ -153,7 +153,7 @@ def of_steps(machine: Any, graph: gc.Graph, result: gc.Partition) -> Row:
     moves.flags.fill(0)
     moves.activate(stuck)
     machine.reset()
-    moves.sweep(multilevel.rule_of(level, 1.0)._replace(run_mask=0))
+    moves.sweep(multilevel.rule_of(level, Mode.MOVE, 1.0)._replace(run_mask=0))
     row["entries that cannot gain"] = np.diff(graph._csr.indptr)[stuck].sum() / entries
     return row | {"table operations for those": machine.table_operations.total()}
 

@@ -19,6 +19,7 @@ from benchmarks.measure import median_seconds, timed
 from benchmarks.methods import LARGE
 from benchmarks.suite import Row, Section, Suite, at_least, at_most
 from gpucomm._backends.cpu.runtime import pool
+from gpucomm._backends.cpu.runtime.threads import limited
 
 
 def _serial_share(work: Callable[[], Any]) -> float:
@@ -46,7 +47,7 @@ def _busy_process() -> Iterator[None]:
 
 def _gain(graph: gc.Graph, repeats: int) -> float:
     def on(count: int) -> None:
-        with pool.limited(count):
+        with limited(count):
             gc.louvain(graph, device="cpu", progress=False)
 
     one, two = median_seconds(repeats, partial(on, 1), partial(on, 2))

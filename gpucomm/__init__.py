@@ -15,7 +15,7 @@ from gpucomm._algorithms.lfk.cover import lfk, natural_community
 from gpucomm._algorithms.lfk.scan import lfk_scan
 from gpucomm._algorithms.louvain.ensembles import consensus, resolution_scan
 from gpucomm._algorithms.louvain.methods import leiden, louvain
-from gpucomm._backends.cpu.runtime.pool import get_threads, set_threads
+from gpucomm._backends.cpu.runtime.threads import get_threads, set_threads
 from gpucomm._core.errors import ClusterError, ConvergenceWarning, DeviceError, InputError, InputWarning
 from gpucomm._distributed.edges import DistributedEdges
 from gpucomm._graph.graph import Graph
@@ -30,7 +30,7 @@ from gpucomm._results.partition import Dendrogram, Partition
 from gpucomm._results.resolution_scan import ResolutionScan
 from gpucomm._results.scan import Scan
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ClusterError",

@@ -1,4 +1,4 @@
-"""What pickles of format 1 need. They name private modules that have moved, and hold raw attributes.
+"""What pickles of earlier formats need. Format 1 names private modules that have moved, and holds raw attributes.
 
 Nothing here may change: ``tests/released`` holds pickles that must keep loading.
 """
@@ -92,6 +92,8 @@ _OLD_NAMES: dict[str, dict[str, Any]] = {
 
 
 def register() -> None:
-    MIGRATIONS.update(Graph=_graph, Partition=_partition, Dendrogram=_dendrogram, Cover=_cover, Scan=_scan)
+    first = {"Graph": _graph, "Partition": _partition, "Dendrogram": _dendrogram, "Cover": _cover, "Scan": _scan}
+    MIGRATIONS.update({(name, 1): migration for name, migration in first.items()})
+    MIGRATIONS["Graph", 2] = lambda old: old | {"reordered": False}  # it cannot be told any more
     for path, names in _OLD_NAMES.items():
         vars(sys.modules.setdefault(f"gpucomm.{path}", ModuleType(f"gpucomm.{path}"))).update(names)

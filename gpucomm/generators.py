@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._core.arrays import starts_of_runs
 from gpucomm._core.errors import check_count, check_number, check_seed
 from gpucomm._core.objective import MODULARITY
@@ -81,6 +82,7 @@ def _link_blocks(rng: np.random.Generator, n: int, block: int, part: int, degree
     return np.concatenate(found)
 
 
+@fixed_threads
 def planted_partition(
     groups: int = 4, size: int = 32, *, inside: float = 10.0, outside: float = 6.0, seed: int = 0
 ) -> Planted:
@@ -116,6 +118,7 @@ def planted_partition(
     return _planted(np.concatenate(links), np.arange(n) // size)
 
 
+@fixed_threads
 def two_level(*, k1: float = 16.0, k2: float = 16.0, k3: float = 16.0, seed: int = 0) -> Planted:
     """Generate the LFK paper's benchmark: 512 vertices in 16 groups, which form 4 large groups.
 
@@ -143,6 +146,7 @@ def two_level(*, k1: float = 16.0, k2: float = 16.0, k3: float = 16.0, seed: int
     return _planted(np.concatenate([_link_blocks(rng, 512, *tier) for tier in tiers]), vertices // 32, vertices // 128)
 
 
+@fixed_threads
 def ring_of_cliques(cliques: int = 30, size: int = 5) -> Planted:
     """Generate cliques in a ring, each joined to the next by one edge: the test of the resolution limit.
 
@@ -190,6 +194,7 @@ def _draw_distinct(rng: np.random.Generator, count: int, draw: Callable[[int], A
     raise ValueError("that many edges do not fit these communities; lower mean_degree, or raise edges")
 
 
+@fixed_threads
 def power_law(
     edges: int = 100_000,
     *,

@@ -8,6 +8,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._core.errors import check_count
 from gpucomm._core.types import VertexValues
 from gpucomm._results.cover import Cover
@@ -51,6 +52,7 @@ def _tree(result: Partition | Dendrogram) -> Dendrogram:
     return tree
 
 
+@fixed_threads
 def community_map(
     result: Partition | Cover, attribute: VertexValues | None = None, *, top: int = 50, ax: Axes | None = None
 ) -> Axes:
@@ -85,6 +87,7 @@ def community_map(
     return _drawing("maps").community_map(_expect(result, Partition, Cover), attribute, top, ax)
 
 
+@fixed_threads
 def graph(result: Partition | Cover, *, names: bool = True, ax: Axes | None = None) -> Axes:
     """Draw a small graph coloured by community, with a ring round each shared or central vertex.
 
@@ -115,6 +118,7 @@ def graph(result: Partition | Cover, *, names: bool = True, ax: Axes | None = No
     return _drawing("maps").small_graph(result, names, ax)
 
 
+@fixed_threads
 def size_distribution(result: Partition | Cover, *, ax: Axes | None = None) -> Axes:
     """Draw how many communities have at least each size.
 
@@ -138,6 +142,7 @@ def size_distribution(result: Partition | Cover, *, ax: Axes | None = None) -> A
     return _drawing("charts").size_distribution(_expect(result, Partition, Cover), ax)
 
 
+@fixed_threads
 def modularity_curve(result: Partition | Dendrogram, *, ax: Axes | None = None) -> Axes:
     """Draw CNM's modularity after each join, with its peak.
 
@@ -162,6 +167,7 @@ def modularity_curve(result: Partition | Dendrogram, *, ax: Axes | None = None) 
     return _drawing("charts").modularity_curve(_tree(result), ax)
 
 
+@fixed_threads
 def dendrogram(result: Partition | Dendrogram, *, leaves: int = 40, ax: Axes | None = None) -> Axes:
     """Draw CNM's tree. Dotted joins link components, which share no edge.
 
@@ -187,6 +193,7 @@ def dendrogram(result: Partition | Dendrogram, *, leaves: int = 40, ax: Axes | N
     return _drawing("charts").dendrogram(_tree(result), check_count("leaves", leaves, 2), ax)
 
 
+@fixed_threads
 def fitness_histogram(scan: Scan, *, bins: int = 100, ax: Axes | None = None) -> Axes:
     """Draw the LFK paper's histogram, whose peaks are stable covers.
 
@@ -212,6 +219,7 @@ def fitness_histogram(scan: Scan, *, bins: int = 100, ax: Axes | None = None) ->
     return _drawing("charts").fitness_histogram(_expect(scan, Scan), bins, ax)
 
 
+@fixed_threads
 def overlap_by_alpha(scan: Scan, *, ax: Axes | None = None) -> Axes:
     """Draw the fraction of vertices that are shared, at each α.
 
@@ -235,6 +243,7 @@ def overlap_by_alpha(scan: Scan, *, ax: Axes | None = None) -> Axes:
     return _drawing("charts").overlap_by_alpha(_expect(scan, Scan), ax)
 
 
+@fixed_threads
 def resolution_scan(scan: ResolutionScan, *, ax: Axes | None = None) -> Axes:
     """Draw the number of communities at each resolution, and how well different seeds agree there.
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import gpucomm as gc
-from gpucomm._backends.cpu.runtime import jit
+from gpucomm._backends.cpu.runtime import jit, threads
 from gpucomm._backends.cuda.runtime import gpu, thresholds
 from tests import emulator, softgpu, standins
 from tests.support import need
@@ -40,7 +40,9 @@ def pytest_collection_finish():
 
 
 @pytest.fixture(autouse=True)
-def _default_threads():
+def _default_threads(monkeypatch):
+    """A test that sets more threads than there are cores gets them."""
+    monkeypatch.setattr(threads, "usable_cores", lambda cores=threads.usable_cores: threads._chosen_threads or cores())
     yield
     gc.set_threads(None)
 

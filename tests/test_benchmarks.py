@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tomllib
@@ -29,7 +30,7 @@ def test_the_images_entry_script_runs_every_section(tmp_path):
     done = docker_entry(tmp_path, "--quick", ALLOW_CPU="1")
     assert done.returncode == 0, done.stdout[-3000:]
     sections = json.loads((tmp_path / "results.json").read_text())["sections"]
-    assert [name for name in SECTIONS if not sections[name]["tables"]] == ["cugraph"]
+    assert [name for name in SECTIONS if not sections[name]["tables"]] == ["release", "cugraph"]
     assert "Not run" in (tmp_path / "hardware-tests.txt").read_text()
     assert (tmp_path / "speed-modularity.png").read_bytes().startswith(b"\x89PNG")
 
@@ -79,3 +80,10 @@ def test_the_judge_scores_as_networkx_and_refuses_wrong_results():
     for wrong in (result, [0, 1]):
         with pytest.raises(AssertionError, match="wrong result"):
             judge("ours", wrong)
+
+
+def test_the_oldest_pins_are_the_projects_lower_bounds():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    wanted = [*project["dependencies"], *(project["optional-dependencies"][extra][0] for extra in ("plot", "dask"))]
+    pins = (ROOT / "tests/oldest-pins.txt").read_text().splitlines()
+    assert {re.sub(r"(\[.*\])?>=", "==", line) + ".*" for line in wanted} <= set(pins)

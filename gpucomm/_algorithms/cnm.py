@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from gpucomm._backends.cpu.cnm.greedy import Joins, Problem, agglomerate
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._backends.weights import integer_weights
 from gpucomm._core.errors import InputError, check_count, check_number
 from gpucomm._core.progress import Progress
@@ -18,6 +19,7 @@ from gpucomm._results.partition import Dendrogram, Partition
 _MAX_EDGES = (1 << 31) - 1
 
 
+@fixed_threads
 def cnm(
     graph: GraphLike, *, resolution: float = 1.0, n_communities: int | None = None, progress: bool | None = None
 ) -> Partition:

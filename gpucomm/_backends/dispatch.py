@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from gpucomm._backends.cpu.runtime.pool import get_threads
+from gpucomm._backends.cpu.runtime import threads
 from gpucomm._backends.cuda.runtime import gpu, launch, thresholds
 from gpucomm._backends.protocol import Backend
 from gpucomm._core.arrays import move_csr, on_device, to_gpu, to_host
@@ -45,7 +45,7 @@ def chooses_gpu(device: str, entries: int) -> bool:
 
 
 def speedup_of_threads() -> float:
-    return get_threads() ** 0.75  # two are 1.7 times as fast as one
+    return threads.available() ** 0.75  # two are 1.7 times as fast as one
 
 
 def gpu_or_cpu(device: str, home: Any, on_gpu: Callable[[], Result], on_cpu: Callable[[], Result]) -> Result:

@@ -12,8 +12,8 @@ from gpucomm._backends.protocol import Level
 from gpucomm._core import fixed_point
 from gpucomm._core.arrays import namespace, to_host
 from gpucomm._core.fixed_point import Scale, quantise, search_scale
-from gpucomm._core.objective import MODULARITY, Degrees, Objective, masses_of
-from gpucomm._core.subgraphs import edge_count, of_sign, ties
+from gpucomm._core.objective import MODULARITY, Degrees, Objective, masses_of, scale_for
+from gpucomm._core.subgraphs import edge_count, of_sign, ties, without_loops
 from gpucomm._core.types import DIRECTED, SIGNED, UNDIRECTED, Array, Csr
 
 
@@ -37,12 +37,15 @@ class Weights(NamedTuple):
         scores = total * self._replace(part=None).modularity(resolution), negative * self.part.modularity(resolution)
         return (scores[0] - scores[1]) / (total + negative) if total + negative else 0.0
 
-    def score(self, objective: Objective, labels: Array) -> float:
-        """For the Potts model, the self-loops must have been left out."""
-        if objective.name == "modularity":
+    def score(self, objective: Objective, labels: Array, sides: Array | None) -> float:
+        """For a Potts model, the self-loops must have been left out."""
+        if not objective.is_potts:
             return self.modularity(objective.resolution)
         inside = _sum(self.inside) - (_sum(self.part.inside) if self.part is not None and self.kind == SIGNED else 0.0)
         weights, count = objective.vertex_weights, len(self.inside)
+        if objective.name == "bipartite_cpm":
+            by_side = np.bincount(2 * to_host(labels).astype(np.int64) + to_host(sides), weights, 2 * count)
+            return inside / 2 * self.unit - objective.resolution * _sum(by_side[::2] * by_side[1::2])
         if weights is None:
             totals = squares = to_host(backend_of(labels).count_labels(labels, count))
         else:
@@ -64,9 +67,8 @@ def _sums(csr: Csr, labels: Array, count: int) -> Array:
     return sums
 
 
-def integer_sums(csr: Csr, labels: Array, count: int, objective: Objective = MODULARITY) -> Array:
+def integer_sums(csr: Csr, labels: Array, count: int) -> Array:
     """Exact sums on the host, which shards of one graph can add together: a table, and one for ``Weights.part``."""
-    csr = csr._replace(loops=None) if objective.name == "cpm" else csr
     if csr.signed:
         return np.stack([_sums(of_sign(csr, sign), labels, count) for sign in (1, -1)])
     tables = [_sums(csr, labels, count)]
@@ -84,13 +86,18 @@ def from_sums(sums: Array, scale: Scale, kind: str) -> Weights:
     return Weights(inside, volume, scale.base, kind, from_sums(sums[1:], scale, kind) if len(sums) > 1 else None)
 
 
-def weigh(csr: Csr, labels: Array, count: int, objective: Objective = MODULARITY) -> Weights:
+def weigh(csr: Csr, labels: Array, count: int) -> Weights:
     """``labels`` are int32, below ``count``, and in the graph's memory."""
-    return from_sums(integer_sums(csr, labels, count, objective), fixed_point.report_scale(csr), csr.kind)
+    return from_sums(integer_sums(csr, labels, count), fixed_point.report_scale(csr), csr.kind)
+
+
+def counted(csr: Csr, objective: Objective) -> Csr:
+    """What an objective sees of a graph. Self-loops do not count in a Potts model, not even for the scale."""
+    return without_loops(csr) if objective.is_potts else csr
 
 
 def score(csr: Csr, labels: Array, count: int, objective: Objective) -> float:
-    return weigh(csr, labels, count, objective).score(objective, labels)
+    return weigh(counted(csr, objective), labels, count).score(objective, labels, csr.sides)
 
 
 def count_edges(csr: Csr, labels: Array, count: int) -> tuple[Array, int]:
@@ -108,37 +115,39 @@ def possible_edges(kind: str, sizes: Array, targets: Array | None) -> Array:
     return sizes * (sizes - 1) // (1 if kind == DIRECTED else 2)
 
 
-def integer_weights(csr: Csr) -> tuple[Array | None, Array]:
+def integer_weights(csr: Csr, scale: Scale | None = None) -> tuple[Array | None, Array]:
     """An unsigned graph's edge weights in fixed point (None if all are 1), and each vertex's volume."""
+    scale = scale or search_scale(csr)
     if csr.lightest != csr.heaviest:
-        return _quantised(csr)
+        return _quantised(csr, scale)
     volumes = csr.indptr[1:] - csr.indptr[:-1]
-    return None, volumes if csr.loops is None else volumes + 2 * quantise(csr.loops, search_scale(csr))
+    return None, volumes if csr.loops is None else volumes + 2 * quantise(csr.loops, scale)
 
 
-def _quantised(csr: Csr, loop_ends: int = 2) -> tuple[Array, Array]:
-    scale = search_scale(csr)
+def _quantised(csr: Csr, scale: Scale, loop_ends: int = 2) -> tuple[Array, Array]:
     weights, volumes = backend_of(csr.indptr).quantise_rows(csr, scale)
     if csr.loops is not None:
         volumes += loop_ends * quantise(csr.loops, scale)
     return weights, volumes
 
 
-def integer_degrees(csr: Csr) -> tuple[Array | None, Degrees]:
+def integer_degrees(csr: Csr, scale: Scale) -> tuple[Array | None, Degrees]:
     """The same for any kind of graph."""
     if csr.signed:
-        (weights, positive), (against, negative) = (_quantised(of_sign(csr, sign)) for sign in (1, -1))
+        (weights, positive), (against, negative) = (_quantised(of_sign(csr, sign), scale) for sign in (1, -1))
         weights -= against
         return weights, Degrees(positive + negative, negative)
-    weights, volumes = integer_weights(csr)
+    weights, volumes = integer_weights(csr, scale)
     if csr.outgoing is not None:
-        return weights, Degrees(volumes, _quantised(csr._replace(weights=csr.outgoing), 1)[1])
+        return weights, Degrees(volumes, _quantised(csr._replace(weights=csr.outgoing), scale, 1)[1])
     return weights, Degrees(volumes, None if csr.sides is None else volumes * ~csr.sides)
 
 
 def first_level(csr: Csr, objective: Objective = MODULARITY, max_size: int | None = None) -> Level:
-    weights, degrees = integer_degrees(csr)
-    masses = masses_of(objective, csr.kind, degrees, search_scale(csr))
+    csr = counted(csr, objective)
+    scale = scale_for(objective, csr)
+    weights, degrees = integer_degrees(csr, scale)
+    masses = masses_of(objective, csr, degrees, scale)
     if max_size is not None:
         masses = masses._replace(sizes=namespace(csr.indptr).ones(csr.n, np.int64), max_size=max_size)
     return backend_of(csr.indptr).make_level(csr.indptr, csr.indices, weights, masses)

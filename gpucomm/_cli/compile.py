@@ -16,8 +16,9 @@ from gpucomm._algorithms.centrality.clustering import CENTRALITIES
 from gpucomm._backends.cpu.graph.labels import relabel
 from gpucomm._backends.cpu.graph.packing import KERNEL_ROWS
 from gpucomm._backends.cpu.louvain.aggregate import add_rows
-from gpucomm._backends.cpu.runtime import jit, pool
+from gpucomm._backends.cpu.runtime import jit
 from gpucomm._backends.cpu.runtime.cache import KernelCache
+from gpucomm._backends.cpu.runtime.threads import limited
 from gpucomm._backends.cuda.runtime import gpu, launch
 from gpucomm._backends.weights import first_level
 from gpucomm._cli.output import say
@@ -66,7 +67,7 @@ def _steps(folder: str) -> dict[str, Callable[[], Any]]:
 
 
 def _use_threads() -> None:
-    with pool.limited(2):
+    with limited(2):
         relabel(np.zeros(1, np.int32), np.zeros(10 * KERNEL_ROWS, np.int32))
 
 

@@ -101,6 +101,8 @@ class Job:
                 write_report(result, self.report, attribute=self.attribute, title=title)
         if escaped:
             say(f"note: {files.formula_note(escaped)}; --no-escape-formulas writes them as they are")
+        if getattr(result, "_unused", None) and self.format not in write.KEEPING_UNUSED:
+            self.tell("note: this format cannot tell a later --previous which numbers have ended; Parquet can")
         for path in filter(output.is_file, (self.output, self.report)):
             self.tell(f"wrote {path}")
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from gpucomm._backends.cpu.runtime.pool import set_threads
+from gpucomm._backends.cpu.runtime.threads import set_threads
 from gpucomm._backends.dispatch import DEVICES
 from gpucomm._core.objective import OBJECTIVES
 from gpucomm._graph.edges import DUPLICATES
@@ -59,7 +59,10 @@ seed = click.option("--seed", default=0, type=click.IntRange(0), help="The same 
 resolution = click.option("--resolution", default=1.0, help="Higher gives smaller communities.")
 objective = together(
     click.option(
-        "--objective", default="modularity", type=click.Choice(OBJECTIVES), help="cpm is the constant Potts model."
+        "--objective",
+        default="modularity",
+        type=click.Choice(OBJECTIVES),
+        help="cpm is the constant Potts model; bipartite_cpm counts only pairs across the sides.",
     ),
     click.option("--vertex-weights", metavar="FILE", help="For cpm: a table of vertex and number."),
     resolution,

@@ -13,6 +13,7 @@ from gpucomm._core.types import Array, Csr
 _SUM_BITS = 62
 # Far enough below float64's 53 bits that rescaling a graph's weights does not change the integers.
 _WEIGHT_BITS = 40
+_WANTED_BITS, _LEAST_BITS = 24, 8  # of a light weight that matters
 
 
 class Scale(NamedTuple):
@@ -26,15 +27,23 @@ def _spare_bits(csr: Csr) -> int:
     return _SUM_BITS - (csr.all_entries + 2 * csr.n).bit_length()
 
 
-def search_scale(csr: Csr) -> Scale:
-    """The scale for choosing moves. Whole multiples of the lightest weight stay exact."""
+def search_scale(csr: Csr, finest: float = 0.0) -> Scale:
+    """The scale for choosing moves. Whole multiples of the lightest weight stay exact.
+
+    If weights as small as ``finest`` matter, it takes as many more bits as they need and the sums can spare.
+    """
     if csr.lightest == csr.heaviest:
         return Scale(csr.heaviest, 1.0)
-    bits = min(_WEIGHT_BITS, _spare_bits(csr))
+    needed = math.log2(csr.heaviest) - math.log2(max(finest, csr.lightest)) + _WANTED_BITS if finest else 0
+    bits = min(math.ceil(max(_WEIGHT_BITS, needed)), _spare_bits(csr))
     spread = csr.heaviest / csr.lightest
     if spread >= 2.0 ** (bits - 1):
         return Scale(csr.heaviest, 2.0**bits)
     return Scale(csr.lightest, 2.0 ** (bits - math.frexp(float(np.float32(spread)))[1]))
+
+
+def is_blurred(weight: float, step: float) -> bool:
+    return weight < step * 2**_LEAST_BITS
 
 
 def quantise(weights: Array, scale: Scale) -> Array:

@@ -6,11 +6,11 @@ import pickle
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-FORMAT = 2
+FORMAT = 3
 
 State: TypeAlias = dict[str, Any]
-# By class name, what turns a state of format 1 into today's. ``gpucomm._released`` fills it.
-MIGRATIONS: dict[str, Callable[[State], State]] = {}
+# By class name and format, what turns a state into the next format's. ``gpucomm._released`` fills it.
+MIGRATIONS: dict[tuple[str, int], Callable[[State], State]] = {}
 
 
 class Versioned:
@@ -31,4 +31,6 @@ class Versioned:
             raise pickle.UnpicklingError(
                 f"this {name} was saved in format {version}, and this gpucomm reads up to {FORMAT}; upgrade gpucomm"
             )
-        self._from_state(MIGRATIONS[name](state) if version == 1 else state)
+        for old in range(version, FORMAT):
+            state = MIGRATIONS.get((name, old), dict)(state)
+        self._from_state(state)

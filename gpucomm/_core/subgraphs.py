@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import cast
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 
@@ -53,6 +54,19 @@ def ties(csr: Csr) -> Csr:
         return csr
     positive = of_sign(csr, 1)
     return keep_entries(positive, cast(Array, positive.weights) > 0)._replace(loops=positive.loops)
+
+
+def without_loops(csr: Csr, share: Callable[[Any], list[Any]] | None = None) -> Csr:
+    """With the range of the weights that are left. For a shard, ``share`` gives every shard's value."""
+    if csr.weights is None or (csr.loops is None and share is None):
+        return csr._replace(loops=None)
+    xp, own = namespace(csr.indptr), None
+    if len(csr.indices):
+        sizes = xp.abs(csr.weights) if csr.signed else csr.weights
+        arcs = sizes if csr.outgoing is None else xp.where(csr.outgoing > 0, csr.outgoing, sizes)
+        own = float(arcs.min()), float(sizes.max())
+    lightest, heaviest = zip(*list(filter(None, share(own) if share else [own])) or [(1.0, 1.0)], strict=True)
+    return csr._replace(loops=None, lightest=min(lightest), heaviest=max(heaviest))
 
 
 def is_weighted(csr: Csr) -> bool:

@@ -14,7 +14,7 @@ import dask
 import dask.dataframe as dd
 import distributed
 
-from gpucomm._backends.cpu.runtime.pool import get_threads
+from gpucomm._backends.cpu.runtime import threads
 from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._core.errors import ClusterError, InputError
 
@@ -49,7 +49,7 @@ def connect(scheduler: str | None, workers: int | None, device: str = "cpu") -> 
 
 def _local_cluster(workers: int, device: str) -> Any:
     """With GPUs, dask-cuda gives each worker its own. It refuses to start more workers than that."""
-    options = {"n_workers": workers, "threads_per_worker": max(1, get_threads() // workers), "memory_limit": 0}
+    options = {"n_workers": workers, "threads_per_worker": max(1, threads.available() // workers), "memory_limit": 0}
     devices = 0 if device == "cpu" or workers == 1 or gpu.problem() else gpu.require().cuda.runtime.getDeviceCount()
     cure = f"start at most {devices}"
     if workers <= devices:

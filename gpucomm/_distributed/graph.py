@@ -17,9 +17,9 @@ from gpucomm._backends.dispatch import backend_of
 from gpucomm._backends.weights import from_sums, integer_degrees, integer_sums
 from gpucomm._core.arrays import to_host, to_memory_of
 from gpucomm._core.errors import InputError, InputWarning
-from gpucomm._core.fixed_point import report_scale, search_scale
-from gpucomm._core.objective import Degrees, Objective, masses_of
-from gpucomm._core.subgraphs import edge_arrays, ties
+from gpucomm._core.fixed_point import report_scale
+from gpucomm._core.objective import Degrees, Objective, masses_of, scale_for
+from gpucomm._core.subgraphs import edge_arrays, ties, without_loops
 from gpucomm._core.types import DIRECTED, SIGNED, Array, Csr
 from gpucomm._distributed.edges import DistributedEdges
 from gpucomm._distributed.level import ShardedLevel, whole_level
@@ -35,9 +35,11 @@ class ShardedGraph:
 
     def __init__(self, shard: Shard, objective: Objective, small_entries: int) -> None:
         self.csr, self.ties, self.peers = shard.csr, ties(shard.csr), shard.peers
-        weights, own = integer_degrees(self.csr)
+        self.counted = without_loops(shard.csr, self.peers.share) if objective.is_potts else shard.csr
+        scale = scale_for(objective, self.counted)
+        weights, own = integer_degrees(self.counted, scale)
         degrees = Degrees._make(None if values is None else self._joined(values, shard.owned) for values in own)
-        masses = masses_of(objective, self.csr.kind, degrees, search_scale(self.csr))
+        masses = masses_of(objective, self.counted, degrees, scale)
         csr, (first, last) = self.csr, shard.owned
         if csr.all_entries <= small_entries:
             values = np.ones(len(csr.indices), np.int64) if weights is None else to_host(weights)
@@ -56,8 +58,8 @@ class ShardedGraph:
 
     def score(self, roots: Array, objective: Objective) -> float:
         labels, count = self.level.renumber(roots)
-        sums = self.peers.total(integer_sums(self.csr, labels, count, objective))
-        return from_sums(sums, report_scale(self.csr), self.csr.kind).score(objective, labels)
+        sums = self.peers.total(integer_sums(self.counted, labels, count))
+        return from_sums(sums, report_scale(self.counted), self.csr.kind).score(objective, labels, self.csr.sides)
 
 
 def united(peers: Peers, roots: Array) -> Array:

@@ -18,6 +18,7 @@ from dask.dataframe.utils import meta_nonempty
 
 from gpucomm._backends.cpu import primitives as cpu
 from gpucomm._backends.cpu.runtime import pool
+from gpucomm._backends.cpu.runtime.threads import fixed_threads, limited
 from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._core.arrays import count_nonzero, is_instance, namespace, on_device, to_host, to_memory_of
@@ -116,7 +117,7 @@ def _task(function: Callable[..., Any], frame: Any, on_host: bool, *args: Any) -
     frame = _on_host(frame) if on_host else frame
     home = devices.gpu_home(frame)
     # Dask runs as many tasks as the worker has threads.
-    with pool.limited(1), contextlib.nullcontext() if home is None else gpu.working(home):
+    with limited(1), contextlib.nullcontext() if home is None else gpu.working(home):
         return function(frame, *args)
 
 
@@ -134,7 +135,7 @@ def _survey(frame: Any, number: int, kind: str) -> _Survey:
 
 
 def _distinct(columns: list[Any]) -> Any:
-    with pool.limited(1):
+    with limited(1):
         return _as_column(distinct_ids(columns))
 
 
@@ -159,6 +160,7 @@ class _Plan:
     nonzero_rows: int
 
 
+@fixed_threads
 def _plan(survey: _Survey, shards: int) -> _Plan:
     marks, table, bounds = None, locator(survey.ids), _balanced_bounds(survey, shards)
     if survey.by_side:

@@ -6,7 +6,7 @@ two final communities at none. Only the few other edges need to be read again.
 
 from __future__ import annotations
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -30,12 +30,14 @@ class Quotient:
     """The graph whose vertices are one level's communities, in the order of their roots. It lies on the host."""
 
     def __init__(self, graph: ShardedGraph, finest: Array, roots: Array, objectives: list[Objective]) -> None:
-        self.csr, self.peers, self.scale, self.objectives = graph.csr, graph.peers, report_scale(graph.csr), objectives
+        self.csr, self.peers, self.objectives = graph.csr, graph.peers, objectives
+        counted = [graph.counted if objective.is_potts else graph.csr for objective in objectives]
+        self.scales = list(map(report_scale, counted))
         self.parts, self.n = renumber(to_host(finest))
         self.roots, self.sizes = lift(to_host(roots), self.parts, self.n), cpu.count_labels(self.parts, self.n)
         self.ends, self.weights = _edges_between(self.csr, self.parts, self.roots)
         parts = to_memory_of(self.parts, self.csr.indptr)
-        self.sums = np.stack([integer_sums(self.csr, parts, self.n, objective) for objective in objectives])
+        self.sums = np.stack([integer_sums(csr, parts, self.n) for csr in counted])
 
     def components(self, labels: Array) -> Array:
         pairs = np.maximum(*self.ends).astype(np.int64) << 32 | np.minimum(*self.ends)
@@ -55,10 +57,11 @@ class Quotient:
         is_inside = ends[0] == ends[1]
         inside = ends[0][is_inside]
         weights = np.ones(1) if self.weights is None else self.weights[is_inside]
-        for table, sign in enumerate((1, -1) if self.csr.signed else (1,)):
-            for column, values in enumerate(split(np.maximum(sign * weights, 0), self.scale)):
+        signs = enumerate((1, -1) if self.csr.signed else (1,))
+        for (sums, scale), (table, sign) in product(zip(self.sums, self.scales, strict=True), signs):
+            for column, values in enumerate(split(np.maximum(sign * weights, 0), scale)):
                 added = cpu.sum_by_label(inside, None if self.weights is None else values, self.n)
-                self.sums[:, table, :, column] += 2 * (added * values if self.weights is None else added)
+                sums[table, :, column] += 2 * (added * values if self.weights is None else added)
         self.ends = [end[~is_inside] for end in ends]
         self.weights = None if self.weights is None else self.weights[~is_inside]
         return groups
@@ -67,8 +70,10 @@ class Quotient:
         """On the first worker. The bits are those from the whole graph, since all sums are integers."""
         totals = self.peers.total_on_first(self.sums)
         return [
-            from_sums(sums, self.scale, self.csr.kind).score(objective, self.parts)
-            for sums, objective in zip(() if totals is None else totals, self.objectives, strict=False)
+            from_sums(sums, scale, self.csr.kind).score(objective, self.parts, self.csr.sides)
+            for sums, scale, objective in zip(
+                () if totals is None else totals, self.scales, self.objectives, strict=False
+            )
         ]
 
 

@@ -13,7 +13,7 @@ import distributed
 import numpy as np
 import pyarrow
 
-from gpucomm._backends.cpu.runtime import pool
+from gpucomm._backends.cpu.runtime.threads import limited, usable_cores
 from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._backends.dispatch import cause_of, chooses_gpu
 from gpucomm._core.arrays import count_nonzero, move_csr, to_gpu, to_host
@@ -56,7 +56,7 @@ def _return_free_memory() -> None:
 
 class Shard:
     def __init__(self, name: str, addresses: list[str], rank: int, threads: int) -> None:
-        self.peers, self.threads = Peers(name, addresses, rank), threads
+        self.peers, self.threads = Peers(name, addresses, rank), min(threads, usable_cores())
         self.pieces: dict[int, Piece] = {}
         self.on_gpu, self.sweeps = False, 0
 
@@ -108,7 +108,7 @@ def run_step(name: str, step: Callable[..., Any], *args: Any) -> Any:
     """``step(shard, *args)``, on the worker that holds the shard."""
     shard = held(name)
     try:
-        with pool.limited(shard.threads), gpu.working() if shard.on_gpu else contextlib.nullcontext():
+        with limited(shard.threads), gpu.working() if shard.on_gpu else contextlib.nullcontext():
             return step(shard, *map(writable, args))
     except DeviceError as error:
         raise type(error)(f"on a worker, {cause_of(error)}") from None  # CuPy's own errors may not travel

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpucomm._backends.cpu.runtime.team import new_team
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._core.arrays import move_csr
 from gpucomm._core.types import Csr
 from gpucomm._distributed.peers import writable
@@ -23,6 +24,7 @@ def _nothing(*_: Any) -> None:
     """The workers are held only so that none is retired."""
 
 
+@fixed_threads
 def _run(function: Callable[..., Any], copy: _Copy, *task: Any) -> Any:
     copy.csr = move_csr(copy.csr, writable)
     return function(copy.csr, new_team(), *task)

@@ -17,6 +17,7 @@ from typing import Any
 import distributed
 
 from gpucomm._core.errors import ClusterError
+from gpucomm._distributed.agreement import check_workers
 
 _POLL_SECONDS = 0.25
 _NOTICE_SECONDS = 2.0  # a connection can break a moment before the scheduler knows why
@@ -175,6 +176,7 @@ class Workers:
         """Keep ``make(workers' name, addresses, rank, threads)`` on each worker, and turn their loss into one error."""
         try:
             with self.client.as_current():
+                check_workers(self.client, self.addresses)
                 ranks = range(len(self))
                 opened = [
                     self.submit(i, _open, self.name, make, self.name, self.addresses, i, self.threads[i]) for i in ranks

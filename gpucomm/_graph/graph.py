@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._backends.cuda.runtime.gpu import device_of
 from gpucomm._backends.dispatch import cause_of
@@ -57,6 +58,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
+@fixed_threads
 class Graph(Versioned):
     """A graph whose vertices are ordered by id. It never changes once built.
 
@@ -111,10 +113,12 @@ class Graph(Versioned):
             "notes": self._notes,
             "remote": self._remote,
             "device": self.device,
+            "reordered": self._reordered,
         }
 
     def _from_state(self, state: State) -> None:
         graph = Graph(Csr(**state["csr"]), state["ids"], state["notes"], state["remote"])
+        graph._reordered = state["reordered"]
         if state["device"] == "cuda":  # without a GPU or without room there, it opens on the CPU
             with contextlib.suppress(DeviceError):
                 graph = graph.to_device("cuda")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import IO
 
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._backends.dispatch import DEVICES
 from gpucomm._core.errors import check_choice, check_kind
 from gpucomm._core.types import FilePath
@@ -16,6 +17,7 @@ from gpucomm._io.tables.columns import AUTO
 from gpucomm._io.tables.options import Options
 
 
+@fixed_threads
 def read_graph(
     path: FilePath | IO[bytes] | IO[str],
     *,

@@ -16,6 +16,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from gpucomm._core.arrays import is_instance
 from gpucomm._core.errors import InputError
 from gpucomm._core.types import Array
 
@@ -26,7 +27,21 @@ _ROWS_AT_ONCE = 1 << 17
 # A sign or @ before a plain word or number computes nothing, and is common in real ids.
 _FORMULA = re.compile(r"\s*([=\uff1d].|[-+@\uff0b\uff0d\uff20](?![\w .@-]*\Z))", re.DOTALL)
 
+# An ended community's number must not be given out again. Frames, Parquet and XML have a place to note that.
+UNUSED, _ATTRS = "gpucomm_unused_number", b"PANDAS_ATTRS"
+KEEPING_UNUSED = ("parquet", *GRAPH_FORMATS)
+
 Columns = dict[str, Array]
+
+
+def unused_of(source: Any) -> int:
+    """What a frame, an Arrow table or schema, or the bytes of an XML file have noted; or 0."""
+    if isinstance(source, bytes | bytearray):
+        noted = re.search(rb"<\?%b (\d+)\?>" % UNUSED.encode(), source[:1024])
+        return int(noted[1]) if noted else 0
+    if not is_instance(source, "pyarrow", "Table", "Schema"):
+        return int(getattr(source, "attrs", {}).get(UNUSED, 0))
+    return int(json.loads((getattr(source, "schema", source).metadata or {}).get(_ATTRS, "{}")).get(UNUSED, 0))
 
 
 def format_for(path: Any, chosen: str | None) -> str:
@@ -109,13 +124,16 @@ def is_formula(text: str) -> bool:
     return _FORMULA.match(text) is not None
 
 
-def write_table(columns: Columns, file: IO[bytes], kind: str, *, escape_formulas: bool = True) -> int:
+def write_table(
+    columns: Columns, file: IO[bytes], kind: str, *, escape_formulas: bool = True, unused: int | None = None
+) -> int:
     """Write host columns, and return how many cells were kept from running as formulas."""
     if kind == "parquet":
         import pyarrow as pa
         import pyarrow.parquet as pq
 
-        pq.write_table(pa.table({name: _one_type(column) for name, column in columns.items()}), file)
+        noted = None if unused is None else {_ATTRS: json.dumps({UNUSED: unused})}
+        pq.write_table(pa.table({name: _one_type(column) for name, column in columns.items()}, metadata=noted), file)
         return 0
     if kind == "json":
         _write_json(columns, file)

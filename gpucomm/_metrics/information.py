@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._core.errors import check_count
 from gpucomm._core.types import Array
 from gpucomm._graph.ids import number_ids
@@ -25,6 +26,7 @@ def _information(share: Array) -> Array:
     return -share * np.log(np.where(share > 0, share, 1.0))
 
 
+@fixed_threads
 def nmi(a: PartitionLike, b: PartitionLike) -> float:
     """Compare two partitions by their normalised mutual information.
 
@@ -54,6 +56,7 @@ def nmi(a: PartitionLike, b: PartitionLike) -> float:
     return float(np.clip(2 * (h_x + h_y - h_joint) / (h_x + h_y), 0, 1))
 
 
+@fixed_threads
 def overlapping_nmi(a: Cover | PartitionLike, b: Cover | PartitionLike, *, n_vertices: int | None = None) -> float:
     """Compare two covers by the normalised mutual information of the LFK paper's Appendix B.
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._backends.dispatch import run_on
 from gpucomm._backends.weights import weigh
 from gpucomm._core.arrays import to_memory_of
@@ -10,6 +11,7 @@ from gpucomm._graph.graph import GraphLike, as_graph
 from gpucomm._results.memberships import PartitionLike, as_labels
 
 
+@fixed_threads
 def modularity(graph: GraphLike, partition: PartitionLike, *, resolution: float = 1.0) -> float:
     """Compute Newman's modularity, or its form for a directed, bipartite or signed `Graph`.
 

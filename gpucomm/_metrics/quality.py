@@ -7,6 +7,7 @@ from typing import TypedDict
 
 import numpy as np
 
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._backends.cuda.runtime.gpu import device_of
 from gpucomm._backends.weights import count_edges, possible_edges, weigh
 from gpucomm._core.arrays import to_host
@@ -23,6 +24,7 @@ class Quality(TypedDict):
     modularity: float
 
 
+@fixed_threads
 def quality(graph: GraphLike, partition: PartitionLike) -> Quality:
     """Judge a partition by several criteria, in time linear in the edges.
 

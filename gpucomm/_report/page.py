@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._core.arrays import to_host
 from gpucomm._core.types import FilePath, VertexValues
 from gpucomm._io.write import replacing
@@ -25,6 +26,7 @@ from gpucomm._results.scan import Scan
 _SCRIPTS = ("dom.js", "map.js", "table.js", "search.js", "main.js")
 
 
+@fixed_threads
 def write_report(
     result: Partition | Cover | Scan,
     path: FilePath,

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from gpucomm._backends.cpu.graph.links import cover_links
 from gpucomm._backends.cpu.lfk.covering import CoverArrays
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._backends.cuda.runtime.gpu import device_of
 from gpucomm._backends.weights import integer_degrees
 from gpucomm._core.arrays import to_host
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@fixed_threads
 class Cover(Versioned):
     """Communities that may overlap, and that hold every vertex at least once.
 
@@ -174,7 +176,7 @@ class Cover(Versioned):
 
     def _columns(self) -> dict[str, Array]:
         csr, found, owners = self._graph._on_host._csr, self._found, self._owners
-        scale, (degrees, outgoing) = search_scale(csr), integer_degrees(csr)[1]
+        degrees, outgoing = integer_degrees(csr, scale := search_scale(csr))[1]
         degrees, unit = (degrees, scale.base) if outgoing is None else (2 * (degrees - outgoing), scale.base / 2)
 
         def fitness(inner: Array, total: Array) -> Array:

@@ -15,7 +15,7 @@ from gpucomm._graph.ids import locate
 from gpucomm._graph.sides import locate_keys, paired
 from gpucomm._results import files, memberships
 from gpucomm._results.memberships import Memberships
-from gpucomm._results.numbering import NONE, Earlier, whole_numbers
+from gpucomm._results.numbering import NONE, Earlier, number_names, whole_numbers
 from gpucomm._results.partition import Partition
 
 
@@ -39,32 +39,30 @@ def _rows(graph: Graph, given: Any, option: str) -> tuple[Memberships, Array]:
     return found, locate_keys(graph._keys, found.vertices, found.sides)
 
 
-def _numbers(found: Memberships, places: Array, graph: Graph, option: str) -> Array:
+def _values(found: Memberships, places: Array, graph: Graph, option: str) -> Array:
+    """What the user calls each community."""
     known, labels = places != NONE, np.full(graph.n_vertices, NONE, np.int32)
     labels[places[known]] = found.communities[known]
     clashes = np.flatnonzero(labels[places[known]] != found.communities[known])
     if len(clashes):
         raise InputError(f"{option}: vertex {graph._keys.item(places[known][clashes[0]])!r} is in several communities")
-    return (
-        np.arange(found.communities.max(initial=-1) + 1) if found.names is None else whole_numbers(found.names, option)
-    )
+    return np.arange(found.communities.max(initial=-1) + 1) if found.names is None else found.names
 
 
 def read_previous(graph: Graph, given: Any) -> Earlier:
     found, places = _rows(graph, given, "previous")
     if len(places) and graph.n_vertices and not (places != NONE).any():
         raise InputError("previous: none of its ids is a vertex of the graph; are their types the same?")
-    numbers, numbering = _numbers(found, places, graph, "previous"), getattr(given, "_numbering", None)
-    return Earlier(
-        places, found.communities, numbers, numbering.unused if numbering else int(numbers.max(initial=NONE)) + 1
-    )
+    numbers = whole_numbers(_values(found, places, graph, "previous"), "previous")
+    return Earlier(places, found.communities, numbers, max(found.unused, int(numbers.max(initial=NONE)) + 1))
 
 
-def read_fixed(graph: Graph, given: Any) -> Array:
-    """Each vertex's number, or NONE."""
+def read_fixed(graph: Graph, given: Any, earlier: Earlier | None) -> tuple[Array, dict[int, str] | None]:
+    """Each vertex's number or NONE, and the names of those numbers that stand for one."""
     found, places = _rows(graph, given, "fixed")
     if (places == NONE).any():
         raise InputError(f"fixed: vertex {cast(Array, found.vertices).item(places.argmin())!r} is not in the graph")
+    numbers, names = number_names(_values(found, places, graph, "fixed"), found.communities, places, earlier)
     fixed = np.full(graph.n_vertices, NONE, np.int64)
-    fixed[places] = _numbers(found, places, graph, "fixed")[found.communities]
-    return fixed
+    fixed[places] = numbers[found.communities]
+    return fixed, names or None

@@ -9,8 +9,9 @@ from typing import IO, Any
 
 import numpy as np
 
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._core.arrays import id_array, to_host
-from gpucomm._core.errors import InputError
+from gpucomm._core.errors import InputError, warn_caller
 from gpucomm._core.types import Array, FilePath
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.ids import locate
@@ -29,6 +30,7 @@ from gpucomm._results.memberships import Memberships
 from gpucomm._results.partition import Partition
 
 
+@fixed_threads
 def write_result(
     result: Partition | Cover, path: FilePath, *, format: str | None = None, escape_formulas: bool = True
 ) -> None:
@@ -64,7 +66,7 @@ def write_result(
     with write.replacing(path) as file:
         escaped = write_to(result, file, kind, escape_formulas=escape_formulas)
     if escaped:
-        warnings.warn(f"{formula_note(escaped)}; escape_formulas=False writes them as they are", stacklevel=2)
+        warn_caller(f"{formula_note(escaped)}; escape_formulas=False writes them as they are", UserWarning)
 
 
 def formula_note(count: int) -> str:
@@ -76,7 +78,9 @@ def write_to(result: Any, file: IO[bytes], kind: str, *, escape_formulas: bool) 
         graph_files.write(result, file, kind)
         return 0
     table = {name: to_host(column) for name, column in result._columns().items()}
-    return write.write_table(table, file, kind, escape_formulas=escape_formulas)
+    return write.write_table(
+        table, file, kind, escape_formulas=escape_formulas, unused=getattr(result, "_unused", None)
+    )
 
 
 def read_communities(path: Any, graph: Graph, *, ignore_unknown: bool = False) -> Memberships:
@@ -101,7 +105,8 @@ def read_numbered(path: Any, graph: Graph) -> tuple[Memberships, Array]:
         table = _open(path, graph)
         vertex, label = memberships.label_columns(table.names)
         ids = np.array(_texts(table.column(vertex)), object)
-        return memberships.labelled(ids, table.column(label), table.place), _locate(table, vertex, graph)
+        found = memberships.labelled(ids, table.column(label), table.place)
+        return found._replace(unused=write.unused_of(table.source)), _locate(table, vertex, graph)
 
 
 def read_attribute(path: Any, graph: Graph, column: Any = None) -> tuple[str, Array, int]:
@@ -157,7 +162,7 @@ def _open(path: Any, graph: Graph) -> LazyTable:
     if re.match(rb"\s*\[\s*[{\]]", content):
         return _open_json(content)
     if xml_graphs.START.match(content):
-        return _open_xml(content)
+        return _open_xml(content)._replace(source=bytes(content[:1024]))
     hints = layout.Hints("\t" if kind == "xlsx" else None)
     table = TextTable(content, hints)
     sample, known = table.layout.sample, to_host(graph._ids)

@@ -6,11 +6,14 @@ import re
 from collections.abc import Iterator
 from typing import IO, Any
 
+import numpy as np
+
 from gpucomm._core.arrays import slices
 from gpucomm._core.errors import InputError
 from gpucomm._core.subgraphs import edge_arrays
 from gpucomm._core.types import DIRECTED, UNDIRECTED, Array
 from gpucomm._graph.graph import Graph
+from gpucomm._io.write import UNUSED
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _TITLES = {"graphml": "GraphML", "gexf": "GEXF"}
@@ -29,12 +32,19 @@ def vertex_names(graph: Graph, kind: str) -> list[str]:
 
 
 def write(result: Any, file: IO[bytes], kind: str) -> None:
-    from xml.sax.saxutils import quoteattr
+    from xml.sax.saxutils import escape, quoteattr
 
     graph = result._graph._on_host
     names = list(map(quoteattr, vertex_names(graph, kind)))
     attributes = result._vertex_attributes() | graph._vertex_columns()
     del attributes["vertex"]
+    if "name" in attributes:
+        for name in filter(_NOT_IN_XML.search, set(attributes["name"])):
+            raise InputError(f"{_TITLES[kind]} cannot hold the control characters in {name!r}; write another format")
+        marks = {'"': "&quot;", "\n": "&#10;", "\r": "&#13;", "\t": "&#9;"}
+        attributes["name"] = np.array([escape(name, marks) for name in attributes["name"]], object)
+    unused = getattr(result, "_unused", None)
+    file.write((_DECLARATION + ("" if unused is None else f"<?{UNUSED} {unused}?>\n")).encode())
     for text in (_graphml if kind == "graphml" else _gexf)(graph, names, attributes):
         file.write(text.encode())
 
@@ -54,7 +64,7 @@ def _graphml(graph: Graph, names: list[str], attributes: dict[str, Array]) -> It
         for key, values in attributes.items()
     ]
     keys += [("weight", "edge", "double")] * graph.is_weighted
-    yield _DECLARATION + '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
+    yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
     yield "".join(
         f'<key id="{key}" for="{owner}" attr.name="{key}" attr.type="{kind}"/>\n' for key, owner, kind in keys
     )
@@ -67,7 +77,7 @@ def _graphml(graph: Graph, names: list[str], attributes: dict[str, Array]) -> It
 
 
 def _gexf(graph: Graph, names: list[str], attributes: dict[str, Array]) -> Iterator[str]:
-    yield _DECLARATION + '<gexf xmlns="http://www.gexf.net/1.2draft" version="1.2">\n'
+    yield '<gexf xmlns="http://www.gexf.net/1.2draft" version="1.2">\n'
     yield f'<graph mode="static" defaultedgetype="{DIRECTED if graph.is_directed else UNDIRECTED}">\n'
     yield '<attributes class="node">\n'
     for key, values in attributes.items():

@@ -15,6 +15,7 @@ from gpucomm._graph.graph import Graph
 from gpucomm._graph.ids import number_ids
 from gpucomm._graph.objects import listed_ids
 from gpucomm._graph.sides import keys_of, locate_keys, read_sides
+from gpucomm._io import write
 from gpucomm._io.tables import devices, frames
 from gpucomm._io.tables.columns import VERTEX_NAMES, listing
 from gpucomm._io.tables.devices import native
@@ -34,6 +35,7 @@ class Memberships(NamedTuple):
     positional: bool = False  # the ids are only a default index, and may mean positions
     sides: Array | None = None  # from a table's column of that name
     names: Array | None = None  # what the user called each community, unless they came as a list
+    unused: int = 0  # as in ``Numbering``, where the source keeps it
 
 
 def number_labels(labels: Any, place: Place = row_number) -> Array:
@@ -70,7 +72,7 @@ def read(data: Any) -> Memberships:
     if isinstance(data, Memberships):
         return data
     if isinstance(data, Partition):
-        return Memberships(data._graph._keys, to_host(data._labels), names=data._numbers)
+        return Memberships(data._graph._keys, to_host(data._labels), names=data._numbers, unused=data._unused or 0)
     if hasattr(data, "_memberships"):
         return Memberships(*data._memberships())
     if is_instance(data, "igraph", "VertexClustering"):  # leidenalg's partitions too
@@ -82,7 +84,9 @@ def read(data: Any) -> Memberships:
         names, column, _ = frames.open_table(data)
         vertex, label = label_columns(names)
         sides = read_sides(names, column)
-        return labelled(keys_of(_ids(column(vertex)), sides), column(label))._replace(sides=sides)
+        return labelled(keys_of(_ids(column(vertex)), sides), column(label))._replace(
+            sides=sides, unused=write.unused_of(data)
+        )
     if isinstance(data, Mapping):
         return labelled(id_array(data), list(data.values()))
     if is_instance(data, "pandas", "Series"):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Numbering(NamedTuple):
     unused: int
     changes: dict[str, Array] | None = None
     drift: float = 0.0  # the share of vertices that changed since all communities were last searched
+    names: dict[int, str] | None = None  # by number, of the communities that ``fixed`` named
 
 
 def number(labels: Array, count: int, fixed: Array | None, earlier: Earlier | None) -> Numbering:
@@ -97,12 +98,33 @@ def _changes(numbers: Array, sizes: Array, earlier: Earlier, overlaps: tuple[Arr
     }
 
 
+def _as_number(value: Any) -> Any:
+    """A table may hold numbers as text."""
+    return int(value) if isinstance(value, str) and value.isascii() and value.isdigit() else value
+
+
 def whole_numbers(values: Array, option: str) -> Array:
-    """Users' community numbers, which a table may hold as text."""
-    listed = [int(v) if isinstance(v, str) and v.isascii() and v.isdigit() else v for v in values.tolist()]
+    """Users' community numbers."""
+    listed = list(map(_as_number, values.tolist()))
     for value in listed:
         if isinstance(value, bool) or not isinstance(value, int | np.integer) or not 0 <= value <= MOST_NUMBER:
             raise InputError(
                 f"{option}: a community's number must be a whole number from 0 to {MOST_NUMBER:,}, not {value!r}"
             )
     return np.array(listed, np.int64)
+
+
+def number_names(values: Array, labels: Array, places: Array, earlier: Earlier | None) -> tuple[Array, dict[int, str]]:
+    """A number for each of ``fixed``'s values, and the names by number. ``labels`` are those of the fixed ``places``.
+
+    A name takes the earlier number that most of its vertices had, or else the lowest that is free.
+    """
+    is_name = np.array([isinstance(_as_number(value), str) for value in values.tolist()], bool)
+    given = np.full(len(values), NONE, np.int64)
+    given[~is_name] = whole_numbers(values[~is_name], "fixed")
+    if earlier is not None and is_name.any():
+        rows = np.full(max(places.max(), earlier.places.max(initial=0)) + 2, NONE)  # the last stands for NONE
+        rows[places] = np.arange(len(places))
+        earlier = earlier._replace(places=rows[earlier.places])
+    numbers = number(labels, len(values), given[labels], earlier).numbers if is_name.any() else given
+    return numbers, dict(zip(numbers[is_name].tolist(), values[is_name].tolist(), strict=True))

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpucomm._backends import weights
 from gpucomm._backends.cpu.cnm.greedy import Joins
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._backends.cuda.runtime.gpu import device_of
 from gpucomm._backends.dispatch import run_on
 from gpucomm._core.arrays import namespace, on_device, read_only, to_host, to_memory_of
@@ -24,6 +25,7 @@ from gpucomm._graph.build import apply_rules
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.sides import locate_keys
 from gpucomm._io.tables.rows import EdgeRows
+from gpucomm._io.write import UNUSED
 from gpucomm._results import notebook
 from gpucomm._results.joins import JoinTree
 from gpucomm._results.labels import describe_sizes, group_ids, rank_by_size, roots_of
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@fixed_threads
 class Partition(Versioned):
     """Communities that do not overlap, as the methods return them.
 
@@ -122,6 +125,18 @@ class Partition(Versioned):
         return np.arange(self.n_communities, dtype=np.int32) if self._numbering is None else self._numbering.numbers
 
     @property
+    def _unused(self) -> int | None:
+        """The least number that no community has had, if the labels do not tell it."""
+        is_told = self._numbering is None or self._numbering.unused == self._numbers.max(initial=-1) + 1
+        return None if is_told else cast(Numbering, self._numbering).unused
+
+    @property
+    def _community_names(self) -> Array | None:
+        """Beside ``_numbers``: what ``fixed`` called each community, or empty text."""
+        names = self._numbering and self._numbering.names
+        return np.array([names.get(number, "") for number in self._numbers.tolist()], object) if names else None
+
+    @property
     def numbers(self) -> NDArray[np.int32]:
         """The labels that are in use, in order. ``sizes`` and ``communities()`` follow them."""
         return self._graph._result(np.sort(self._numbers))
@@ -205,7 +220,8 @@ class Partition(Versioned):
         -------
         pandas.DataFrame or cudf.DataFrame
             The columns ``vertex`` and ``partition``, as in cuGraph. A bipartite graph
-            adds ``side``, which is "source" or "target", and `consensus` adds ``confidence``.
+            adds ``side``, which is "source" or "target", and `consensus` adds ``confidence``. Text in ``fixed``
+            adds ``name``, which is empty for the other communities.
 
         Examples
         --------
@@ -215,11 +231,19 @@ class Partition(Versioned):
         1     bo          0
         """
         with device_of(self._labels):
-            return self._graph._frame({name: column.copy() for name, column in self._columns().items()})
+            frame = self._graph._frame({name: column.copy() for name, column in self._columns().items()})
+        if self._unused is not None:
+            frame.attrs[UNUSED] = self._unused
+        return frame
 
     def _columns(self) -> dict[str, Array]:
         columns = {"vertex": self._graph._ids, "partition": self._numbered} | self._graph._vertex_columns()
-        return columns if self._confidence is None else columns | {"confidence": self._confidence}
+        return columns | self._further_columns()
+
+    def _further_columns(self) -> dict[str, Array]:
+        names = self._community_names
+        named = {} if names is None else {"name": names.take(to_host(self._labels))}
+        return named if self._confidence is None else named | {"confidence": self._confidence}
 
     def changes(self) -> pd.DataFrame:
         """Tell what became of each community since the result that was given as ``previous``.
@@ -247,9 +271,7 @@ class Partition(Versioned):
         return self._graph._frame(self._numbering.changes)
 
     def _vertex_attributes(self) -> dict[str, Array]:
-        return {"community": to_host(self._numbered)} | (
-            {} if self._confidence is None else {"confidence": self._confidence}
-        )
+        return {"community": to_host(self._numbered)} | self._further_columns()
 
     def labels_for(self, vertices: ForeignGraph | Iterable[Hashable]) -> NDArray[np.int32]:
         """Give the labels in another order than that of the sorted ids.
@@ -326,6 +348,8 @@ class Partition(Versioned):
                 If it is bipartite: the members on each side.
             ``inside_negative``, ``outside_negative``
                 If it is signed: the weight of negative edges, which no other column counts.
+            ``name``
+                With text in ``fixed``: what that called it.
             ``confidence``
                 After `consensus`: its members' mean.
             ``dominant``, ``homogeneity``
@@ -430,6 +454,7 @@ class Partition(Versioned):
         return f"<Partition: {self._headline()}, sizes {describe_sizes(self._sizes)}>"
 
 
+@fixed_threads
 class Dendrogram(Versioned):
     """CNM's joins, from single vertices to connected components.
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._core.pickling import State, Versioned
 from gpucomm._core.types import Array
 from gpucomm._results import notebook
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@fixed_threads
 class ResolutionScan(Versioned):
     """What `resolution_scan` found. A good resolution has a high stability, and neighbours with as many communities.
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._core.errors import InputError, check_count
 from gpucomm._core.pickling import State, Versioned
 from gpucomm._core.types import Array
@@ -28,6 +29,7 @@ class Peak(NamedTuple):
     runs: int
 
 
+@fixed_threads
 class Scan(Versioned):
     """What `lfk_scan` found: covers, ranked by how often they came back.
 

@@ -99,6 +99,8 @@ def summary_frame(result: Any, given: Any, top: int) -> Any:
     graph = result._graph
     attribute = None if given is None else attributes.read(graph, given)
     columns = figures(result, attribute, check_count("members", top, 0), getattr(result, "_confidence", None))
+    if (names := getattr(result, "_community_names", None)) is not None:
+        columns["name"] = names
     columns = {name: column[np.argsort(result._numbers)] for name, column in columns.items()}
     listed = zip(
         (graph._names if on_device(graph._csr.indptr) else graph._keys)[columns["top_members"]].tolist(),

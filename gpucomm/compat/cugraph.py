@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 from gpucomm._algorithms.louvain.ensembles import by_votes
-from gpucomm._algorithms.louvain.multilevel import Settings
 from gpucomm._algorithms.louvain.objective import check_objective
 from gpucomm._algorithms.louvain.steering import Run, Steering
+from gpucomm._algorithms.louvain.tuning import Settings
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._backends.dispatch import run_on
-from gpucomm._core.errors import check_count, check_number, check_seed
+from gpucomm._core.errors import check_count, check_number, check_seed, warn_caller
 from gpucomm._core.progress import Progress
 from gpucomm._graph.graph import Graph, GraphLike, as_graph
 from gpucomm._graph.objects import is_foreign_graph
@@ -42,6 +42,7 @@ def _run(given: Any, settings: Settings, seed: int | None, iterations: int) -> t
     return result.to_frame(), result.modularity
 
 
+@fixed_threads
 def louvain(
     G: GraphLike,
     max_level: int | None = None,
@@ -78,10 +79,11 @@ def louvain(
     if max_iter:
         if max_level:
             raise ValueError("give max_level or its former name max_iter, not both")
-        warnings.warn("max_iter is now called max_level", FutureWarning, stacklevel=2)
+        warn_caller("max_iter is now called max_level", FutureWarning)
     return _run(G, _settings(resolution, max_iter or max_level, threshold), 0, 1)
 
 
+@fixed_threads
 def leiden(
     G: GraphLike, max_iter: int = 100, resolution: float = 1.0, random_state: int | None = None, theta: float = 1.0
 ) -> tuple[pd.DataFrame, float]:
@@ -116,6 +118,7 @@ def leiden(
     return _run(G, _settings(resolution, max_iter, _DEFAULT_THRESHOLD, subdivide=True), random_state, 2)
 
 
+@fixed_threads
 def ecg(
     input_graph: GraphLike,
     min_weight: float = 0.0001,

@@ -13,6 +13,7 @@ import numpy as np
 from gpucomm._algorithms.louvain import methods
 from gpucomm._algorithms.louvain.divisive import divide
 from gpucomm._algorithms.louvain.objective import check_objective
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._core.arrays import is_instance
 from gpucomm._core.errors import check_count
@@ -89,6 +90,7 @@ class HierarchicalClusters(list[HierarchicalCluster]):
         return {record.node: record.cluster for record in self if record.is_final_cluster}
 
 
+@fixed_threads
 def hierarchical_leiden(
     graph: GraphLike | None = None,
     max_cluster_size: int = 1000,

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from gpucomm._algorithms.louvain import methods
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._core.arrays import to_host
 from gpucomm._core.errors import check_choice
 from gpucomm._core.types import Array, Shaped
@@ -35,6 +36,7 @@ _OBJECTIVES = {
 }
 
 
+@fixed_threads
 def leiden(
     adata: AnnData,
     resolution: float | Sequence[float] | None = 1,

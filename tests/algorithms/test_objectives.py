@@ -17,7 +17,7 @@ import gpucomm as gc
 from gpucomm._algorithms.louvain.multilevel import rule_of
 from gpucomm._backends.weights import first_level
 from gpucomm._core.objective import Objective
-from gpucomm._core.schedule import GAIN_UNIT, batch_count
+from gpucomm._core.schedule import GAIN_UNIT, Mode, batch_count
 from tests import naive
 from tests.support import KINDS, TWO_TRIANGLES, edge_rows, karate, kind_edges, of_kind, random_edges
 
@@ -67,7 +67,7 @@ def test_each_foreseen_gain_is_the_true_change(kind, objective, rows, resolution
     level = first_level(graph._csr, Objective(objective, resolution, sizes))
     moves = level.start_moves(np.random.default_rng(seed).integers(0, min(3, level.n), level.n, np.int32))
     unit = 1 if sizes is None else abs(graph.to_frame().get("weight", np.ones(graph.n_edges))).sum()
-    moves.assign_batches(rule_of(level, resolution)._replace(salt=seed >> 1, run_mask=0))
+    moves.assign_batches(rule_of(level, Mode.MOVE, resolution, salt=seed >> 1))
     for batch in range(batch_count(level.n)):
         movers, targets, foreseen = moves.decide(batch)
         changes = []

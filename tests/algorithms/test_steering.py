@@ -207,7 +207,7 @@ def test_updates_are_stable_and_stay_good(method):
     ("options", "message"),
     [
         ({"fixed": {9: 0}}, "vertex 9 is not in the graph"),
-        ({"fixed": {0: "red"}}, "whole number"),
+        ({"fixed": {0: -1}}, "whole number"),
         ({"fixed": {0: 1, 1: 1, 2: 1}, "max_size": 2}, "3 members, but max_size is 2"),
         ({"fixed": {0: 0, 1: 1, 2: 2}, "n_communities": 2}, "at least 3: fixed"),
         ({"previous": {"0": 0}}, "types the same"),

@@ -1,6 +1,7 @@
 import io
 import pickle
 
+import networkx as nx
 import pytest
 from hypothesis import given
 
@@ -57,3 +58,9 @@ def test_a_device_result_opens_on_a_gpu_and_without_one(cupy, monkeypatch):
     monkeypatch.setattr("gpucomm._backends.cuda.runtime.gpu.problem", lambda: "no GPU")
     assert again(result).labels.tolist() == result.labels.get().tolist()
     monkeypatch.undo()
+
+
+def test_a_graph_remembers_that_its_vertices_were_reordered():
+    graph = again(gc.Graph.from_object(nx.Graph([(2, 1), (1, 0)])))
+    with pytest.warns(gc.InputWarning, match="another order"):
+        gc.modularity(graph, [0, 0, 1])

@@ -5,6 +5,7 @@ import os
 import pickle
 import signal
 import socket
+import sys
 import time
 
 import dask.dataframe as dd
@@ -13,6 +14,7 @@ import pandas as pd
 import pytest
 
 import gpucomm as gc
+from benchmarks import rules
 from gpucomm._distributed import tasks
 from gpucomm._distributed import workers as watching
 from gpucomm._distributed.shard import Shard, on_all
@@ -267,3 +269,46 @@ def test_columns_are_judged_as_on_one_machine(client):
     contacts = contacts.query("p != q")
     found = gc.louvain(dd.from_pandas(contacts, 2), client=client, max_level=1)
     assert (found, len(found.labels)) == (gc.louvain(contacts, max_level=1), 300)
+
+
+def swap(module, name, value):
+    before = getattr(sys.modules[module], name)
+    setattr(sys.modules[module], name, value)
+    return before
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "value", "message"),
+    [
+        ("gpucomm", "__version__", "0.0.1", r"has gpucomm 0\.0\.1 .*, but this process has gpucomm"),
+        ("gpucomm._core.schedule", "SMALL_LEVEL", 9, "install the same on all"),
+        ("gpucomm._distributed.agreement", "_DECIDING", (), "install the same on all"),
+        ("gpucomm._distributed.agreement", "_OF_WORKER", ("gone",), "which gpucomm does not work with.*gone"),
+    ],
+)
+def test_a_worker_with_other_code_is_refused(client, module, name, value, message):
+    gc.louvain(karate(), client=client)
+    odd = [min(client.run(os.getpid))]
+    (usual,) = client.run(swap, module, name, value, workers=odd).values()
+    try:
+        for method in (gc.louvain, gc.lfk_scan):
+            with pytest.raises(gc.ClusterError, match=f"{odd[0]} .*{message}"):
+                method(karate(), client=client)
+    finally:
+        client.run(swap, module, name, usual, workers=odd)
+
+
+def test_workers_follow_the_clients_tuning(client):
+    usual = gc.louvain(PLAIN)
+    with rules.without("low degrees first"):
+        assert gc.louvain(PLAIN, client=client) == gc.louvain(PLAIN) != usual
+
+
+def test_potts_models_with_a_heavy_loop_and_two_sides(client):
+    graph = gc.Graph.from_edgelist(pd.concat([WEIGHTED[:3000], pd.DataFrame([[0, 0, 1e25]], columns=WEIGHTED.columns)]))
+    sided = gc.Graph.from_edgelist(WEIGHTED[:3000], bipartite=True)
+    for data, objective in ((graph, "cpm"), (sided, "bipartite_cpm")):
+        options = {"objective": objective, "resolution": 0.1}
+        assert_same(gc.leiden(data, client=client, **options), gc.leiden(data, **options))
+    with pytest.warns(gc.InputWarning, match="too wide"):
+        gc.louvain([(0, 1, 1.0), (2, 3, 1e30)], client=client, objective="cpm")

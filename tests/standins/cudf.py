@@ -136,9 +136,11 @@ class Series(_Column):
 
 class DataFrame(_Resident):
     def __init__(self, data=None):
+        self._attrs = {}
         self._columns = {name: Series(column) for name, column in data.items()}
 
     _data = property(lambda self: self._joined(_host))
+    attrs = property(lambda self: self._attrs)
     columns = property(lambda self: pd.Index(list(self._columns)))
 
     def _joined(self, read):
@@ -156,7 +158,9 @@ class DataFrame(_Resident):
         return DataFrame({name: column[:n] for name, column in self._columns.items()})
 
     def to_pandas(self):
-        return self._joined(Series.to_pandas)
+        frame = self._joined(Series.to_pandas)
+        frame.attrs = dict(self._attrs)
+        return frame
 
 
 def from_pandas(obj):

@@ -11,6 +11,7 @@ import numpy as np
 
 from gpucomm._algorithms.centrality import eigenvector
 from gpucomm._algorithms.centrality.measures import betweenness, clustering, ranks_of
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._backends.dispatch import backend_of, run_on
 from gpucomm._backends.weights import integer_weights
 from gpucomm._core.arrays import any_of, first_of, is_instance, namespace, to_host, to_memory_of
@@ -37,6 +38,7 @@ _TOLERANCE, _MIXED_TOLERANCE = 1e-10, 1e-13  # a threshold other than the mean c
 Measure = Callable[[Csr], tuple[Array, Array]]  # values to order by, and which vertices are central
 
 
+@fixed_threads
 def centrality_clustering(
     graph: GraphLike,
     *,

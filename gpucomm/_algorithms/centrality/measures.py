@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from gpucomm._algorithms.centrality import eigenvector
 from gpucomm._backends.cpu.centrality.betweenness import dependencies
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._backends.dispatch import backend_of, run_on
 from gpucomm._core.arrays import move_csr, namespace, to_host
 from gpucomm._core.errors import check_count, check_number, check_seed
@@ -17,6 +18,7 @@ from gpucomm._core.types import Array, Csr
 from gpucomm._graph.graph import GraphLike, as_graph
 
 
+@fixed_threads
 def eigenvector_centrality(
     graph: GraphLike,
     *,
@@ -70,6 +72,7 @@ def eigenvector_centrality(
     return graph._with_room_for(run_on(device, csr, work))[1][0]
 
 
+@fixed_threads
 def betweenness_centrality(
     graph: GraphLike,
     *,
@@ -119,6 +122,7 @@ def betweenness(csr: Csr, samples: int | None, seed: int, progress: bool | None)
     return dependencies(move_csr(csr, to_host), sources, progress) * (csr.n / max(1, len(sources)) / 2)
 
 
+@fixed_threads
 def clustering_coefficient(graph: GraphLike, *, device: str = "auto") -> NDArray[np.float64]:
     """Compute the share of each vertex's pairs of neighbours that are adjacent.
 

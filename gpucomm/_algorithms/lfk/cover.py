@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from gpucomm._backends.cpu.lfk.covering import Coverer
-from gpucomm._backends.cpu.runtime.pool import get_threads
+from gpucomm._backends.cpu.runtime import threads
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._core.errors import check_number, check_seed
 from gpucomm._core.progress import Progress
 from gpucomm._core.schedule import shuffled
@@ -22,6 +23,7 @@ def check_alpha(alpha: Any) -> float:
     return check_number("alpha", alpha, 0, 30, above=True)
 
 
+@fixed_threads
 def natural_community(graph: GraphLike, vertex: Hashable, *, alpha: float = 1.0) -> set[Any]:
     """Grow the community around one vertex. Only its surroundings are read.
 
@@ -55,6 +57,7 @@ def natural_community(graph: GraphLike, vertex: Hashable, *, alpha: float = 1.0)
     return set(host._ids[found.members].tolist())
 
 
+@fixed_threads
 def lfk(graph: GraphLike, *, alpha: float = 1.0, seed: int = 0, progress: bool | None = None) -> Cover:
     """Cover a graph with natural communities, grown from random vertices that none holds yet.
 
@@ -91,7 +94,7 @@ def lfk(graph: GraphLike, *, alpha: float = 1.0, seed: int = 0, progress: bool |
     graph = as_graph(graph)._of_kind("lfk", DIRECTED)
     csr = graph._on_host._csr
     with Progress(progress, "lfk", " vertices", csr.n) as bar:
-        found = Coverer(csr, alpha, get_threads()).cover(shuffled(csr.n, seed), watch=bar.reach)
+        found = Coverer(csr, alpha, threads.available()).cover(shuffled(csr.n, seed), watch=bar.reach)
         bar.reach(csr.n)
     assert found is not None
     return Cover(graph, found, alpha)

@@ -13,6 +13,7 @@ from gpucomm._algorithms.lfk.noise import structure
 from gpucomm._algorithms.lfk.stability import Run, Tally, is_giant
 from gpucomm._backends.cpu.lfk.covering import UNLIMITED, CoverArrays, Coverer
 from gpucomm._backends.cpu.runtime import pool
+from gpucomm._backends.cpu.runtime.threads import available, fixed_threads
 from gpucomm._core.errors import check_count, check_seed
 from gpucomm._core.progress import Progress
 from gpucomm._core.schedule import derive, shuffled
@@ -76,12 +77,13 @@ def _large_community(csr: Csr, found: CoverArrays, share: float) -> Array | None
 def _threads(csr: Csr) -> Iterator[Runner]:
     def run(tasks: list[Task], watch: Callable[[int], None]) -> list[list[Run | None]]:
         # Twice their share, so that a long task takes over the cores of those that have ended.
-        each = max(1, 2 * pool.get_threads() // max(2, len(tasks)))
+        each = max(1, 2 * available() // max(2, len(tasks)))
         return pool.map_tasks(lambda cancel, task: run_task(csr, cancel, *task, threads=each), tasks, watch)
 
     yield run
 
 
+@fixed_threads
 def lfk_scan(
     graph: GraphLike,
     *,

@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, intersect, nested_levels
-from gpucomm._algorithms.louvain.objective import with_vertex_weights
+from gpucomm._algorithms.louvain.multilevel import Hierarchy, intersect, nested_levels
+from gpucomm._algorithms.louvain.objective import fitted
 from gpucomm._algorithms.louvain.search import Search
+from gpucomm._algorithms.louvain.tuning import Settings
 from gpucomm._backends.cpu.graph.labels import relabel
 from gpucomm._backends.dispatch import DEVICES, cause_of
 from gpucomm._core.arrays import namespace, to_host
-from gpucomm._core.errors import DeviceError, check_choice, warn_caller
-from gpucomm._core.objective import Objective
+from gpucomm._core.errors import DeviceError, check_choice, warn_caller, warn_of_input
+from gpucomm._core.objective import Objective, doubt_about_range
 from gpucomm._core.progress import Progress
 from gpucomm._core.subgraphs import lift
 from gpucomm._core.types import Array
@@ -37,6 +38,7 @@ class _Found(NamedTuple):
 
     maps: list[Array]  # from the vertices to the finest level's labels, and so on
     scores: list[list[float]]  # of each level: the modularity, and last the objective
+    doubt: str | None = None
 
 
 class _Counting(Progress):
@@ -67,8 +69,8 @@ def _search(
     finest = next(nested_levels(groups, roots, graph.components), roots)
     objectives = [objective.modularity] + [objective] * (objective.name != "modularity")
     quotient = Quotient(graph, finest, roots, objectives)
+    found, below = _Found([], [], doubt_about_range(objective, graph.counted)), None
     del graph, finest
-    found, below = _Found([], []), None
     for numbers in _climb(quotient, groups):
         labels = np.empty(quotient.n, np.int32)
         labels[np.argsort(-quotient.sizes, kind="stable")] = np.arange(quotient.n)
@@ -133,12 +135,14 @@ def on_cluster(
         with workers.holding(Shard), progress:
             loaded = load(workers, edges, where)
             graph = local or without_edges(loaded, RemoteEdges(workers.client, edges, loaded.counts))
-            chosen = with_vertex_weights(settings, graph)
+            chosen = fitted(settings, graph)
             labels = None if initial is None else to_host(as_labels(graph, initial)[0])
             # The levels cannot be left for later: a result must stay whole after its cluster is closed.
             found = on_all(
                 workers, _search, labels, chosen, seed, level.SMALL_ENTRIES, iterations, restarts, watch=watch
             )
+        if found.doubt:
+            warn_of_input(found.doubt)
         return _partition(graph, chosen.objective, found, len(found.maps) - 1)
 
     try:

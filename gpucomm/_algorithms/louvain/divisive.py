@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpucomm._algorithms.louvain.multilevel import Settings
 from gpucomm._algorithms.louvain.search import LocalGraph, Search
+from gpucomm._algorithms.louvain.tuning import Settings
 from gpucomm._backends.dispatch import run_on
 from gpucomm._core.arrays import to_host
 from gpucomm._core.objective import Objective
@@ -36,7 +36,7 @@ def divide(
         weights, loops = weights / volumes[owners], loops / volumes.clip(min=parts.lightest)[labels]
         parts = parts._replace(weights=weights, loops=loops, lightest=min(weights.min(), 2.0**-40), heaviest=1.0)
         objective = objective._replace(resolution=objective.resolution * np.count_nonzero(volumes))
-    settings = Settings(objective, subdivide=True, boost=False)
+    settings = Settings(objective, subdivide=True, varies_resolution=False)
     found = run_on(
         "auto",
         parts,

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from gpucomm._algorithms.louvain.multilevel import Settings, Start, coarsen_and_refine
+from gpucomm._algorithms.louvain.multilevel import Start, coarsen_and_refine
 from gpucomm._algorithms.louvain.objective import check_objective
 from gpucomm._algorithms.louvain.steering import Run, Steering
+from gpucomm._algorithms.louvain.tuning import Settings
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._backends.dispatch import backend_of, run_on
 from gpucomm._backends.weights import first_level
 from gpucomm._core.arrays import namespace, to_host, to_memory_of
@@ -28,6 +30,7 @@ from gpucomm._results.resolution_scan import ResolutionScan
 _VOTE_BITS = 20  # of a vertex's share of one edge, so that its sums are of integers
 
 
+@fixed_threads
 def resolution_scan(
     graph: GraphLike,
     resolutions: Iterable[float] | None = None,
@@ -45,8 +48,8 @@ def resolution_scan(
     graph : Graph, dataframe, sparse matrix or another library's graph
         Anything but a `Graph` is converted with the default options.
     resolutions : iterable of float, optional
-        By default, 13 values from 1/8 to 8. For ``"cpm"``, from 1/8192 to 1/2 of the mean edge weight.
-    objective : {"modularity", "cpm"}, default "modularity"
+        By default, 13 values from 1/8 to 8. For a Potts model, from 1/8192 to 1/2 of the mean edge weight.
+    objective : {"modularity", "cpm", "bipartite_cpm"}, default "modularity"
         What to maximise, as in `leiden`.
     runs : int, default 4
         How many seeds to try at each resolution; at least 2.
@@ -70,7 +73,7 @@ def resolution_scan(
     graph, runs, seed = as_graph(graph, device), check_count("runs", runs, 2), check_seed(seed)
     if resolutions is None:
         resolutions = 2 ** np.linspace(-3, 3, 13)
-        if objective == "cpm":
+        if objective != "modularity":
             weights = to_host(graph._csr.weights)
             resolutions = 2.0 ** np.arange(-13, 0) * (1 if weights is None or not len(weights) else abs(weights).mean())
     objectives = sorted({check_objective(objective, resolution, None) for resolution in resolutions})
@@ -93,6 +96,7 @@ def resolution_scan(
         return run_on(device, graph._csr, scan)
 
 
+@fixed_threads
 def consensus(
     graph: GraphLike,
     *,

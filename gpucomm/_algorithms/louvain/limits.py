@@ -8,18 +8,16 @@ from typing import cast
 import numpy as np
 
 from gpucomm._algorithms.louvain.merging import Limits, Merger
-from gpucomm._algorithms.louvain.multilevel import Hierarchy, Start, move
+from gpucomm._algorithms.louvain.multilevel import Hierarchy, Start, intersect, polish
 from gpucomm._algorithms.louvain.search import LocalGraph, Search
 from gpucomm._algorithms.louvain.shifting import Shifter
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._core.arrays import move_csr, namespace, to_host, to_memory_of
 from gpucomm._core.errors import InputError, advice
 from gpucomm._core.schedule import derive
+from gpucomm._core.subgraphs import lift
 from gpucomm._core.types import Array
 from gpucomm._results.numbering import NONE
-
-_DOUBLINGS, _BISECTIONS = 30, 5  # of the resolution, in search of enough communities
-_POLISHES = 2
 
 
 def check_possible(graph: LocalGraph, limits: Limits, fixed: Array | None) -> None:
@@ -40,6 +38,11 @@ def check_possible(graph: LocalGraph, limits: Limits, fixed: Array | None) -> No
         raise InputError(
             f"a connected part of {size:,} vertices cannot be cut into communities of {least:,} to {most:,}"
         )
+    if most and (least or 1) > 1 and fixed is None and (leaves := _most_leaves(graph)) >= most:
+        raise InputError(
+            f"found no connected communities with {advice(min_size=least, max_size=most)}: one vertex has {leaves:,} "
+            "neighbours with no other link, which must all be in its community"
+        )
     if wanted is not None and wanted < max(fewest.sum(), len(groups)):
         cause = f"the graph has {len(sizes):,} connected components, and a community lies within one"
         cause = cause if wanted < len(sizes) else f"max_size={most}" if wanted < fewest.sum() else "fixed names so many"
@@ -47,6 +50,11 @@ def check_possible(graph: LocalGraph, limits: Limits, fixed: Array | None) -> No
     if wanted is not None and wanted > (most_wanted := min(room.sum(), n - (groups - 1).sum())):
         cause = f"the graph has {n:,} vertices" + (f", and min_size={least}" if least else "")
         raise InputError(f"n_communities must be at most {most_wanted:,}: {cause}")
+
+
+def _most_leaves(graph: LocalGraph) -> int:
+    indptr, indices = to_host(graph.ties.indptr), to_host(graph.ties.indices)
+    return int(np.bincount(indices[indptr[:-1][np.diff(indptr) == 1]]).max(initial=0))
 
 
 def _components(graph: LocalGraph) -> Array:
@@ -69,14 +77,29 @@ def meet(search: Search, graph: LocalGraph, found: Hierarchy, limits: Limits, ap
     if roots is found.labels:
         return found
     best, settings = search.scored(Hierarchy(roots, found.groups)), search.settings
-    for turn in range(_POLISHES):
+    for turn in range(settings.tuning.polishes):
         start = Start(best.found.labels, pinned=search.pinned)
-        moved = move(graph.level, start, settings.resolution, settings, derive(seed, turn), search.progress)[0]
+        moved = polish(graph.level, start, settings, derive(seed, turn), search.progress)
         roots = _enforced(search, graph, graph.components(moved), limits, shifting=False)
         if roots is None or (polished := search.scored(Hierarchy(roots, found.groups))).score <= best.score:
             break
         best = polished
     return best.found
+
+
+def mend(
+    search: Search, graph: LocalGraph, found: Hierarchy, limits: Limits, apart: Array, seed: int
+) -> Hierarchy | None:
+    """As ``meet``, but with as little change as it can. None if it finds no way."""
+    roots, level = found.labels, graph.level
+    if level.renumber(roots)[1] < (limits.n_communities or 0):
+        # Cut the communities by a finer result, and undo the cuts that gain least.
+        finer = _with_enough(search, found, limits, apart, seed).labels
+        labels, count = level.renumber(graph.components(intersect(finer, roots)))
+        merger = Merger(graph, labels, count, search.settings, search.pinned, to_host(lift(roots, labels, count)))
+        roots = graph.components(to_memory_of(merger.merge(limits)[to_host(labels)], roots))
+    mended = _enforced(search, graph, roots, limits)
+    return None if mended is None else found._replace(labels=mended)
 
 
 def _with_enough(search: Search, found: Hierarchy, limits: Limits, apart: Array, seed: int) -> Hierarchy:
@@ -93,16 +116,16 @@ def _with_enough(search: Search, found: Hierarchy, limits: Limits, apart: Array,
 
     low = high = objective.resolution
     enough = None
-    for _ in range(_DOUBLINGS):
+    for _ in range(search.settings.tuning.doublings):
         count, large = counts(found)
         enough = found if enough is None and count >= wanted else enough
         if large >= wanted or (count >= wanted and 2 * large < count):
             break
-        low, high = high, 2 * high or 1e-3
+        low, high = high, 2 * high or 1e-3 * (cast(LocalGraph, search.graph).csr.lightest if objective.is_potts else 1)
         found = at(high)
     if counts(found)[1] < wanted:
         return enough or Hierarchy(search.graph.components(apart), [])
-    for _ in range(_BISECTIONS if low < high else 0):
+    for _ in range(search.settings.tuning.bisections if low < high else 0):
         if counts(found)[1] == wanted:
             break
         middle = (low + high) / 2
@@ -128,10 +151,10 @@ def _enforced(
     if not len(small) and not surplus:
         return roots
     labels, count = graph.level.renumber(roots)
-    merged = Merger(graph, labels, count, search.settings.resolution, search.pinned).merge(limits)[to_host(labels)]
+    merged = Merger(graph, labels, count, search.settings, search.pinned).merge(limits)[to_host(labels)]
     small, surplus = faults(merged)
     if shifting and (len(small) or surplus > 0):
-        shifter = Shifter(move_csr(graph.ties, to_host), merged, limits, to_host(search.pinned))
+        shifter = Shifter(move_csr(graph.ties, to_host), merged, limits, to_host(search.pinned), search.settings.tuning)
         for community in sorted(np.unique(merged).tolist(), key=lambda c: len(shifter.members[c])):
             surplus -= surplus > 0 and shifter.dissolve(community)
         for community in faults(shifter.labels)[0].tolist():

@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from gpucomm._algorithms.louvain.merging import Limits
-from gpucomm._algorithms.louvain.multilevel import Settings
 from gpucomm._algorithms.louvain.objective import check_objective
 from gpucomm._algorithms.louvain.steering import Run, Steering
+from gpucomm._algorithms.louvain.tuning import Settings
+from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._backends.dispatch import run_on
 from gpucomm._core.errors import check_count, check_number, check_seed
 from gpucomm._core.progress import Progress
@@ -42,6 +43,7 @@ def _partition(
         return run_on(device, graph._csr, Run(graph, settings, steering, seed, progress, *rounds).on)
 
 
+@fixed_threads
 def louvain(
     graph: GraphLike | DistributedEdges,
     *,
@@ -69,11 +71,12 @@ def louvain(
     graph : Graph, dataframe, sparse matrix or another library's graph
         Anything but a `Graph` is converted with the default options. For a cluster, a Dask dataframe or
         `DistributedEdges`.
-    objective : {"modularity", "cpm"}, default "modularity"
+    objective : {"modularity", "cpm", "bipartite_cpm"}, default "modularity"
         What to maximise: the modularity of the graph's kind, or the constant Potts model. For that model, the
         resolution is the least density of a community, so choose one below the usual edge weight.
+        ``"bipartite_cpm"`` counts only the pairs across the two sides of a bipartite graph.
     vertex_weights : dict, Series, dataframe or array, optional
-        For ``"cpm"``: how much each vertex counts, by id or in the order of the vertices. By default 1.
+        For a Potts model: how much each vertex counts, by id or in the order of the vertices. By default 1.
     resolution : float, default 1.0
         Above 1 favours smaller communities, and below 1 larger ones.
     seed : int, default 0
@@ -87,7 +90,7 @@ def louvain(
         The result for an earlier state of the graph. Communities keep their numbers, and `Partition.changes`
         tells what became of them. With a `Partition`, only what changed is revisited.
     fixed : dict, dataframe or path, optional
-        Some vertices, and the community number that each must end with.
+        Some vertices, and the community that each must end in: a number, or a name such as a cell type.
     n_communities : int, optional
         Exactly this many communities.
     min_size, max_size : int, optional
@@ -132,6 +135,7 @@ def louvain(
     )
 
 
+@fixed_threads
 def leiden(
     graph: GraphLike | DistributedEdges,
     *,
@@ -158,11 +162,12 @@ def leiden(
     graph : Graph, dataframe, sparse matrix or another library's graph
         Anything but a `Graph` is converted with the default options. For a cluster, a Dask dataframe or
         `DistributedEdges`.
-    objective : {"modularity", "cpm"}, default "modularity"
+    objective : {"modularity", "cpm", "bipartite_cpm"}, default "modularity"
         What to maximise: the modularity of the graph's kind, or the constant Potts model. For that model, the
         resolution is the least density of a community, so choose one below the usual edge weight.
+        ``"bipartite_cpm"`` counts only the pairs across the two sides of a bipartite graph.
     vertex_weights : dict, Series, dataframe or array, optional
-        For ``"cpm"``: how much each vertex counts, by id or in the order of the vertices. By default 1.
+        For a Potts model: how much each vertex counts, by id or in the order of the vertices. By default 1.
     resolution : float, default 1.0
         Above 1 favours smaller communities, and below 1 larger ones.
     seed : int, default 0
@@ -177,7 +182,7 @@ def leiden(
         The result for an earlier state of the graph. Communities keep their numbers, and `Partition.changes`
         tells what became of them. With a `Partition`, only what changed is revisited.
     fixed : dict, dataframe or path, optional
-        Some vertices, and the community number that each must end with.
+        Some vertices, and the community that each must end in: a number, or a name such as a cell type.
     n_communities : int, optional
         Exactly this many communities.
     min_size, max_size : int, optional

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucomm._algorithms.louvain.multilevel import Settings
+from gpucomm._algorithms.louvain.tuning import Settings
 from gpucomm._core.errors import InputError, advice, check_choice, check_number
 from gpucomm._core.objective import OBJECTIVES, Objective
 from gpucomm._graph.graph import Graph
@@ -18,12 +18,15 @@ _MOST_VERTEX_WEIGHT = 1e100  # the squares of their sums must stay finite
 
 def check_objective(name: str, resolution: float, vertex_weights: Any) -> Objective:
     """The vertex weights are still as the user gave them, since a cluster learns its vertices late."""
-    if check_choice("objective", name, OBJECTIVES) != "cpm" and vertex_weights is not None:
+    if check_choice("objective", name, OBJECTIVES) == "modularity" and vertex_weights is not None:
         raise ValueError(f"vertex_weights have no meaning for modularity; set {advice(objective='cpm')}")
     return Objective(name, check_number("resolution", resolution), vertex_weights)
 
 
-def with_vertex_weights(settings: Settings, graph: Graph) -> Settings:
+def fitted(settings: Settings, graph: Graph) -> Settings:
+    """With the vertex weights in the graph's order."""
+    if settings.objective.name == "bipartite_cpm" and not graph.is_bipartite:
+        raise InputError(f"bipartite_cpm needs a graph with two sides; make it with {advice(bipartite=True)}")
     given = settings.objective.vertex_weights
     if given is None:
         return settings

@@ -11,10 +11,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, Start, coarsen_and_refine, is_large, move
+from gpucomm._algorithms.louvain.multilevel import Hierarchy, Start, coarsen_and_refine, polish
+from gpucomm._algorithms.louvain.tuning import Settings, Shape, is_large
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._backends.protocol import Level
-from gpucomm._backends.weights import first_level, score
+from gpucomm._backends.weights import counted, first_level, score
 from gpucomm._core.arrays import namespace, to_host, to_memory_of
 from gpucomm._core.objective import Objective
 from gpucomm._core.progress import Progress
@@ -23,11 +24,6 @@ from gpucomm._core.subgraphs import ties
 from gpucomm._core.types import Array, Csr
 from gpucomm._results.labels import roots_of
 
-# On a tiny graph one unlucky move shows in the modularity, and another try costs a millisecond.
-_TINY_ENTRIES, _TINY_RESTARTS = 1000, 4
-_ENSEMBLE = 16  # results that are recombined at once
-_STEPS_EACH = 6  # of recombining, for each of them, after which only a new best is kept
-_SHAKES = (1.0, 1.5, 0.7, 2.5, 0.85)
 _SCORE = attrgetter("score")
 
 
@@ -48,7 +44,8 @@ class LocalGraph:
     def __init__(
         self, csr: Csr, objective: Objective, max_size: int | None = None, anchors: tuple[Array, Array] | None = None
     ) -> None:
-        self.csr, self.ties, self.level, self.anchors = csr, ties(csr), first_level(csr, objective, max_size), anchors
+        self.csr, self.anchors = counted(csr, objective), anchors
+        self.ties, self.level = ties(self.csr), first_level(self.csr, objective, max_size)
 
     def components(self, labels: Array) -> Array:
         roots = backend_of(labels).components(self.ties, labels)
@@ -81,9 +78,9 @@ class Search:
     def best(self, initial: Array | None, seed: int, restarts: int = 1) -> Hierarchy:
         """The best result of some restarts of some cycles each, labelled by smallest members."""
         level, settings = self.graph.level, self.settings
-        if settings.refine and not settings.subdivide and level.entries <= _TINY_ENTRIES:
-            restarts = _TINY_RESTARTS
-        if initial is None and restarts == 1 and (self.iterations == 1 or (self.iterations > 0 and is_large(level))):
+        if settings.refine and not settings.subdivide and level.entries <= settings.tuning.tiny_entries:
+            restarts = settings.tuning.tiny_restarts
+        if initial is None and restarts == 1 and (self.iterations == 1 or (self.iterations > 0 and self._is_large)):
             found = None  # there is nothing to compare it with
             for cycle in range(self.iterations):
                 found = self._cycle(found, cycle, derive(seed, 0))
@@ -94,6 +91,10 @@ class Search:
         if restarts == 1 or not settings.subdivide or self.pinned is not None:
             return max(results, key=_SCORE).found
         return self._recombined(results, derive(seed, restarts)).found
+
+    @property
+    def _is_large(self) -> bool:
+        return is_large(Shape.of(self.graph.level), self.settings.tuning)
 
     def scored(self, found: Hierarchy) -> Scored:
         roots = self.graph.components(found.labels)
@@ -113,18 +114,20 @@ class Search:
 
     def _cycle(self, start: Hierarchy | None, cycle: int, salt: int) -> Hierarchy:
         level, settings = self.graph.level, self.settings
-        if start is None and self.iterations != 1 and is_large(level):
+        if start is None and self.iterations != 1 and self._is_large and settings.tuning.louvain_first:
             # The next cycle subdivides, and one is as good as two.
-            settings = replace(settings, subdivide=False, thorough=settings.subdivide)
-        begin = Start(None if start is None else start.labels, cycle == 1 and is_large(level), self.pinned)
+            settings = replace(settings, subdivide=False)
+        if cycle == 1 and settings.tuning.trusts_first_cycle:
+            settings = replace(settings, is_polished=True)
+        begin = Start(None if start is None else start.labels, self.pinned)
         return coarsen_and_refine(level, begin, settings, derive(salt, cycle), self.progress)
 
     def _recombined(self, results: Iterator[Scored], salt: int) -> Scored:
         """A tournament, so that few results are held at once."""
         champions: list[Scored] = []
         for number in itertools.count():
-            ensemble = list(itertools.islice(results, _ENSEMBLE))
-            if len(champions) == _ENSEMBLE or not ensemble:
+            ensemble = list(itertools.islice(results, self.settings.tuning.ensemble))
+            if len(champions) == self.settings.tuning.ensemble or not ensemble:
                 champions = [self._evolved(champions, derive(salt, number, 0))]
             if not ensemble:
                 break
@@ -137,7 +140,7 @@ class Search:
         It replaces the worst one, or else the worst is dropped, so the results come to agree. After Guo, Singh
         and Bassler (2019).
         """
-        level, tries = self.graph.level, len(ensemble)
+        level, tuning, tries = self.graph.level, self.settings.tuning, len(ensemble)
         if tries == 1:
             return ensemble[0]
         for step in itertools.count():
@@ -151,20 +154,20 @@ class Search:
             if step % 2:  # from one of the results, and otherwise afresh
                 start = Start(reduced.lift(level.renumber(ensemble[step // 2 % len(ensemble)].found.labels)[0], cores))
             # A first cycle at another resolution joins or splits communities, as no single move would.
-            shaken = self.settings.objective._replace(
-                resolution=self.settings.resolution * _SHAKES[step // 2 % len(_SHAKES)]
+            perturbed = self.settings.objective._replace(
+                resolution=self.settings.resolution * tuning.perturbations[step // 2 % len(tuning.perturbations)]
             )
-            for cycle, settings in enumerate([replace(self.settings, objective=shaken), self.settings, self.settings]):
+            for cycle, settings in enumerate(
+                [replace(self.settings, objective=perturbed), self.settings, self.settings]
+            ):
                 found = coarsen_and_refine(reduced, start, settings, derive(salt, step, cycle), self.progress)
                 start = Start(found.labels)
             labels = level.project(found.labels, cores)
-            labels = move(
-                level, Start(labels), self.settings.resolution, self.settings, derive(salt, step), self.progress
-            )[0]
+            labels = polish(level, Start(labels), self.settings, derive(salt, step), self.progress)
             child = self.scored(Hierarchy(labels, [cores, *found.groups]))
             is_new = child.score > ensemble[-1].score and child.score not in map(_SCORE, ensemble)
             ensemble[-1:] = (
-                [child] if is_new and (step < _STEPS_EACH * tries or child.score > ensemble[0].score) else []
+                [child] if is_new and (step < tuning.steps_each * tries or child.score > ensemble[0].score) else []
             )
         return self.improved(ensemble[0], salt)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,12 +13,14 @@ import numpy as np
 from gpucomm._algorithms.louvain import limits as limiting
 from gpucomm._algorithms.louvain import update
 from gpucomm._algorithms.louvain.merging import NO_LIMITS, Limits
-from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, Start, coarsen_and_refine, nested_levels
-from gpucomm._algorithms.louvain.objective import with_vertex_weights
+from gpucomm._algorithms.louvain.multilevel import Hierarchy, Start, coarsen_and_refine, nested_levels
+from gpucomm._algorithms.louvain.objective import fitted
 from gpucomm._algorithms.louvain.search import LocalGraph, Search
+from gpucomm._algorithms.louvain.tuning import Settings
 from gpucomm._backends.dispatch import backend_of, gpu_or_cpu
-from gpucomm._core.arrays import move_csr, namespace, on_device, to_gpu, to_host, to_memory_of
-from gpucomm._core.errors import InputError, check_count
+from gpucomm._core.arrays import all_of, move_csr, namespace, on_device, to_gpu, to_host, to_memory_of
+from gpucomm._core.errors import InputError, check_count, warn_of_input
+from gpucomm._core.objective import doubt_about_range
 from gpucomm._core.progress import Progress
 from gpucomm._core.subgraphs import ties
 from gpucomm._core.types import Array, Csr
@@ -26,11 +29,8 @@ from gpucomm._graph.ids import number_ids
 from gpucomm._results.earlier import read_fixed, read_previous
 from gpucomm._results.labels import roots_of
 from gpucomm._results.memberships import as_labels
-from gpucomm._results.numbering import NONE, number
+from gpucomm._results.numbering import NONE, Earlier, number
 from gpucomm._results.partition import Partition
-
-# A size limit blocks many moves, so more cycles pay, and on a small graph so do restarts.
-_LIMITED_ITERATIONS, _LIMITED_RESTARTS, _RESTARTED_ENTRIES = 4, 16, 100_000
 
 
 @dataclass(frozen=True)
@@ -67,11 +67,15 @@ class Run:
         iterations: int = 1,
         restarts: int = 1,
     ) -> None:
-        self.graph, self.settings, self.steering = graph, with_vertex_weights(settings, graph), steering
+        self.graph, self.settings, self.steering = graph, fitted(settings, graph), steering
         self.seed, self.progress, self.iterations, self.restarts = seed, progress, iterations, restarts
         self.initial = None if steering.initial is None else as_labels(graph, steering.initial)[0]
         self.earlier = None if steering.previous is None else read_previous(graph, steering.previous)
-        self.fixed = None if steering.fixed is None else read_fixed(graph, steering.fixed)
+        self.fixed: Array | None
+        self.names: dict[int, str] | None
+        self.fixed, self.names = (
+            (None, None) if steering.fixed is None else read_fixed(graph, steering.fixed, self.earlier)
+        )
         self.drift = 0.0
 
     def on(self, csr: Csr, *, scored: bool = True) -> Partition:
@@ -79,24 +83,13 @@ class Run:
         objective, limits = self.settings.objective, self.steering.limits
         found, finer = Hierarchy(namespace(csr.indptr).arange(csr.n, dtype=np.int32), []), None
         if csr.n and (len(csr.indices) or not self.steering.is_plain):
-            graph = free = LocalGraph(csr, objective, anchors=self._anchors())
+            free = LocalGraph(csr, objective, anchors=self._anchors())
             limiting.check_possible(free, limits, self.fixed)
-            found = self._search(free, self.settings, self.iterations, self._start(csr))
-            if (
-                limits.max_size
-                and int(backend_of(csr.indptr).count_labels(found.labels, csr.n).max()) > limits.max_size
-            ):
-                graph = LocalGraph(csr, objective, limits.max_size, free.anchors)
-                found = self._divided(graph)
-            if limits.n_communities or limits.min_size:
-                capped = (
-                    LocalGraph(csr, objective, limits.max_size, free.anchors)
-                    if graph is free and limits.max_size
-                    else graph
-                )
-                search = self._searcher(capped, self.settings, self.iterations)
-                found = limiting.meet(search, capped, found, limits, self._labels(None, csr), self.seed)
-            finer = None if graph is free else [self._undivided(free, found.labels)].copy
+            if doubt := doubt_about_range(objective, free.csr):
+                warn_of_input(doubt)
+            found, is_divided = self._afresh(free) if self.earlier is None else self._updated(free, self.earlier)
+            if is_divided and not all_of((undivided := self._undivided(free, found.labels)) == found.labels):
+                finer = [undivided].copy
         elif limits.n_communities:
             raise InputError("n_communities cannot be met: the graph has no vertices")
         result = Partition(
@@ -105,7 +98,7 @@ class Run:
         if self.earlier is not None or self.fixed is not None:
             result._numbering = number(
                 to_host(result._labels), result.n_communities, self.fixed, self.earlier
-            )._replace(drift=self.drift)
+            )._replace(drift=self.drift, names=self.names)
         return result._scored_on(csr) if scored else result
 
     def _anchors(self) -> tuple[Array, Array] | None:
@@ -123,57 +116,97 @@ class Run:
         return to_memory_of(number_ids([numbers])[1][0].astype(np.int32), csr.indptr)
 
     def _start(self, csr: Csr) -> Array | None:
-        if self.earlier is not None:
-            return self._labels(update.starting_labels(self.earlier, csr.n), csr)
         if self.fixed is None:
             return self.initial
         return self._labels(None if self.initial is None else to_host(self.initial) + self.fixed.max() + 1, csr)
+
+    def _fitting(self, start: Array, csr: Csr) -> tuple[Array, Array]:
+        """A start without its communities above ``max_size``, and on the host which vertices those had."""
+        labels = to_host(start).astype(np.int64)
+        homes, is_loose = labels, np.bincount(labels)[labels] > (self.steering.limits.max_size or csr.n)
+        if not is_loose.any():
+            return start, is_loose
+        if self.fixed is not None:  # those that share a community with fixed vertices stay with them
+            pinned = self.fixed != NONE
+            numbers = np.arange(len(labels)) + self.fixed.max() + 1
+            numbers[labels[pinned]] = self.fixed[pinned]
+            homes = numbers[labels]
+        return self._labels(np.where(is_loose, NONE, homes), csr), is_loose
+
+    def _capped(self, free: LocalGraph) -> LocalGraph:
+        most = self.steering.limits.max_size
+        return LocalGraph(free.csr, self.settings.objective, most, free.anchors) if most else free
 
     def _searcher(self, graph: LocalGraph, settings: Settings, iterations: int) -> Search:
         pinned = None if self.fixed is None else to_memory_of(self.fixed != NONE, graph.csr.indptr)
         return Search(graph, settings, self.progress, iterations, pinned)
 
-    def _search(self, graph: LocalGraph, settings: Settings, iterations: int, start: Array | None) -> Hierarchy:
-        search, previous, csr = self._searcher(graph, settings, iterations), self.steering.previous, graph.csr
-        if not len(csr.indices):
-            return Hierarchy(graph.components(self._labels(None, csr)), [])
-        if self.earlier is None:
-            return search.best(start, self.seed, self.restarts)
-        changed, stayed = (
-            update.changed_vertices(previous, self.earlier, csr, settings.objective),
-            self.earlier.places != NONE,
-        )
-        if changed is None:
-            return update.revisit_all(search, start, bool(stayed.all()) and len(stayed) == csr.n, self.seed)
-        if self.fixed is not None:
-            moved = (self.fixed != NONE) & (self.fixed != update.starting_labels(self.earlier, csr.n))
-            changed |= to_memory_of(moved, changed)
-        drift = previous._numbering.drift if previous._numbering else 0.0
-        found, self.drift = update.update(search, start, changed, drift, self.seed)
-        return found
+    def _afresh(self, free: LocalGraph) -> tuple[Hierarchy, bool]:
+        """Also tells whether ``max_size`` has divided any community."""
+        limits, csr, graph = self.steering.limits, free.csr, free
+        if len(csr.indices):
+            found = self._searcher(free, self.settings, self.iterations).best(
+                self._start(csr), self.seed, self.restarts
+            )
+        else:
+            found = Hierarchy(free.components(self._labels(None, csr)), [])
+        if limits.max_size and int(backend_of(csr.indptr).count_labels(found.labels, csr.n).max()) > limits.max_size:
+            graph = self._capped(free)
+            found = self._divided(graph)
+        if limits.n_communities or limits.min_size:
+            capped = self._capped(free) if graph is free else graph
+            search = self._searcher(capped, self.settings, self.iterations)
+            found = limiting.meet(search, capped, found, limits, self._labels(None, csr), self.seed)
+        return found, graph is not free
 
     def _divided(self, graph: LocalGraph) -> Hierarchy:
         """Search again under the size limit. A start keeps those of its communities that fit."""
-        start = self._start(graph.csr)
-        if start is not None:
-            labels = to_host(start).astype(np.int64)
-            fits = np.bincount(labels)[labels] <= graph.level.masses.max_size
-            homes = labels
-            if self.fixed is not None:  # those that share a community with fixed vertices stay with them
-                pinned = self.fixed != NONE
-                numbers = np.arange(len(labels)) + self.fixed.max() + 1
-                numbers[labels[pinned]] = self.fixed[pinned]
-                homes = numbers[labels]
-            start = self._labels(np.where(fits, homes, NONE), graph.csr)
-            if self.earlier is not None and fits.all():
-                return self._search(graph, self.settings, self.iterations, start)
-        restarts = max(
-            self.restarts, min(_LIMITED_RESTARTS, graph.csr.n // 4, _RESTARTED_ENTRIES // (graph.level.entries + 1))
-        )
-        iterations = self.iterations if self.iterations < 0 else max(self.iterations, _LIMITED_ITERATIONS)
-        return self._searcher(graph, replace(self.settings, subdivide=True), iterations).best(
-            start, self.seed, restarts
-        )
+        start, tuning = self._start(graph.csr), self.settings.tuning
+        affordable = min(tuning.limited_restarts, graph.csr.n // 4, tuning.cheap_entries // (graph.level.entries + 1))
+        iterations = self.iterations if self.iterations < 0 else max(self.iterations, tuning.limited_iterations)
+        search = self._searcher(graph, replace(self.settings, subdivide=True), iterations)
+        start = None if start is None else self._fitting(start, graph.csr)[0]
+        return search.best(start, self.seed, max(self.restarts, affordable))
+
+    def _updated(self, free: LocalGraph, earlier: Earlier) -> tuple[Hierarchy, bool]:
+        """As ``_afresh``, keeping what it can of the earlier result."""
+        limits, csr, previous = self.steering.limits, free.csr, self.steering.previous
+        if not len(csr.indices):
+            return self._afresh(free)
+        graph, numbers = self._capped(free), update.starting_labels(earlier, csr.n)
+        search = self._searcher(graph, self.settings, self.iterations)
+        start, is_loose = self._fitting(self._labels(numbers, csr), csr)
+        changed, others = update.changed_vertices(previous, earlier, csr, self.settings.objective), []
+        if changed is None:
+            if limits != NO_LIMITS or len(csr.indices) <= self.settings.tuning.cheap_entries:
+                # A table does not tell what changed. If a fresh search gives it again, nothing has that matters.
+                with contextlib.suppress(InputError):
+                    others.append((fresh := self._afresh(free))[0])
+                    if all_of(fresh[0].labels == graph.components(start)):
+                        return fresh
+            is_same = len(earlier.places) == csr.n and not (numbers == NONE).any()
+            found = update.revisit_all(search, start, is_same, self.seed)
+        else:
+            is_forced = is_loose if self.fixed is None else is_loose | (self.fixed != NONE) & (self.fixed != numbers)
+            changed |= to_memory_of(is_forced, changed)
+            drift = previous._numbering.drift if previous._numbering else 0.0
+            found, self.drift = update.update(search, start, changed, drift, self.seed)
+        if limits == NO_LIMITS:
+            return found, False
+        # A search knows no limit but ``max_size``, and mending what it broke can change much.
+        unplaced, apart = to_memory_of(is_loose | (numbers == NONE), start), self._labels(None, csr)
+        changed = namespace(start).ones(csr.n, bool) if changed is None else changed
+        tried = [*update.cautious_updates(search, start, unplaced, changed, self.seed), found]
+        tried = [
+            one for i, one in enumerate(tried) if not any(all_of(one.labels == seen.labels) for seen in tried[i + 1 :])
+        ]
+        mended = [
+            *filter(None, (limiting.mend(search, graph, one, limits, apart, self.seed) for one in tried)),
+            *others,
+        ]
+        if not mended:
+            return self._afresh(free)
+        return update.steadiest(search, mended, earlier, self.fixed), graph is not free
 
     def _undivided(self, graph: LocalGraph, roots: Array) -> Array:
         """The large communities that these would form without the limit."""

@@ -2,28 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gpucomm._algorithms.louvain.multilevel import Hierarchy, Settings, Start, coarsen_and_refine, move
+from gpucomm._algorithms.louvain.multilevel import Hierarchy, Start, coarsen_and_refine, polish
 from gpucomm._algorithms.louvain.search import Search
+from gpucomm._algorithms.louvain.tuning import Settings
 from gpucomm._backends.dispatch import backend_of
-from gpucomm._core.arrays import any_of, count_nonzero, move_csr, namespace, to_memory_of
+from gpucomm._core.arrays import any_of, count_nonzero, move_csr, namespace, to_host, to_memory_of
 from gpucomm._core.objective import Objective
 from gpucomm._core.schedule import derive
 from gpucomm._core.types import Array, Csr
-from gpucomm._results.numbering import NONE, Earlier
+from gpucomm._results.numbering import NONE, Earlier, number
 from gpucomm._results.partition import Partition
-
-# Local repairs slowly fall behind a fresh search, so all is subdivided once this share of vertices has changed.
-_MOST_DRIFT = 0.04
-_MOST_CHANGED = 0.2  # of one community's members, from which it is subdivided at once
-_INERTIA = 0.015  # a vertex or a group leaves its community only for a gain of this share of its edge weight
-_WORTH_CHANGING = 2e-3  # of modularity; a result that no change has touched leaves less than this to gain
-_STRONG_INERTIA = 0.25  # and none of its vertices gains this share of its edge weight by moving
 
 
 def starting_labels(earlier: Earlier, n: int) -> Array:
@@ -62,17 +57,18 @@ def changed_vertices(previous: Any, earlier: Earlier, csr: Csr, objective: Objec
 def update(search: Search, labels: Array, changed: Array, drift: float, seed: int) -> tuple[Hierarchy, float]:
     """Revisit the changed vertices and their surroundings. Also gives the new drift."""
     graph, xp, level = search.graph, namespace(labels), search.graph.level
+    tuning = search.settings.tuning
     if not any_of(changed):
         return Hierarchy(graph.components(labels), []), drift
     drift += count_nonzero(changed) / level.n
-    if drift < _MOST_DRIFT:
+    if drift < tuning.most_drift:
         touched, sizes = (
             backend_of(labels).count_labels(some, int(labels.max()) + 1) for some in (labels[changed], labels)
         )
-        intact = (touched < _MOST_CHANGED * sizes).take(labels)
+        intact = (touched < tuning.most_changed * sizes).take(labels)
     else:
         intact, drift = xp.zeros(level.n, bool), 0.0
-    settings = _reluctant(search, _INERTIA)
+    settings = _reluctant(search, tuning.inertia)
     start = Start(labels, pinned=search.pinned, unchanged=~changed, intact=intact)
     found = coarsen_and_refine(level, start, settings, derive(seed, level.entries), search.progress)
     return found._replace(labels=graph.components(found.labels)), drift
@@ -89,13 +85,39 @@ def revisit_all(search: Search, labels: Array, has_same_vertices: bool, seed: in
     if not has_same_vertices:
         return found
     start, objective = search.scored(Hierarchy(labels, [])), search.settings.objective
-    unit = 1.0 if objective.name == "modularity" else abs(start.score)
-    if search.graph.score(found.labels, objective) > start.score + _WORTH_CHANGING * unit:
+    if search.graph.score(found.labels, objective) > start.score + search.settings.tuning.worth_changing * _unit(
+        objective, start.score
+    ):
         return found
-    begin, settings = Start(labels, pinned=search.pinned), _reluctant(search, _STRONG_INERTIA)
+    begin, settings = Start(labels, pinned=search.pinned), _reluctant(search, search.settings.tuning.strong_inertia)
     return Hierarchy(
-        search.graph.components(
-            move(search.graph.level, begin, objective.resolution, settings, seed, search.progress)[0]
-        ),
+        search.graph.components(polish(search.graph.level, begin, settings, seed, search.progress)),
         [],
     )
+
+
+def _unit(objective: Objective, score: float) -> float:
+    """What of a score compares with a modularity of 1."""
+    return abs(score) if objective.is_potts else 1.0
+
+
+def cautious_updates(search: Search, labels: Array, unplaced: Array, changed: Array, seed: int) -> Iterator[Hierarchy]:
+    """Local moves alone, which seldom break a limit: of the vertices without a community, then of all that changed."""
+    graph, settings = search.graph, _reluctant(search, search.settings.tuning.inertia)
+    pinned = namespace(labels).zeros(len(labels), bool) if search.pinned is None else search.pinned
+    for start in (Start(labels, pinned | ~unplaced), Start(labels, search.pinned, ~changed)):
+        yield Hierarchy(graph.components(polish(graph.level, start, settings, seed, search.progress)), [])
+
+
+def steadiest(search: Search, candidates: list[Hierarchy], earlier: Earlier, fixed: Array | None) -> Hierarchy:
+    """The best score, less a cost for each vertex whose number would change. The first of equals wins."""
+    before, settings = starting_labels(earlier, search.graph.level.n), search.settings
+    scores = [search.graph.score(found.labels, settings.objective) for found in candidates]
+    cost = settings.tuning.relabelling_cost * _unit(settings.objective, max(scores)) / len(before)
+
+    def moved(found: Hierarchy) -> int:
+        labels, count = search.graph.level.renumber(found.labels)
+        now = number(to_host(labels), count, fixed, earlier).numbers.take(to_host(labels))
+        return count_nonzero((now != before) & (before != NONE))
+
+    return candidates[int(np.argmax(np.array(scores) - cost * np.array(list(map(moved, candidates)))))]

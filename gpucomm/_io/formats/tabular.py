@@ -76,7 +76,7 @@ def open_parquet(source: Any, device: str = "cpu") -> LazyTable:
     names = list(schema.names)
     while names and names[-1].startswith("__index_level_"):  # as pandas saves an unnamed index
         names.pop()
-    return LazyTable(_positions_if_unnamed(names), column, _row_from_one, by_cudf, head, rows)
+    return LazyTable(_positions_if_unnamed(names), column, _row_from_one, by_cudf, head, rows, schema)
 
 
 def _suits_cudf(dataset: Any, device: str) -> bool:

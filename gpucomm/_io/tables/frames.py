@@ -35,6 +35,7 @@ class LazyTable(NamedTuple):
     on_gpu: bool = False
     head: Callable[[int], Any] | None = None  # the start of a column, where reading all of it is slow
     rows: int = 0  # with ``head``
+    source: Any = None  # whatever holds the file's own notes
 
 
 def is_table(data: Any) -> bool:

@@ -11,7 +11,7 @@ import pytest
 
 import gpucomm as gc
 from gpucomm._backends.cpu.louvain import aggregate, choice, moves, rows
-from gpucomm._backends.cpu.runtime import crew, fingerprint, jit, team
+from gpucomm._backends.cpu.runtime import fingerprint, jit, spinning, team
 from gpucomm._backends.cpu.runtime.cache import KernelCache
 from tests.support import ROOT, python
 
@@ -68,7 +68,7 @@ def test_a_changed_constant_in_a_helper_over_a_warm_cache(cache, package):
     [
         (rows, "_LEAST_BITS", 8),
         (team, "_STOP", 34),
-        (crew, "_OFFERED", 3),
+        (spinning, "_OFFERED", 3),
         (choice, "GAIN_UNIT", 2.0**-43),
         (choice, "select", moves.prefetch),
         (rows, "Scratch", moves.State),
@@ -171,3 +171,32 @@ def test_after_compile_no_command_compiles(cache, tmp_path):
     for line in [*(f"{line} --report page.html" for line in lines), "score names.csv cover.csv"]:
         done = python("-m", "gpucomm", *line.split())
         assert (done.returncode, "compiling" in done.stderr) == (0, False), (line, done.stderr)
+
+
+def test_kernels_compile_although_numbas_jit_is_disabled(cache, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    code = RELABEL + "print(labels.renumber(vertices // 2)[1], labels.count_labels(vertices // 5, 10_000).max())\n"
+    done = python("-c", code + "import numba; print(numba.config.DISABLE_JIT)")
+    assert done.stdout == COMPILED + "25000 5\n1\n", done.stderr
+
+
+@pytest.mark.thorough
+def test_a_whole_run_with_numbas_jit_disabled(cache, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    done = python("-c", LOUVAIN.replace("30_000", "100_000"))
+    assert done.stdout == f"{gc.louvain(gc.generators.power_law(100_000).graph).labels.tolist()}\n", done.stderr
+
+
+@pytest.mark.parametrize(
+    ("damage", "outcome"),
+    [
+        ("del numba.core.compiler.CompileResult._rebuild", COMPILED),
+        ("del numba.core.compiler.CompileResult._reduce", COMPILED),
+        ("del numba.core.codegen.CPUCodegen.magic_tuple", COMPILED),
+        ("del numba.core.callconv.RETCODE_NONE", "ImportError: gpucomm does not work with Numba"),
+    ],
+)
+def test_a_numba_that_lacks_a_private_part(cache, damage, outcome):
+    for _ in range(2):  # the second time, there may be code in the cache
+        done = python("-c", f"import numba.core.callconv, numba.core.codegen; {damage}\n{RELABEL}")
+        assert outcome in done.stdout + done.stderr, done.stderr

@@ -7,7 +7,7 @@ from gpucomm._backends.cpu.graph import labels as passes
 from gpucomm._backends.cpu.graph import packing
 from gpucomm._backends.cpu.louvain.aggregate import list_members
 from gpucomm._backends.cpu.louvain.rows import VERTEX_WORK, Rows, survey
-from gpucomm._backends.cpu.runtime import pool
+from gpucomm._backends.cpu.runtime.threads import limited
 
 N = 300_001
 
@@ -20,7 +20,7 @@ def test_each_pass_equals_numpy(threads, most):
     present, inverse, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     ends = np.cumsum(values)
     rows = Rows(ends - values, ends, labels, values, -1, values)
-    with pool.limited(threads):
+    with limited(threads):
         assert np.array_equal(passes.sum_by_label(labels, values - 4, most), np.bincount(labels, values - 4, most))
         assert np.array_equal(passes.count_labels(labels, most)[present], sizes)
         groups, count = passes.renumber(labels)
@@ -40,7 +40,7 @@ def test_each_pass_equals_numpy(threads, most):
 def test_distinct_pairs_and_their_loops_equal_numpys(threads, n):
     keys = packing.pack(*np.random.default_rng(n).integers(0, n, (2, N)))
     expected = np.unique(keys >> 1)
-    with pool.limited(threads):
+    with limited(threads):
         pairs = packing.distinct_pairs(keys)
         assert np.array_equal(packing.loop_rows(n, pairs), np.flatnonzero(expected >> 32 == expected & 0xFFFFFFFF))
     assert np.array_equal(pairs, expected)

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpucomm as gc
+from gpucomm._algorithms.louvain import tuning
 from gpucomm._backends.cuda.runtime import gpu, launch
 from gpucomm._cli.main import cli
 from tests.emulator.compiler import kernels_of
@@ -84,8 +85,7 @@ def test_a_kernel_ends_its_sweeps_where_the_host_would(reschedule, monkeypatch, 
 
 def test_the_rules_of_large_graphs(reschedule, monkeypatch):
     graph = gc.generators.planted_partition(210, 40, inside=3, outside=0.5).graph
-    monkeypatch.setattr("gpucomm._algorithms.louvain.patience.LARGE_ENTRIES", 20_000)
-    monkeypatch.setattr("gpucomm._algorithms.louvain.patience.HURRIED_ENTRIES", 2000)
+    monkeypatch.setattr(tuning, "TUNING", tuning.Tuning(large_entries=20_000))
     expected = gc.leiden(graph, device="cpu")
     assert_same(gc.leiden(graph.to_device("cuda")), expected)
     monkeypatch.setattr("gpucomm._algorithms.louvain.multilevel.run_mask", lambda _: 0)
@@ -239,3 +239,19 @@ def test_every_objective(reschedule, cudf, limits, kind, objective):
     assert found.score == expected.score
     assert found.to_frame().to_pandas().to_dict() == expected.to_frame().to_dict()
     assert gc.quality(device, found) == gc.quality(host, expected)
+
+
+def test_the_two_mode_potts_model_names_and_updates_under_limits(cudf):
+    edges = random_edges(60, 300, 0, weighted=True)
+    sided, looped = gc.Graph.from_edgelist(edges, bipartite=True), gc.Graph.from_edgelist(edges)
+    before = gc.louvain(edges[9:], n_communities=3)
+    for graph, options in (
+        (sided, {"objective": "bipartite_cpm", "resolution": 0.1}),
+        (looped, {"objective": "cpm", "resolution": 0.2, "fixed": {3: "T cell"}}),
+        (looped, {"previous": before, "n_communities": 4, "max_size": 40}),
+        (looped, {"previous": before.to_frame(), "n_communities": 2}),
+    ):
+        found, expected = gc.louvain(graph.to_device("cuda"), **options), gc.louvain(graph, **options)
+        assert_same(found, expected)
+        assert (found.score, found.to_frame().attrs) == (expected.score, expected.to_frame().attrs)
+        assert found.to_frame().to_pandas().to_dict() == expected.to_frame().to_dict()

@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from gpucomm._backends.cpu.runtime import pool
-from gpucomm._backends.cpu.runtime.crew import team_up
 from gpucomm._backends.cpu.runtime.intrinsics import keep_rolled, raw
 from gpucomm._backends.cpu.runtime.jit import helper, kernel
+from gpucomm._backends.cpu.runtime.spinning import team_up
 from gpucomm._backends.cpu.runtime.team import claim, finish, wait_for
 from gpucomm._core.arrays import weights_and_mask
 from gpucomm._core.schedule import THREAD_ROW, WARP_ROW

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from gpucomm._backends.cpu.runtime import pool
-from gpucomm._backends.cpu.runtime.crew import team_up
 from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, load_word, raw
 from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.spinning import team_up
 from gpucomm._backends.cpu.runtime.team import claim, claim_in_phases, finish, share
 from gpucomm._core.arrays import read_only, weights_and_mask
 from gpucomm._core.types import Array

@@ -12,10 +12,11 @@ import numpy as np
 
 from gpucomm._backends import packing as by_arrays
 from gpucomm._backends.cpu.runtime import pool
-from gpucomm._backends.cpu.runtime.crew import team_up
 from gpucomm._backends.cpu.runtime.intrinsics import prefetch, raw
 from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.spinning import team_up
 from gpucomm._backends.cpu.runtime.team import claim, share
+from gpucomm._backends.cpu.runtime.threads import available
 from gpucomm._core.arrays import read_only
 from gpucomm._core.subgraphs import offsets_of
 from gpucomm._core.types import Array
@@ -140,7 +141,7 @@ def _squeeze(team: Array, _worker: int, keys: Array, bounds: Array, before: Arra
 
 def _parts(size: int) -> int:
     """A power of two."""
-    return 1 << (min(pool.get_threads(), 1 + size // _SORTED_TOGETHER) - 1).bit_length()
+    return 1 << (min(available(), 1 + size // _SORTED_TOGETHER) - 1).bit_length()
 
 
 def sort(keys: Array) -> None:

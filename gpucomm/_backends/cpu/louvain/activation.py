@@ -12,9 +12,9 @@ import numpy as np
 from gpucomm._backends.cpu.louvain.rows import Rows, look_ahead
 from gpucomm._backends.cpu.louvain.state import ACTIVE, Plan
 from gpucomm._backends.cpu.runtime import pool
-from gpucomm._backends.cpu.runtime.crew import team_up
 from gpucomm._backends.cpu.runtime.intrinsics import keep_rolled, raw, trailing_zeros
 from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.spinning import team_up
 from gpucomm._backends.cpu.runtime.team import claim
 from gpucomm._core.types import Array
 

@@ -19,9 +19,9 @@ from gpucomm._backends.cpu.louvain.rows import (
     table_shift,
 )
 from gpucomm._backends.cpu.runtime import pool
-from gpucomm._backends.cpu.runtime.crew import team_up
 from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, prefetch, raw, select
 from gpucomm._backends.cpu.runtime.jit import helper, kernel, subroutine
+from gpucomm._backends.cpu.runtime.spinning import team_up
 from gpucomm._backends.cpu.runtime.team import claim, claim_in_phases, finish, share
 from gpucomm._core.types import Array
 

@@ -12,9 +12,9 @@ from gpucomm._backends.cpu.louvain.replicas import Replicas
 from gpucomm._backends.cpu.louvain.rows import Rows, Scratch, scratch_of
 from gpucomm._backends.cpu.louvain.state import ACTIVE, FIRST, Plan, State, Tally
 from gpucomm._backends.cpu.runtime import pool
-from gpucomm._backends.cpu.runtime.crew import team_up
 from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, prefetch, prefetch_to_write, raw
 from gpucomm._backends.cpu.runtime.jit import helper, kernel, subroutine
+from gpucomm._backends.cpu.runtime.spinning import team_up
 from gpucomm._backends.cpu.runtime.team import claim, claim_nearby, finish, share, wait_for
 from gpucomm._core.arrays import read_only
 from gpucomm._core.schedule import Rule

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucomm._backends.cpu.runtime import pool
-from gpucomm._backends.cpu.runtime.crew import team_up
 from gpucomm._backends.cpu.runtime.intrinsics import bit_length, keep_rolled, prefetch, raw, select
 from gpucomm._backends.cpu.runtime.jit import helper, kernel
+from gpucomm._backends.cpu.runtime.spinning import team_up
 from gpucomm._backends.cpu.runtime.team import claim_in_phases, finish, share
 from gpucomm._core.types import Array
 

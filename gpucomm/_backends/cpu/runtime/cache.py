@@ -57,21 +57,27 @@ class KernelCache(caching.NullCache):
         self._kernel = kernel
 
     @cached_property
-    def _stem(self) -> str:
+    def _stem(self) -> str | None:
         function = self._kernel.py_func
-        return f"{function.__module__.rpartition('.')[2]}.{function.__name__}-{fingerprint.of_code(self._kernel)}"
+        try:
+            digest = fingerprint.of_code(self._kernel)
+        except AttributeError as error:  # this Numba does not tell what the code depends on, so none is kept
+            KernelCache.failure = f"any folder: {error}"
+            return None
+        return f"{function.__module__.rpartition('.')[2]}.{function.__name__}-{digest}"
 
     @cached_property
     def has_code(self) -> bool:
         """For any types of arguments."""
         for folder in folders():
             with contextlib.suppress(OSError):
-                if any(name.startswith(self._stem) for name in os.listdir(folder)):
+                if self._stem and any(name.startswith(self._stem) for name in os.listdir(folder)):
                     return True
         return False
 
     def _paths(self, argument_types: Any) -> list[Path]:
-        return [folder / f"{self._stem}-{fingerprint.of_signature(argument_types)}.bin" for folder in folders()]
+        name = f"{self._stem}-{fingerprint.of_signature(argument_types)}.bin"
+        return [folder / name for folder in folders() if self._stem]
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Numba's cache first imports the whole compiler, which code without reference counts does not need.
@@ -86,7 +92,7 @@ class KernelCache(caching.NullCache):
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        if data.library.has_dynamic_globals:  # it holds addresses of this process
+        if not self._stem or getattr(data.library, "has_dynamic_globals", True):  # which are this process's addresses
             return
         for path in self._paths(sig):
             try:

@@ -62,7 +62,8 @@ def _describe(value: Any, names: list[str], seen: dict[int, int]) -> Iterator[st
     if isinstance(value, Dispatcher):
         yield repr(sorted(value.targetoptions.items()))
         value = value.py_func
-    value = getattr(value, "_defn", value)  # an intrinsic's definition
+    if type(value) is type(intrinsics.raw):
+        value = value._defn  # an intrinsic's definition
 
     if isinstance(value, FunctionType):
         if id(value) in seen:

@@ -11,10 +11,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from numba.core import types
+from numba.core import config, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
-from gpucomm._backends.cpu.runtime import interpreter
+from gpucomm._backends.cpu.runtime import interpreter, unsupported
 from gpucomm._backends.cpu.runtime.cache import KernelCache
 from gpucomm._core.garbage import without_collecting
 
@@ -34,8 +35,17 @@ class _Dispatcher(CPUDispatcher):
         return super().get_call_template(tuple(map(types.unliteral, args)), kws)
 
     def compile(self, sig: Any) -> Any:
-        with without_collecting():  # which would take a fifth of the compiler's time
-            return super().compile(sig)
+        # Collecting would take a fifth of the compiler's time.
+        with global_compiler_lock, without_collecting():
+            # NUMBA_DISABLE_JIT is for debugging a user's own functions. It would also turn off those that Numba
+            # compiles into ours, which cannot run as plain Python.
+            is_disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
+            try:
+                return super().compile(sig)
+            except (AttributeError, ImportError, KeyError) as error:
+                raise RuntimeError(unsupported(repr(error))) from error
+            finally:
+                config.DISABLE_JIT = is_disabled
 
 
 class Kernel:
@@ -45,7 +55,7 @@ class Kernel:
         self.compiled = _Dispatcher(function, targetoptions=_OPTIONS)
         self.compiled._cache = self._cache = KernelCache(self.compiled)
         self._interpreted_work = 0
-        self.teams_up = "team_up" in function.__code__.co_names  # see ``crew``
+        self.teams_up = "team_up" in function.__code__.co_names  # see ``spinning``
 
     def __call__(self, *args: Any) -> Any:
         return self.suited_to(max(array.size for array in args if isinstance(array, np.ndarray)))(*args)

@@ -1,27 +1,28 @@
-"""Runs one kernel on several threads: how many, and which.
+"""Runs one kernel on several threads.
 
 Numba's own threading layers are not used: ``workqueue`` aborts when two Python threads enter it
 and GNU OpenMP dies after ``fork``.
+
+Ctrl-C may strike the caller between any two steps, so it keeps no count that the threads rely on.
 """
 
 from __future__ import annotations
 
 import atexit
 import contextlib
-import operator
 import os
 import queue
 import threading
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import numba
 import numpy as np
 
-from gpucomm._backends.cpu.runtime.crew import Crew
 from gpucomm._backends.cpu.runtime.jit import Kernel
+from gpucomm._backends.cpu.runtime.spinning import SpinningWorkers
 from gpucomm._backends.cpu.runtime.team import cancel, cancelled_team, is_cancelled, new_team, tasks_done
+from gpucomm._backends.cpu.runtime.threads import available, limited
 from gpucomm._core.types import Array
 
 # Work is counted in simple steps, about one for each CSR entry read.
@@ -31,73 +32,12 @@ _TASKS_PER_THREAD = 12
 _TASK_WORK = 2_000  # less than this does not repay taking a ticket
 _PASS_STEPS = 2  # of a pass over an array are about one step of work
 _POLL_SECONDS = 0.1
-
-_chosen_threads: int | None = None
-_local = threading.local()
-
-
-def set_threads(count: int | None) -> None:
-    """Set the number of CPU threads. Results do not change.
-
-    Parameters
-    ----------
-    count : int or None
-        At least 1. ``None`` follows Numba's setting.
-
-    Returns
-    -------
-    None
-        The setting holds for the whole process.
-
-    Examples
-    --------
-    >>> gc.set_threads(2)
-    >>> gc.get_threads()
-    2
-    >>> gc.set_threads(None)
-    """
-    global _chosen_threads
-    if count is not None and operator.index(count) < 1:
-        raise ValueError(f"the number of threads must be at least 1, not {count}")
-    _chosen_threads = count
-
-
-def get_threads() -> int:
-    """Give the number of CPU threads.
-
-    Returns
-    -------
-    int
-        That of `set_threads`, or else Numba's setting, which by default is every core.
-
-    Examples
-    --------
-    >>> gc.get_threads() >= 1
-    True
-    """
-    chosen = getattr(_local, "threads", None) or _chosen_threads
-    if chosen is not None:
-        return chosen
-    try:
-        numba.threading_layer()
-    except ValueError:  # not started, and asking for its thread count would start it
-        return int(numba.config.NUMBA_NUM_THREADS)
-    return int(numba.get_num_threads())
-
-
-@contextlib.contextmanager
-def limited(threads: int) -> Iterator[None]:
-    """The number of threads for this thread's calls alone, as on a worker that shares its machine."""
-    before, _local.threads = getattr(_local, "threads", None), threads
-    try:
-        yield
-    finally:
-        _local.threads = before
+_IDLE_SECONDS = 5.0  # after which a thread ends
 
 
 def threads_for(work: int, most: int | None = None) -> int:
     """How many threads this much work can keep busy, of ``most`` or else of all."""
-    return 1 if work < 2 * _WORK_PER_THREAD else min(most or get_threads(), work // _WORK_PER_THREAD)
+    return 1 if work < 2 * _WORK_PER_THREAD else min(most or available(), work // _WORK_PER_THREAD)
 
 
 def tasks_for(work: int, threads: int, phases: int = 1) -> int:
@@ -150,47 +90,49 @@ class _Pool:
         self.reset()
 
     def reset(self) -> None:
-        self.jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
-        self.lock = threading.Lock()
-        self.started = self.booked = 0
-        self.own, self.crews = threading.local(), weakref.WeakSet[Crew]()
+        self.idle: list[queue.SimpleQueue[Callable[[], None]]] = []  # each thread lists its own mailbox
+        self.own, self.all_spinning = threading.local(), list[weakref.ref[SpinningWorkers]]()
 
-    def book(self, count: int) -> None:
-        with self.lock:
-            self.booked += count
-            while self.started < self.booked:
-                threading.Thread(target=self._serve, name="gpucomm", daemon=True).start()
-                self.started += 1
+    def start(self, task: Callable[[], None]) -> bool:
+        """Run a task on a thread of its own. False if the system has none to give."""
+        with contextlib.suppress(IndexError):
+            self.idle.pop().put(task)
+            return True
+        try:
+            threading.Thread(target=self._serve, args=([task],), name="gpucomm", daemon=True).start()
+        except RuntimeError as error:
+            if isinstance(error.__context__, KeyboardInterrupt):  # which struck inside ``threading``
+                raise error.__context__ from None
+            return False
+        return True
 
-    def start(self, task: Callable[[], None]) -> None:
-        def booked() -> None:
-            try:
-                task()
-            finally:
-                self.book(-1)
-
-        self.book(1)
-        self.jobs.put(booked)
-
-    def crew(self) -> Crew:
+    def spinning(self) -> SpinningWorkers:
         """The calling thread's own."""
-        crew = getattr(self.own, "crew", None)
-        if crew is None:
-            crew = self.own.crew = Crew(self.start)
-            with self.lock:
-                self.crews.add(crew)
-        return crew
+        workers = getattr(self.own, "spinning", None)
+        if workers is None:
+            workers = SpinningWorkers(self.start)
+            self.all_spinning.append(weakref.ref(workers, self.all_spinning.remove))
+            self.own.spinning = workers
+        return workers
 
     def close(self) -> None:
         """Python frees the machine code as it exits, so no thread may still be waiting in it."""
-        with self.lock:
-            crews = list(self.crews)
-        for crew in crews:
-            crew.dismiss(wait=True)
+        for workers in filter(None, [reference() for reference in self.all_spinning.copy()]):
+            workers.release(wait=True)
 
-    def _serve(self) -> None:
+    def _serve(self, tasks: list[Callable[[], None]]) -> None:
+        mailbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         while True:
-            self.jobs.get()()
+            tasks.pop()()
+            self.idle.append(mailbox)
+            try:
+                tasks.append(mailbox.get(timeout=_IDLE_SECONDS))
+            except queue.Empty:
+                with contextlib.suppress(ValueError):
+                    self.idle.remove(mailbox)
+                if mailbox.empty():  # a task that comes even later is lost, which no caller minds
+                    return
+                tasks.append(mailbox.get())
 
 
 _pool = _Pool()
@@ -211,7 +153,7 @@ def run(
     watching = work >= LONG_WORK
     if isinstance(kernel, Kernel):
         if threads > 1 and kernel.teams_up and not watching:
-            _pool.crew().run(kernel.compiled, team, threads, args)
+            _pool.spinning().run(kernel.compiled, team, threads, args)
             return
         kernel = kernel.suited_to(work) if threads == 1 else kernel.compiled
     if threads == 1 and not watching:
@@ -219,28 +161,24 @@ def run(
         return
     if not getattr(kernel, "overloads", True):  # compile here, where Ctrl-C is heard, by a run with no tasks
         kernel(cancelled_team(), 0, *args)
-    jobs = [_Job(kernel, (team, worker, *args)) for worker in range(not watching, threads)]
-    _pool.crew().dismiss()
-    _pool.book(len(jobs))
+    jobs = [_Job(kernel, (team, worker, *args)) for worker in range(threads)]
+    _pool.spinning().release()
     try:
-        for job in jobs:
-            _pool.jobs.put(job.run)
-        if not watching:
+        started = [job for job in jobs[not watching :] if _pool.start(job.run)]
+        if jobs[0] not in started:
             kernel(team, 0, *args)
-        else:
-            for job in jobs:
-                while not job.running.acquire(timeout=_POLL_SECONDS):
-                    if watch is not None:
-                        watch(tasks_done(team))
-                job.running.release()
+        for job in started if watching else ():
+            while not job.running.acquire(timeout=_POLL_SECONDS):
+                if not (job.ticket.locked() or _pool.start(job.run)):
+                    job.run()
+                if watch is not None:
+                    watch(tasks_done(team))
+            job.running.release()
+        for job in started:
+            job.join()
     except BaseException:
         cancel(team)
         raise
-    finally:
-        _pool.book(-len(jobs))
-        if not is_cancelled(team):
-            for job in jobs:
-                job.join()
     for job in jobs:
         if job.error is not None:
             raise job.error
@@ -272,12 +210,13 @@ def map_tasks(
 ) -> list[Any]:
     """``function(team, task)`` for each task, on all threads. It should spend its time in kernels."""
     results: dict[int, Any] = {}
-    numbers = iter(range(len(tasks)))
+    numbers, threads = iter(range(len(tasks))), available()
 
     def serve(team: Array, _worker: int) -> None:
-        for number in numbers:
-            if not is_cancelled(team):
-                results[number] = function(team, tasks[number])
+        with limited(threads):
+            for number in numbers:
+                if not is_cancelled(team):
+                    results[number] = function(team, tasks[number])
 
-    run(serve, threads=max(1, min(get_threads(), len(tasks))), work=LONG_WORK, watch=lambda _: watch(len(results)))
+    run(serve, threads=max(1, min(threads, len(tasks))), work=LONG_WORK, watch=lambda _: watch(len(results)))
     return [results[number] for number in range(len(tasks))]

@@ -23,7 +23,7 @@ from gpucomm._backends.cpu.runtime.jit import helper
 from gpucomm._core.types import Array
 
 # Counters in the team array, a cache line apart.
-_NEXT, _DONE, _STOP, BOARD, _LANES, _APART = 0, 16, 32, 33, 48, 16
+_NEXT, _DONE, _STOP, MAILBOX, _LANES, _APART = 0, 16, 32, 33, 48, 16
 _NO_TICKET = 1 << 62
 
 SPINS, YIELDS = 300, 100  # most barriers open sooner than the scheduler would give the processor back
