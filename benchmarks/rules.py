@@ -34,7 +34,7 @@ METHODS: dict[str, Callable[..., gc.Partition]] = {
     "leiden": gc.leiden,
     "refine=False": partial(gc.louvain, refine=False),
     "cpm": partial(gc.louvain, objective="cpm", resolution=0.01),
-    "restarts": partial(gc.leiden, restarts=8),
+    "restarts": partial(gc.leiden, restarts=32),
     "max_size": partial(gc.leiden, max_size=30),
 }
 # Each rule: the method that shows it, and the tuning without it.
@@ -64,15 +64,16 @@ RULES: dict[str, tuple[str, dict[str, Any]]] = {
 _REAL = (
     *LARGE,
     *"wiki-squirrel twitch-DE facebook_combined ca-HepPh email-Enron road-bremen as-22july06 pgp power".split(),
-    *"email netscience-main football polbooks dolphins".split(),
+    *"email s838 netscience-main football polbooks dolphins".split(),
 )
-_SLOW_METHODS, _SMALL_EDGES = ("restarts", "max_size"), 10_000
+_MOST_EDGES = {"restarts": 1000, "max_size": 30_000}  # for the slow methods
+_LARGE_EDGES = 300_000  # from here a graph gets fewer seeds
 _LEAST_TIME, _LEAST_SCORE = 0.05, 0.0005
 
 
 def without(rule: str | None) -> Any:
     """A context in which the rule is off."""
-    return mock.patch.object(tuning, "TUNING", dataclasses.replace(tuning.Tuning(), **(RULES[rule][1] if rule else {})))
+    return mock.patch.object(tuning, "TUNING", dataclasses.replace(tuning.TUNING, **(RULES[rule][1] if rule else {})))
 
 
 def score_of(result: gc.Partition) -> float:
@@ -97,10 +98,10 @@ def _earnings(seeds: int, named: tuple[str, gc.Graph]) -> list[Row]:
     """Of the rules that change anything on this graph. The runs take turns, on one thread."""
     (name, graph), rows = named, []
     gc.set_threads(1)
-    for method in (method for method in METHODS if method not in _SLOW_METHODS or graph.n_edges <= _SMALL_EDGES):
+    for method in (method for method in METHODS if graph.n_edges <= _MOST_EDGES.get(method, math.inf)):
         runs: dict[Any, list[Any]] = {rule: [] for rule in [None, *RULES] if rule is None or RULES[rule][0] == method}
         _run(graph, method, None, 0)
-        for seed in range(seeds * (1 if graph.n_edges > 30 * _SMALL_EDGES else 3)):
+        for seed in range(seeds * (1 if graph.n_edges > _LARGE_EDGES else 3)):
             for rule, done in runs.items():
                 done.append(_run(graph, method, rule, seed))
             if seed == 1:
