@@ -6,21 +6,23 @@ import contextlib
 import os
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import click
 
 from gpucomm._cli import output
-from gpucomm._cli.options import take_read_options
+from gpucomm._cli.options import take_read_options, take_table_options
 from gpucomm._cli.output import say
 from gpucomm._core.types import BIPARTITE, DIRECTED, SIGNED, UNDIRECTED
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.read import read_graph
 from gpucomm._io import write
+from gpucomm._io.several import files_of
 from gpucomm._io.text.source import name_of
 from gpucomm._report.page import write_report
 from gpucomm._results import attributes, files, graph_files
+from gpucomm._results.vertex_files import VertexFile
 
 _KINDS = {
     UNDIRECTED: "undirected: any direction is dropped; see --directed, --bipartite and --signed",
@@ -30,7 +32,7 @@ _KINDS = {
 }
 
 
-def read_for(device: str, file: str, **options: Any) -> Graph:
+def read_for(device: str, file: str | Sequence[str], **options: Any) -> Graph:
     """With "auto" the graph is kept on the host, so that all that needs a GPU is the method, which can fall back."""
     graph = read_graph(file, device=device, **options)
     return graph.to_device("cpu") if device == "auto" else graph
@@ -43,6 +45,7 @@ class Job:
         self, options: dict[str, Any], also_reads: Iterable[Any] = (), also_writes: Iterable[Any] = ()
     ) -> None:
         self.file, self.reading = options.pop("file"), take_read_options(options)
+        self._tables = take_table_options(options, self.reading)
         self.output, self.report, self.quiet = options.pop("output"), options.pop("report"), options.pop("quiet")
         self.escape_formulas = options.pop("escape_formulas")
         self.attributes, self.attribute_column = options.pop("attributes"), options.pop("attribute")
@@ -60,7 +63,11 @@ class Job:
             raise click.UsageError("--report needs a file name")
         for path in filter(None, also_writes):
             output.plain_table_format(path)
-        output.check_destinations([self.output, self.report, *also_writes], [self.file, self.attributes, *also_reads])
+        inputs = [*map(os.fsdecode, files_of(self.file)), self.attributes, *also_reads]
+        output.check_destinations([self.output, self.report, *also_writes], inputs)
+
+    def table(self, path: str) -> VertexFile:
+        return self._tables._replace(path=path)
 
     def tell(self, message: str) -> None:
         if not self.quiet:
@@ -83,11 +90,13 @@ class Job:
 
     def read_attribute(self, graph: Graph) -> None:
         if self.attributes:
-            name, values, unknown = files.read_attribute(self.attributes, graph, self.attribute_column)
-            self.attribute = attributes.encode(name, values)
+            table = self.table(self.attributes)
+            table = table._replace(value_column=self.attribute_column or table.value_column)
+            self.attribute = attributes.read(graph, table)
             known = int((self.attribute.codes >= 0).sum())
-            ignored = f"; rows that name no vertex: {unknown:,}" if unknown else ""
-            self.tell(f"{self.attributes}: {name!r} is known for {known:,} vertices{ignored}")
+            self.tell(
+                f"{self.attributes}: {self.attribute.name!r} is known for {known:,} of {graph.n_vertices:,} vertices"
+            )
 
     def finish(self, method: str, result: Any) -> None:
         seconds = time.perf_counter() - self.started

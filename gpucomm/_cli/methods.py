@@ -17,13 +17,11 @@ from gpucomm._cli.output import check_destinations, plain_table_format, save_tab
 from gpucomm._core.arrays import read_only, to_host
 from gpucomm._core.errors import InputError
 from gpucomm._core.objective import OBJECTIVES
-from gpucomm._core.types import Array
 from gpucomm._io.read import naming
-from gpucomm._io.tables.cells import parse_weight
 from gpucomm._io.write import GRAPH_FORMATS
-from gpucomm._results import files
+from gpucomm._results import attributes
+from gpucomm._results.vertex_tables import NUMBERS
 
-_file = click.argument("file")
 _rest = shared.together(shared.writing, shared.reading)
 
 
@@ -39,11 +37,7 @@ def _values(_context: Any, _option: Any, text: str | None) -> list[float] | None
         raise click.BadParameter("expected values such as 0.8,1,1.2 or a range such as 0.5:2:0.1") from None
 
 
-def _numbers(path: str, graph: gpucomm.Graph) -> Array:
-    """A number for each vertex, from a table."""
-    listed = zip(graph._keys.tolist(), files.read_attribute(path, graph)[1].tolist(), strict=True)
-    with naming(path):
-        return read_only(np.array([parse_weight(text or "", f"vertex {v!r}") for v, text in listed]))
+_TABLES = ("initial", "previous", "fixed", "vertex_weights")
 
 
 def _optimise(method: Callable[..., gpucomm.Partition], options: dict[str, Any]) -> None:
@@ -52,14 +46,12 @@ def _optimise(method: Callable[..., gpucomm.Partition], options: dict[str, Any])
     if changes and not options["previous"]:
         raise click.UsageError("--changes compares with --previous, which is missing")
     job = Job(options, [options["vertex_weights"], options["fixed"]], [changes])
-    readers = {"initial": files.read_communities, "vertex_weights": _numbers}
+    options |= {name: job.table(options[name]) for name in _TABLES if options[name] is not None}
     if scheduler is None and workers is None:
-        graph = job.read()
-        given = {name: read(options[name], graph) for name, read in readers.items() if options[name] is not None}
-        result = method(graph, **options | given)
+        result = method(job.read(), **options)
         job.finish(method.__name__, result)
     else:
-        if any(options[name] for name in readers) or job.format in GRAPH_FORMATS:
+        if options["initial"] or options["vertex_weights"] or job.format in GRAPH_FORMATS:
             raise click.UsageError(
                 "--initial, --vertex-weights, GraphML and GEXF need the graph here, but a cluster keeps it"
             )
@@ -80,7 +72,7 @@ def _optimise(method: Callable[..., gpucomm.Partition], options: dict[str, Any])
 
 
 @click.command()
-@_file
+@shared.files
 @shared.objective
 @shared.seed
 @click.option("--refine/--no-refine", default=True, help="Without it, the paper's plain two-phase method.")
@@ -99,7 +91,7 @@ def louvain(**options: Any) -> None:
 
 
 @click.command()
-@_file
+@shared.files
 @shared.objective
 @shared.seed
 @click.option("--iterations", default=2, help="-1 goes on until nothing improves.")
@@ -114,7 +106,7 @@ def leiden(**options: Any) -> None:
 
 
 @click.command()
-@_file
+@shared.files
 @shared.resolution
 @click.option("--runs", default=16, type=click.IntRange(1), help="How many runs vote.")
 @click.option("--min-weight", default=0.4, help="The share of its weight that an edge without a vote keeps.")
@@ -128,7 +120,7 @@ def consensus(**options: Any) -> None:
 
 
 @click.command("resolution-scan")
-@_file
+@shared.files
 @click.option("--resolutions", callback=_values, metavar="LIST", help="0.5,1,2 or FROM:TO:STEP. By default 13 values.")
 @click.option(
     "--objective", default="modularity", type=click.Choice(OBJECTIVES), help="cpm is the constant Potts model."
@@ -153,7 +145,7 @@ def scan_resolutions(file: str, output: str | None, plot: str | None, **options:
 
 
 @click.command()
-@_file
+@shared.files
 @shared.resolution
 @click.option("--n-communities", type=click.IntRange(1), help="Cut here, and not at the highest modularity.")
 @click.option("--dendrogram", metavar="FILE", help="Also write every join as a table.")
@@ -168,7 +160,7 @@ def cnm(dendrogram: str | None, **options: Any) -> None:
 
 
 @click.command()
-@_file
+@shared.files
 @click.option(
     "--centrality", default="eigenvector", type=click.Choice(CENTRALITIES), help="What makes a vertex central."
 )
@@ -189,7 +181,10 @@ def cc(values: str | None, central: str | None, **options: Any) -> None:
     job = Job(options, [values], [central])
     graph = job.read()
     if values is not None:
-        options["centrality"] = _numbers(values, graph)
+        listed = attributes.aligned(graph, job.table(values), "--values", NUMBERS)[1]
+        if None in listed.tolist():
+            raise InputError(f"{values}: vertex {graph._keys.item(listed.tolist().index(None))!r} has no value")
+        options["centrality"] = read_only(listed.astype(float))
     result = gpucomm.centrality_clustering(graph, **options)
     hubs = to_host(graph.vertices)[to_host(result.central)]
     job.tell(f"central vertices: {len(hubs):,}")
@@ -199,7 +194,7 @@ def cc(values: str | None, central: str | None, **options: Any) -> None:
 
 
 @click.command()
-@_file
+@shared.files
 @click.option("--alpha", type=float, help="Higher gives smaller communities.  [default: 1]")
 @click.option("--scan", is_flag=True, help="Try many values of alpha, and write the most stable cover.")
 @click.option("--alphas", callback=_values, metavar="LIST", help="The values to scan: 0.8,1,1.2 or FROM:TO:STEP.")

@@ -13,6 +13,7 @@ from gpucomm._core.objective import OBJECTIVES
 from gpucomm._graph.edges import DUPLICATES
 from gpucomm._io import read, write
 from gpucomm._io.tables.columns import AUTO
+from gpucomm._results.vertex_files import VertexFile
 
 Decorator = Callable[[Any], Any]
 
@@ -43,6 +44,10 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
+def one_or_all(files: tuple[str, ...]) -> str | tuple[str, ...]:
+    return files[0] if len(files) == 1 else files
+
+
 def take_read_options(options: dict[str, Any]) -> dict[str, Any]:
     """Remove the options of ``read_graph`` from a command's, and return them."""
     taken = {name: options.pop(name) for name in READ_OPTIONS}
@@ -55,6 +60,13 @@ def take_read_options(options: dict[str, Any]) -> dict[str, Any]:
     return taken
 
 
+def take_table_options(options: dict[str, Any], reading: dict[str, Any]) -> VertexFile:
+    """How to read the command's tables of vertices, but for the path."""
+    named = (options.pop(name) for name in ("id_column", "value_column", "table_sheet"))
+    return VertexFile(None, *named, *(reading[name] for name in ("delimiter", "encoding", "decimal")))
+
+
+files = click.argument("file", nargs=-1, required=True, callback=lambda _context, _option, given: one_or_all(given))
 seed = click.option("--seed", default=0, type=click.IntRange(0), help="The same seed gives the same result anywhere.")
 resolution = click.option("--resolution", default=1.0, help="Higher gives smaller communities.")
 objective = together(
@@ -109,6 +121,9 @@ reading = together(
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark of the weights."),
     click.option("--encoding", metavar="NAME", help="The code page of a text file."),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option("--id-column", metavar="COLUMN", help="In a table of vertices: the column of ids."),
+    click.option("--value-column", metavar="COLUMN", help="In a table of vertices: the column to use."),
+    click.option("--table-sheet", metavar="NAME", help="The sheet that holds a table of vertices."),
     click.option(
         "--threads",
         type=click.IntRange(1),

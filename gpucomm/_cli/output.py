@@ -16,7 +16,7 @@ from gpucomm._io import write
 
 _ADVICE = (
     r"(source|target|weight|format|header|sheet|duplicates|bipartite|directed|signed|objective"
-    r"|n_communities|min_size|max_size)"
+    r"|n_communities|min_size|max_size|id_column|value_column|encoding)"
     r"=('[^']*'|\d+|True|False|None)"
 )
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from typing import Any
+from typing import Any, cast
 
 import click
 import numpy as np
@@ -13,10 +13,12 @@ import gpucomm
 from gpucomm._backends.cpu.graph.links import cover_links
 from gpucomm._cli import options as shared
 from gpucomm._cli.output import say
-from gpucomm._core.types import DIRECTED
+from gpucomm._core.errors import InputError, warn_caller
+from gpucomm._core.types import DIRECTED, Array
+from gpucomm._graph.ids import locate
 from gpucomm._io.read import naming
+from gpucomm._results import memberships
 from gpucomm._results.cover import incidence
-from gpucomm._results.files import read_communities
 from gpucomm._results.memberships import Memberships, positions
 
 
@@ -50,17 +52,24 @@ def _cover_figures(graph: gpucomm.Graph, members: Any) -> dict[str, float]:
 
 
 @click.command()
-@click.argument("file", metavar="GRAPH")
+@click.argument("files", metavar="GRAPH...", nargs=-1, required=True)
 @click.argument("communities", metavar="RESULT")
 @click.option("--truth", metavar="FILE", help="Known communities to compare with: rows of vertex and community.")
 @shared.resolution
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, and not CSV.")
 @shared.reading
-def score(file: str, communities: str, truth: str | None, resolution: float, as_json: bool, **options: Any) -> None:
+def score(
+    files: tuple[str, ...], communities: str, truth: str | None, resolution: float, as_json: bool, **options: Any
+) -> None:
     """Judge a saved partition or cover against its graph."""
-    graph = gpucomm.read_graph(file, **shared.take_read_options(options))
-    found = read_communities(communities, graph)
-    members = _incidence(graph, found)
+    reading = shared.take_read_options(options)
+    table = shared.take_table_options(options, reading)
+    graph = gpucomm.read_graph(files, **reading)
+    # With --truth, the names of columns and of a sheet are that table's.
+    saved = table._replace(id_column=None, value_column=None, sheet=None) if truth else table
+    found = memberships.read(saved._replace(path=communities), graph)
+    with naming(communities):
+        members = _incidence(graph, found)
     figures: dict[str, Any]
     if _overlaps(members):
         figures = _cover_figures(graph, members)
@@ -71,7 +80,13 @@ def score(file: str, communities: str, truth: str | None, resolution: float, as_
             figures["modularity"] = gpucomm.modularity(graph, found, resolution=resolution)
 
     if truth is not None:
-        known = read_communities(truth, graph, ignore_unknown=True)
+        known = memberships.read(table._replace(path=truth), graph)
+        in_graph = locate(graph._keys, cast(Array, known.vertices)) >= 0
+        if not in_graph.all():
+            warn_caller(f"{truth}: rows that name no vertex are ignored: {(~in_graph).sum():,}", UserWarning)
+        if not in_graph.any():
+            raise InputError(f"{truth}: no vertex of the graph has a label")
+        known = memberships.only(known, in_graph)
         known_members = _incidence(graph, known)
         if not _overlaps(members) and not _overlaps(known_members):
             labels = members.tocsc().indices[positions(known, graph._keys)]

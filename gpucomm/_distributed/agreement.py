@@ -47,16 +47,19 @@ def lacking(worker: Any) -> str | None:
     return None
 
 
-def check_workers(client: Any, addresses: list[str]) -> None:
-    def describe(dask_worker: Any) -> tuple[str, str | None]:
+def check_workers(workers: Any) -> None:
+    """By tasks, since an adaptive cluster retires a worker that runs none."""
+
+    def describe() -> tuple[str, str | None]:
         """Nested, so that it travels whole: a worker may lack this module."""
         try:
             own = importlib.import_module("gpucomm._distributed.agreement")
         except ImportError as error:
             return "no gpucomm" if error.name == "gpucomm" else f"another gpucomm ({error})", None
-        return own.release(), own.lacking(dask_worker)
+        return own.release(), own.lacking(distributed.get_worker())
 
-    for address, (theirs, fault) in client.run(describe, workers=addresses).items():
+    answers = workers.results([workers.submit(rank, describe) for rank in range(len(workers))])
+    for address, (theirs, fault) in zip(workers.addresses, answers, strict=True):
         if theirs != release():
             raise ClusterError(
                 f"worker {address} has {theirs}, but this process has {release()}; install the same on all, "

@@ -7,7 +7,7 @@ import importlib
 import logging
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import dask
@@ -17,6 +17,7 @@ import distributed
 from gpucomm._backends.cpu.runtime import threads
 from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._core.errors import ClusterError, InputError
+from gpucomm._io.several import files_of
 
 _CONNECT_SECONDS = 10
 _PARTITION_BYTES = "32MiB"  # a worker needs a few times this beside its shard
@@ -62,11 +63,14 @@ def _local_cluster(workers: int, device: str) -> Any:
     return distributed.LocalCluster(**options, **CLUSTER_OPTIONS)
 
 
-def open_parquet(path: str) -> Any:
-    """The workers read it themselves, so they must see the same path."""
-    if "://" not in path:
-        os.stat(path)
-        path = os.path.abspath(path)
+def open_parquet(given: str | Sequence[str]) -> Any:
+    """The workers read the files themselves, so they must see the same paths."""
+    files = files_of(given)
+    for file in files:
+        if "://" not in file:
+            os.stat(file)
+    listed = [file if "://" in file else os.path.abspath(file) for file in files]
+    path = listed[0] if len(listed) == 1 else listed
     try:
         frame = dd.read_parquet(
             path, blocksize=_PARTITION_BYTES, split_row_groups="adaptive", parquet_file_extension=None

@@ -176,7 +176,7 @@ class Workers:
         """Keep ``make(workers' name, addresses, rank, threads)`` on each worker, and turn their loss into one error."""
         try:
             with self.client.as_current():
-                check_workers(self.client, self.addresses)
+                check_workers(self)
                 ranks = range(len(self))
                 opened = [
                     self.submit(i, _open, self.name, make, self.name, self.addresses, i, self.threads[i]) for i in ranks

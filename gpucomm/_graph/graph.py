@@ -82,6 +82,7 @@ class Graph(Versioned):
         self._shards: Any = None  # and the way back to them, which a pickle does not keep
         self._host_copy: Graph | None = None
         self._reordered = False
+        self._file_order: Array | None = None  # the ids as a file lists them, for values that come without ids
 
     @classmethod
     def _of(cls, built: Built) -> Graph:
@@ -177,7 +178,7 @@ class Graph(Versioned):
         <Graph: 3 vertices, 2 edges, weighted, on cpu>
         """
         options, kind = (
-            Options(source, target, weight, bipartite, in_memory=True),
+            Options(source, target, weight, bipartite, bool(signed), in_memory=True),
             check_kind(directed, bipartite, signed),
         )
         rows_of = partial(table_rows, options=options, vertices=vertices)
@@ -264,7 +265,9 @@ class Graph(Versioned):
         """
         if not objects.is_foreign_graph(graph):
             raise TypeError(f"expected a NetworkX, igraph or cuGraph graph, not {type(graph).__name__}")
-        rows_of = partial(objects.foreign_rows, options=Options(weight=weight, bipartite=bipartite))
+        rows_of = partial(
+            objects.foreign_rows, options=Options(weight=weight, bipartite=bipartite, signed=bool(signed))
+        )
         return Graph._of(convert(graph, rows_of, duplicates, "cpu", check_kind(directed, bipartite, signed)))
 
     @property

@@ -42,10 +42,14 @@ def foreign_rows(graph: Any, options: Options, *, on_host: bool = False) -> Edge
 
 
 def _numbered_rows(
-    names: list[Any], ends: Any, attributes: Callable[[], list[Any]], values_of: Callable[[Any], list[Any]], weight: Any
+    names: list[Any],
+    ends: Any,
+    attributes: Callable[[], list[Any]],
+    values_of: Callable[[Any], list[Any]],
+    options: Options,
 ) -> EdgeRows:
     """``values_of`` gives an attribute's value on each edge, or None."""
-    ends = np.array(ends, np.int32).reshape(-1, 2)
+    ends, weight = np.array(ends, np.int32).reshape(-1, 2), options.weight
 
     def place(row: int) -> str:
         return f"edge ({names[ends[row, 0]]!r}, {names[ends[row, 1]]!r})"
@@ -53,6 +57,16 @@ def _numbered_rows(
     rows = EdgeRows([ends[:, 0], ends[:, 1]], None, id_array(names), numbered=True, place=place)
     if weight is None or not len(ends):
         return rows
+    if options.signed and weight == "weight":
+        listed = attributes()
+        sign = columns.sign_of_edges(listed, range(len(listed)))
+        if sign is not None and weight not in listed:
+            weight = listed[sign]
+            rows.notes.append(f"weights from {weight!r}")
+        elif sign is not None and not any(
+            isinstance(value, numbers.Real) and float(value) < 0 for value in values_of(weight)
+        ):
+            rows.doubts.append(f"{listed[sign]!r} is not used, so enemies attract; give the weights its signs")
     values = values_of(weight)
     if all(value is None for value in values):
         weight = _other_attribute(weight, attributes(), values_of, rows)
@@ -96,7 +110,7 @@ def _networkx_rows(graph: Any, options: Options) -> EdgeRows:
         ends,
         lambda: sorted(set().union(*held), key=str),
         lambda name: [edge.get(name) for edge in held],
-        options.weight,
+        options,
     )
     rows.parallel = graph.is_multigraph() and any(len(keys) > 1 for row in graph.adj.values() for keys in row.values())
     if options.bipartite:
@@ -113,7 +127,7 @@ def _igraph_rows(graph: Any, options: Options) -> EdgeRows:
     def values_of(name: Any) -> list[Any]:
         return graph.es[name] if name in graph.es.attributes() else []
 
-    rows = _numbered_rows(_igraph_names(graph), graph.get_edgelist(), graph.es.attributes, values_of, options.weight)
+    rows = _numbered_rows(_igraph_names(graph), graph.get_edgelist(), graph.es.attributes, values_of, options)
     rows.parallel = graph.has_multiple()
     if options.bipartite:
         rows.sides = marked_sides(graph.vs[name] for name in SIDE_ATTRIBUTES if name in graph.vs.attributes())

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Sequence
 from typing import IO
 
 from gpucomm._backends.cpu.runtime.threads import fixed_threads
@@ -13,13 +15,14 @@ from gpucomm._graph.edges import DUPLICATES
 from gpucomm._graph.graph import Graph
 from gpucomm._io import doubts
 from gpucomm._io.read import FORMATS, naming, read_rows
+from gpucomm._io.several import files_of, read_all
 from gpucomm._io.tables.columns import AUTO
 from gpucomm._io.tables.options import Options
 
 
 @fixed_threads
 def read_graph(
-    path: FilePath | IO[bytes] | IO[str],
+    path: FilePath | Sequence[FilePath] | IO[bytes] | IO[str],
     *,
     format: str | None = "auto",
     source: str | int | None = None,
@@ -44,8 +47,8 @@ def read_graph(
 
     Parameters
     ----------
-    path : path or open file
-        Also ``"-"`` for standard input, or a folder of Parquet files.
+    path : path, list of paths or open file
+        Also ``"-"`` for standard input, a folder, or a pattern such as ``"calls/*.csv"``. Several files are one graph.
     format : str, default "auto"
         The shape of a table: ``"edgelist"``, ``"matrix"`` or ``"adjlist"``. Or the format: ``"parquet"``,
         ``"arrow"``, ``"xlsx"``, ``"npz"``, ``"mtx"``, ``"metis"``, ``"pajek"``, ``"gml"``, ``"graphml"``,
@@ -110,6 +113,7 @@ def read_graph(
         target,
         weight,
         bipartite,
+        bool(signed),
         delimiter=delimiter,
         header=header,
         comments=comments,
@@ -117,7 +121,16 @@ def read_graph(
         progress=progress,
         device=check_choice("device", device, DEVICES),
     )
-    with naming(path):
-        built = build(read_rows(path, stated, options, encoding, sheet), duplicates, device, kind)
+    files = files_of(path)
+    with naming(files[0]) if len(files) == 1 else contextlib.nullcontext():
+        if len(files) == 1:
+            rows = read_rows(files[0], stated, options, encoding, sheet)
+        else:
+            rows = read_all(files, stated, options, encoding, sheet)
+        listed = rows.vertices if rows.numbered else None
+        built = build(rows, duplicates, device, kind)
+        doubts.refuse_garbled(built.ids, built.notes)
     built.notes.extend(doubts.about_ids(built.ids))
-    return Graph._of(built)
+    graph = Graph._of(built)
+    graph._file_order = listed
+    return graph

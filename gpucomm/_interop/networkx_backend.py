@@ -24,13 +24,12 @@ _DEFAULT_METRIC = "cpm" if hasattr(nx.community, "constant_potts_model") else "m
 
 
 class _Converted:
-    """A NetworkX graph, and ours for each weight that was asked for. NetworkX caches this."""
+    """A NetworkX graph, which is converted once the weight is known."""
 
     __networkx_backend__ = "gpucomm"
 
     def __init__(self, original: Any) -> None:
         self.original = original
-        self._graphs: dict[Any, Graph] = {}
 
     def is_directed(self) -> bool:
         return self.original.is_directed()
@@ -41,17 +40,14 @@ class _Converted:
     def graph(self, weight: Any, resolution: Any) -> Graph:
         if callable(weight) or not (isinstance(resolution, numbers.Real) and 0 <= float(resolution) < np.inf):
             raise NotImplementedError("gpucomm takes an attribute name as weight, and a resolution of at least 0")
-        # NetworkX clears this cache when a graph changes, but a view does not hear of changes to its parent.
-        if weight not in self._graphs or hasattr(self.original, "_graph"):
-            # To NetworkX an attribute that no edge has weighs 1, and parallel edges add up.
-            present = weight is not None and any(weight in values for *_, values in self.original.edges(data=True))
-            try:
-                self._graphs[weight] = Graph.from_object(
-                    self.original, weight=weight if present else None, duplicates="sum", directed=self.is_directed()
-                )
-            except InputError as error:
-                raise NotImplementedError(str(error)) from error
-        return self._graphs[weight]
+        # To NetworkX an attribute that no edge has weighs 1, and parallel edges add up.
+        present = weight is not None and any(weight in values for *_, values in self.original.edges(data=True))
+        try:
+            return Graph.from_object(
+                self.original, weight=weight if present else None, duplicates="sum", directed=self.is_directed()
+            )
+        except InputError as error:
+            raise NotImplementedError(str(error)) from error
 
 
 def _seed(seed: Any) -> int:
@@ -87,6 +83,9 @@ class Backend:
 
     @staticmethod
     def convert_from_nx(graph: Any, *_: Any, **__: Any) -> _Converted:
+        # NetworkX's cache does not see a weight that is changed in place, and warns of that whenever it is used.
+        # It has just made our part of it, and stores the result there, so we take that part away.
+        (getattr(graph, "__networkx_cache__", None) or {}).get("backends", {}).pop("gpucomm", None)
         return _Converted(graph)
 
     @staticmethod

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 
 from gpucomm._core.arrays import to_host
+from gpucomm._core.errors import InputError, advice
 from gpucomm._core.types import Array
+from gpucomm._io.text.source import NOT_UTF8
 
 _MOST_COMPARED = 200_000
 
@@ -28,3 +31,18 @@ def about_ids(ids: Array) -> list[str]:
     if 0 < 2 * len(words) <= len(texts):
         notes.append(f"ids are text, since some are not whole numbers, such as {words[0][:40]!r}")
     return notes
+
+
+def refuse_garbled(ids: Array, notes: list[str]) -> None:
+    """Western words are mostly plain letters. Other scripts, read as Western, are mostly accents and signs."""
+    if ids.dtype.kind in "iu" or not any(NOT_UTF8 in note for note in notes):
+        return
+    texts = " ".join(map(str, to_host(ids[:_MOST_COMPARED]).tolist()))
+    words = [word for word in re.findall(r"[^\0-?]{2,}", texts) if not word.isascii()]
+    letters = "".join(words)
+    if len(letters) > 5 and 2 * len(letters.encode("ascii", "ignore")) < len(letters):
+        raise InputError(
+            f"the text is not UTF-8, and as Western text it gives names such as {words[0][:20]!r}; set the encoding, "
+            f"such as {advice(encoding='gbk')} for Chinese, shift_jis for Japanese, cp949 for Korean "
+            "or cp1251 for Russian"
+        )

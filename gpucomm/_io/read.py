@@ -32,7 +32,7 @@ from gpucomm._io.tables.frames import LazyTable
 from gpucomm._io.tables.options import Options
 from gpucomm._io.tables.rows import EdgeRows
 from gpucomm._io.tables.table import table_rows
-from gpucomm._io.text.source import Bytes, is_numpy_archive, is_workbook, load, name_of, to_utf8
+from gpucomm._io.text.source import Bytes, data_files, is_numpy_archive, is_workbook, load, name_of, to_utf8
 
 
 class _Format(NamedTuple):
@@ -79,6 +79,7 @@ _OTHER_FORMATS = {
     rb"(?i)\s*\*(node|tie) data": "a NetDraw VNA file; save it as UCINET DL or Pajek",
     rb">>(graph|sparse|digraph)6<<": "a graph6 file; load it with NetworkX, and pass the graph",
 }
+_ROWS_IN_BRACKETS = re.compile(rb"(\s*[\[({][^\[\](){}\n]+[,; \t][^\[\](){}\n]+[\])}],?[ \t]*(\n|\Z)){2}")
 FORMATS = ("auto", *_FORMATS, *_ALIASES)
 
 
@@ -98,11 +99,13 @@ def open_file(
     *,
     encoding: str | None = None,
     sheet: str | None = None,
+    sheets: tuple[str, ...] = ("edges", "links", "edge list"),
+    decode: bool = True,
     progress: bool | None = False,
     device: str = "cpu",
 ) -> tuple[str, LazyTable | Bytes]:
-    """A file's format if it is binary, and its table or its UTF-8 text."""
-    if kind in ("auto", "parquet") and _is_parquet_on_disk(path):
+    """A file's format if it is binary, and its table or its UTF-8 text. ``sheets`` are the likely ones."""
+    if kind in ("auto", "parquet") and is_parquet_on_disk(path):
         return "parquet", tabular.open_parquet(path, device)
     data = load(path, notes, progress)
     if kind == "parquet" or (kind == "auto" and _is_parquet(data)):
@@ -110,26 +113,24 @@ def open_file(
     if kind == "arrow" or (kind == "auto" and data.startswith((b"ARROW1\0", b"\xff\xff\xff\xff"))):
         return "arrow", tabular.open_arrow(data)
     if kind == "xlsx" or (kind == "auto" and is_workbook(data)):
-        return "xlsx", workbook.workbook_as_text(data, sheet, notes)
+        return "xlsx", workbook.workbook_as_text(data, sheet, sheets, notes)
     if kind == "npz" or (kind == "auto" and (data.startswith(numpy_files.MAGIC) or is_numpy_archive(data))):
         return "npz", data
     for start, what in _OTHER_FORMATS.items():
         if re.match(start, data):
             raise InputError(f"this is {what}")
-    return kind, to_utf8(data, encoding, notes)
+    return kind, to_utf8(data, encoding, notes) if decode else data
 
 
 def _is_parquet(head: Bytes) -> bool:
     return head.startswith(b"PAR1") and re.search(rb"[\0-\x08\x15]", head[:64]) is not None  # PAR1 is also a gene
 
 
-def _is_parquet_on_disk(path: Any) -> bool:
+def is_parquet_on_disk(path: Any) -> bool:
     if not isinstance(path, str | os.PathLike) or path == "-":
         return False
     if os.path.isdir(path):
-        if not any(name[0] not in "._" for _, _, names in os.walk(os.fsdecode(path)) for name in names):
-            raise InputError("the folder holds no Parquet files")
-        return True
+        return is_parquet_on_disk(data_files(path)[0])
     if not os.path.isfile(path):  # a pipe can be read only once
         return False
     with open(path, "rb") as file:
@@ -150,6 +151,7 @@ def read_rows(path: Any, stated: str, options: Options, encoding: str | None, sh
         progress=options.progress,
         device=options.device,
     )
+    has_content = isinstance(content, LazyTable) or re.search(rb"\S", content) is not None
     if isinstance(content, LazyTable):
         read = partial(table_rows, content, options)
         rows = gpu_or_cpu(options.device, None, read, partial(read, on_host=True)) if content.on_gpu else read()
@@ -161,6 +163,10 @@ def read_rows(path: Any, stated: str, options: Options, encoding: str | None, sh
         rows = _read(kind, content, options._replace(delimiter="\t") if kind == "xlsx" else options)
     title = "table" if kind == "edgelist" and rows.vertices is not None else _FORMATS[kind].title
     rows.notes.insert(0, ", ".join([f"format: {title}", *notes]))
+    if not len(rows.ends[0]) and (rows.vertices is None or not len(rows.vertices)) and has_content:
+        if kind == "xlsx":
+            raise InputError(f"the {notes[-1]} holds no edges")
+        rows.doubts.append(f"the file is read as {title}, and holds no edges, so the graph is empty")
     rows.doubts = [f"{name_of(path)}: {doubt}" for doubt in rows.doubts]
     return rows
 
@@ -176,8 +182,12 @@ def _recognise(text: Bytes, name: str, options: Options) -> tuple[str, EdgeRows]
     kind = xml_graphs.recognise(text) if xml_graphs.START.match(text) else kind
     if kind is not None:
         return kind, _read(kind, text, options)
-    if options.names_ends or (options.delimiter, options.header) != (None, None):
+    if options.shape or options.names_ends or (options.delimiter, options.header) != (None, None):
         return "edgelist", edge_list.read(text, options)
+    if json_graphs.NEARLY.match(text):
+        return "json", json_graphs.read(text, options)
+    if _ROWS_IN_BRACKETS.match(text):
+        raise InputError("line 1: the rows stand in brackets; remove those, or make the file a JSON list")
     likelihood, as_metis = metis.likelihood(text), None
     if likelihood != "no":
         try:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._core.errors import check_count
 from gpucomm._core.types import Array
-from gpucomm._graph.ids import number_ids
+from gpucomm._graph.ids import locate, number_ids
 from gpucomm._results import memberships
 from gpucomm._results.cover import Cover, incidence
 from gpucomm._results.memberships import Memberships, PartitionLike
@@ -19,6 +19,25 @@ def _common_ids(first: Memberships, second: Memberships) -> Array:
     """The vertices that either side names; bare labels follow their sorted order."""
     named = [side.vertices for side in (first, second) if side.vertices is not None and not side.positional]
     return number_ids(named)[0] if named else np.arange(len(first.communities))
+
+
+def _both(a: Any, b: Any) -> tuple[Memberships, Memberships]:
+    graph = memberships.graph_of(a, b)
+    return memberships.read(a, graph), memberships.read(b, graph)
+
+
+def paired_labels(a: PartitionLike, b: PartitionLike) -> tuple[Array, Array]:
+    """Each vertex's label in both, from 0 without gaps. Those with a blank label are left out."""
+    sides = _both(a, b)
+    blank = [side.unlabelled for side in sides if side.unlabelled is not None]
+    ids = _common_ids(*sides)
+    if blank:
+        left_out = number_ids(blank)[0]
+        ids = number_ids([ids, left_out])[0]
+        whole = (side._replace(vertices=ids[memberships.positions(side, ids)]) for side in sides)
+        first, second = (memberships.only(side, locate(left_out, cast(Array, side.vertices)) < 0) for side in whole)
+        sides, ids = (first, second), ids[locate(left_out, ids) < 0]
+    return memberships.align(sides[0], ids), memberships.align(sides[1], ids)
 
 
 def _information(share: Array) -> Array:
@@ -33,7 +52,7 @@ def nmi(a: PartitionLike, b: PartitionLike) -> float:
     Parameters
     ----------
     a, b : Partition, labels, dataframe, dict or list of sets
-        Partitions of the same vertices.
+        Partitions of the same vertices. A vertex whose label is blank in a table or a dict is left out.
 
     Returns
     -------
@@ -45,14 +64,12 @@ def nmi(a: PartitionLike, b: PartitionLike) -> float:
     >>> gc.nmi([0, 0, 1, 1], ["x", "x", "y", "y"])
     1.0
     """
-    first, second = memberships.read(a), memberships.read(b)
-    ids = _common_ids(first, second)
-    x, y = memberships.align(first, ids), memberships.align(second, ids)
+    x, y = paired_labels(a, b)
     joint = np.unique(x.astype(np.int64) << 32 | y, return_counts=True)[1]
     sizes_x, sizes_y = np.bincount(x), np.bincount(y)
     if len(joint) == len(sizes_x) == len(sizes_y):
         return 1.0
-    h_x, h_y, h_joint = (_information(counts / len(ids)).sum() for counts in (sizes_x, sizes_y, joint))
+    h_x, h_y, h_joint = (_information(counts / len(x)).sum() for counts in (sizes_x, sizes_y, joint))
     return float(np.clip(2 * (h_x + h_y - h_joint) / (h_x + h_y), 0, 1))
 
 
@@ -77,7 +94,7 @@ def overlapping_nmi(a: Cover | PartitionLike, b: Cover | PartitionLike, *, n_ver
     >>> gc.overlapping_nmi([{0, 1, 2}, {2, 3, 4}], [{2, 3, 4}, {0, 1, 2}])
     1.0
     """
-    sides = memberships.read(a), memberships.read(b)
+    sides = _both(a, b)
     ids = _common_ids(*sides)
     n = len(ids) if n_vertices is None else check_count("n_vertices", n_vertices, len(ids))
     return cover_nmi(*(incidence(side.communities, memberships.positions(side, ids), n) for side in sides))

@@ -12,9 +12,9 @@ from gpucomm._core.errors import InputError
 from gpucomm._core.types import Array
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.ids import number_ids
-from gpucomm._graph.sides import locate_keys, read_sides
+from gpucomm._graph.sides import locate_keys
 from gpucomm._io.tables import devices, frames
-from gpucomm._io.tables.columns import VERTEX_NAMES
+from gpucomm._results import vertex_tables
 
 
 class Attribute(NamedTuple):
@@ -40,40 +40,48 @@ def read(graph: Graph, given: Any) -> Attribute:
     return encode("attribute" if name is None else str(name), values)
 
 
-def aligned(graph: Graph, given: Any, option: str) -> tuple[Any, Array]:
+def aligned(graph: Graph, given: Any, option: str, wanted: str = vertex_tables.ANYTHING) -> tuple[Any, Array]:
     """The name of some values if they have one, and each vertex's value or None."""
-    given = devices.downloaded(given)
-    name, keys, sides = getattr(given, "name", None), None, None
-    if frames.is_table(given):
-        names, column, place = frames.open_table(given)
-        if graph.is_bipartite and len(names) == 3 and (sides := read_sides(names, column)) is not None:
-            names, column, place = frames.open_table({key: column(i) for i, key in enumerate(names) if key != "side"})
-        if len(names) != 2:
-            raise InputError(f"{option}: a frame needs two columns, vertex and value, not {len(names)}")
-        vertex = int(str(names[1]).casefold() in VERTEX_NAMES and str(names[0]).casefold() not in VERTEX_NAMES)
-        keys = frames.host_ids(frames.id_column(devices.downloaded(column(vertex)), place, repr(names[vertex])))
-        name, given = names[1 - vertex], column(1 - vertex)
-    elif isinstance(given, Mapping):
+    if vertex_tables.is_file(given) or frames.is_table(given := devices.downloaded(given)):
+        with vertex_tables.named(given):
+            listed = vertex_tables.read(given, graph, wanted)
+            values = _objects(listed.values)
+            if vertex_tables.is_file(given) and wanted == vertex_tables.ANYTHING:
+                values = np.array(vertex_tables.texts_of(values), object)
+            values[vertex_tables.blanks(values)] = None
+            return listed.name, _by_vertex(graph, listed.keys, values, option)
+    name, keys = getattr(given, "name", None), None
+    if isinstance(given, Mapping):
         keys, given = id_array(given), list(given.values())
     elif is_instance(given, "pandas", "Series"):
+        if vertex_tables.goes_by_position(given.index, graph):
+            return name, _objects(given)
         positional = type(given.index).__name__ == "RangeIndex" and given.index.start == 0
         if not (positional and len(given) == graph.n_vertices):
-            keys = id_array(given.index.tolist())
-    elif isinstance(given, str) or not hasattr(given, "__len__"):
-        raise TypeError(f"{option} must be a dict, a Series, a frame or a value for each vertex, not {given!r}")
-
+            keys = vertex_tables.keys_in(graph, given.index)
+    elif not hasattr(given, "__len__"):
+        raise TypeError(f"{option} must be a dict, a Series, a table or a value for each vertex, not {given!r}")
     values = _objects(given)
     if keys is not None:
-        where = locate_keys(graph._keys, keys, sides)
-        if graph.n_vertices and not (where >= 0).any():
-            raise InputError(f"{option}: none of the ids is a vertex of the graph; are their types the same?")
-        values, listed = np.full(graph.n_vertices, None, object), values
-        values[where[where >= 0]] = listed[where >= 0]
+        return name, _by_vertex(graph, keys, values, option)
     if len(values) != graph.n_vertices:
         raise InputError(f"{option} has {len(values):,} values for {graph.n_vertices:,} vertices")
-    if keys is None:
-        graph._doubt_order(f"values of {option}", given)
+    graph._doubt_order(f"values of {option}", given)
     return name, values
+
+
+def _by_vertex(graph: Graph, keys: Array, listed: Array, option: str) -> Array:
+    where = locate_keys(graph._keys, keys)
+    if graph.n_vertices and not (where >= 0).any():
+        raise InputError(f"{option}: none of the ids is a vertex of the graph; are their types the same?")
+    kept = (where >= 0) & ~np.fromiter(map(frames.is_missing, listed), bool, len(listed))
+    values, where, listed = np.full(graph.n_vertices, None, object), where[kept], listed[kept]
+    values[where] = listed
+    clashes = np.flatnonzero(values[where] != listed)
+    if len(clashes):
+        vertex, both = where[clashes[0]], f"{listed[clashes[0]]!r} and {values[where[clashes[0]]]!r}"
+        raise InputError(f"{option}: vertex {graph._keys.item(vertex)!r} has several rows, with {both}; keep one")
+    return values
 
 
 def encode(name: str, values: Array) -> Attribute:

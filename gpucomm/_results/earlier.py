@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any, cast
 
 import numpy as np
@@ -13,7 +12,7 @@ from gpucomm._core.types import Array
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.ids import locate
 from gpucomm._graph.sides import locate_keys, paired
-from gpucomm._results import files, memberships
+from gpucomm._results import memberships
 from gpucomm._results.memberships import Memberships
 from gpucomm._results.numbering import NONE, Earlier, number_names, whole_numbers
 from gpucomm._results.partition import Partition
@@ -21,9 +20,7 @@ from gpucomm._results.partition import Partition
 
 def _rows(graph: Graph, given: Any, option: str) -> tuple[Memberships, Array]:
     """With each row's place in the graph."""
-    if isinstance(given, str | os.PathLike):
-        return files.read_numbered(given, graph)
-    found = memberships.read(given)
+    found = memberships.read(given, graph)
     if found.vertices is None or (found.positional and graph._keys.dtype.kind not in "iu"):
         if len(found.communities) != graph.n_vertices:
             raise InputError(

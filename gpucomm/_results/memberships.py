@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Set
 from typing import Any, NamedTuple, TypeAlias
 
@@ -14,15 +15,13 @@ from gpucomm._core.types import Array, Place, VertexValues
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.ids import number_ids
 from gpucomm._graph.objects import listed_ids
-from gpucomm._graph.sides import keys_of, locate_keys, read_sides
-from gpucomm._io import write
+from gpucomm._graph.sides import locate_keys
 from gpucomm._io.tables import devices, frames
-from gpucomm._io.tables.columns import VERTEX_NAMES, listing
 from gpucomm._io.tables.devices import native
+from gpucomm._io.tables.ends import placed_among
 from gpucomm._io.tables.rows import row_number
+from gpucomm._results import vertex_tables
 from gpucomm._results.partition import Partition
-
-LABEL_NAMES = ("partition", "community", "cluster", "label", "group", "class")
 
 PartitionLike: TypeAlias = Partition | VertexValues
 
@@ -36,10 +35,7 @@ class Memberships(NamedTuple):
     sides: Array | None = None  # from a table's column of that name
     names: Array | None = None  # what the user called each community, unless they came as a list
     unused: int = 0  # as in ``Numbering``, where the source keeps it
-
-
-def number_labels(labels: Any, place: Place = row_number) -> Array:
-    return labelled(None, labels, place).communities
+    unlabelled: Array | None = None  # the vertices whose label is blank, which have no row here
 
 
 def labelled(vertices: Array | None, labels: Any, place: Place = row_number) -> Memberships:
@@ -50,25 +46,17 @@ def labelled(vertices: Array | None, labels: Any, place: Place = row_number) -> 
     return Memberships(vertices, codes.astype(np.int32), names=names)
 
 
-def _ids(column: Any) -> Array:
-    return frames.host_ids(frames.id_column(devices.downloaded(column), row_number, "the vertex column"))
+def _without_blanks(vertices: Array, labels: Any, place: Place = row_number) -> Memberships:
+    blank = vertex_tables.blanks(labels)
+    if not blank.any():
+        return labelled(vertices, labels, place)
+    kept = labels.filter(~blank) if hasattr(labels, "to_pylist") else labels[~blank]
+    return labelled(vertices[~blank], kept, placed_among(place, ~blank))._replace(unlabelled=vertices[blank])
 
 
-def label_columns(names: list[Any]) -> tuple[int, int]:
-    """Which columns of a table hold the vertex and its community."""
-    plain = [str(name).casefold() for name in names]
-    vertex = next((plain.index(name) for name in VERTEX_NAMES if name in plain), None)
-    label = next((plain.index(name) for name in LABEL_NAMES if name in plain), None)
-    if len(names) == 2:
-        vertex = (0 if label != 0 else 1) if vertex is None else vertex
-        return vertex, 1 - vertex
-    if vertex is None or label is None:
-        raise InputError(f"communities need the columns 'vertex' and 'partition', not {listing(names)}")
-    return vertex, label
-
-
-def read(data: Any) -> Memberships:
-    data = devices.downloaded(data)
+def read(data: Any, graph: Graph | None = None) -> Memberships:
+    """The graph, if there is one, tells which column of a table holds the ids."""
+    data = data if vertex_tables.is_file(data) else devices.downloaded(data)
     if isinstance(data, Memberships):
         return data
     if isinstance(data, Partition):
@@ -80,18 +68,23 @@ def read(data: Any) -> Memberships:
     if is_instance(data, "igraph", "VertexCover"):
         ids = listed_ids(data.graph)
         return read([ids[group].tolist() for group in data])
-    if frames.is_table(data):
-        names, column, _ = frames.open_table(data)
-        vertex, label = label_columns(names)
-        sides = read_sides(names, column)
-        return labelled(keys_of(_ids(column(vertex)), sides), column(label))._replace(
-            sides=sides, unused=write.unused_of(data)
-        )
+    if frames.is_table(data) or (graph is not None and vertex_tables.is_file(data)):
+        with vertex_tables.named(data):
+            listed = vertex_tables.read(data, graph, vertex_tables.COMMUNITIES)
+            found = _without_blanks(listed.keys, listed.values, listed.place)
+        if vertex_tables.is_file(data) and found.names is not None and found.names.dtype == object:
+            # A gap makes pandas write 1 as 1.0.
+            whole = [re.sub(r"^(\d+)\.0+$", r"\1", str(name)) for name in found.names.tolist()]
+            found = found._replace(names=np.array(whole, object)) if len(set(whole)) == len(whole) else found
+        return found._replace(sides=listed.sides, unused=listed.unused)
     if isinstance(data, Mapping):
-        return labelled(id_array(data), list(data.values()))
+        return _without_blanks(id_array(data), np.fromiter(data.values(), object, len(data)))
     if is_instance(data, "pandas", "Series"):
-        default_index = type(data.index).__name__ == "RangeIndex" and data.index.start == 0
-        return labelled(_ids(data.index), data)._replace(positional=default_index)
+        if vertex_tables.goes_by_position(data.index, graph):
+            return _without_blanks(np.arange(len(data)), data)
+        if type(data.index).__name__ == "RangeIndex" and data.index.start == 0:
+            return labelled(data.index.to_numpy(), data)._replace(positional=True)
+        return _without_blanks(vertex_tables.keys_in(graph, data.index), data)
     if isinstance(data, str | bytes) or not hasattr(data, "__iter__"):
         raise TypeError(f"expected a result, labels, a frame or a list of sets, not {type(data).__name__}")
     if not hasattr(data, "dtype") and not is_instance(data, "pyarrow", "Array", "ChunkedArray"):
@@ -101,6 +94,16 @@ def read(data: Any) -> Memberships:
             labels = np.repeat(np.arange(len(groups), dtype=np.int32), [len(group) for group in groups])
             return Memberships(id_array(vertex for group in groups for vertex in group), labels)
     return labelled(None, data)
+
+
+def graph_of(*given: Any) -> Graph | None:
+    """That of the first result among them."""
+    return next((data._graph for data in given if isinstance(data, Partition) or hasattr(data, "_memberships")), None)
+
+
+def only(found: Memberships, kept: Array) -> Memberships:
+    assert found.vertices is not None
+    return labelled(found.vertices[kept], found.communities[kept])
 
 
 def positions(found: Memberships, ids: Array) -> Array:
@@ -140,8 +143,9 @@ def as_labels(graph: Graph, data: Any) -> tuple[Array, int]:
         with device_of(data):
             distinct, (labels,) = number_ids([data])
             return graph._placed(labels.astype(np.int32)), len(distinct)
-    found = read(data)
-    labels = align(found, graph._keys)
+    found = read(data, graph)
+    with vertex_tables.named(data):
+        labels = align(found, graph._keys)
     if found.vertices is None or (found.positional and graph._ids.dtype.kind not in "iu"):
         graph._doubt_order("labels", data)
     return graph._placed(labels), int(labels.max(initial=-1)) + 1

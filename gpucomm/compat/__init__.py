@@ -1,5 +1,5 @@
-"""Other libraries' signatures, so that switching to gpucomm changes one line. None of them is imported."""
+"""Other libraries' signatures, so that switching to gpucomm changes an import. None of them is imported."""
 
-from gpucomm.compat import cugraph, graspologic, scanpy
+from gpucomm.compat import cugraph, graspologic, graspologic_native, scanpy
 
-__all__ = ["cugraph", "graspologic", "scanpy"]
+__all__ = ["cugraph", "graspologic", "graspologic_native", "scanpy"]

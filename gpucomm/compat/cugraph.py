@@ -12,13 +12,15 @@ from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._backends.dispatch import run_on
 from gpucomm._core.errors import check_count, check_number, check_seed, warn_caller
 from gpucomm._core.progress import Progress
-from gpucomm._graph.graph import Graph, GraphLike, as_graph
+from gpucomm._graph.graph import Graph as OurGraph
+from gpucomm._graph.graph import GraphLike, as_graph
 from gpucomm._graph.objects import is_foreign_graph
+from gpucomm.compat._cugraph_graph import Graph, from_cudf_edgelist, from_pandas_edgelist
 
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["ecg", "leiden", "louvain"]
+__all__ = ["Graph", "ecg", "from_cudf_edgelist", "from_pandas_edgelist", "leiden", "louvain"]
 
 _DEFAULT_THRESHOLD = 1e-7  # which means "until it stops paying", as our own rule does
 
@@ -29,8 +31,9 @@ def _settings(resolution: float, max_level: int | None, threshold: float, *, sub
     return Settings(check_objective("modularity", resolution, None), stop, levels, subdivide=subdivide)
 
 
-def _undirected(given: Any) -> Graph:
-    if given.is_directed if isinstance(given, Graph) else is_foreign_graph(given) and given.is_directed():
+def _undirected(given: Any) -> OurGraph:
+    given = given._graph() if isinstance(given, Graph) else given
+    if given.is_directed if isinstance(given, OurGraph) else is_foreign_graph(given) and given.is_directed():
         raise ValueError("input graph must be undirected; gpucomm.leiden takes a Graph made with directed=True")
     return as_graph(given, "auto")
 
@@ -44,7 +47,7 @@ def _run(given: Any, settings: Settings, seed: int | None, iterations: int) -> t
 
 @fixed_threads
 def louvain(
-    G: GraphLike,
+    G: Graph | GraphLike,
     max_level: int | None = None,
     max_iter: int | None = None,
     resolution: float = 1.0,
@@ -85,7 +88,11 @@ def louvain(
 
 @fixed_threads
 def leiden(
-    G: GraphLike, max_iter: int = 100, resolution: float = 1.0, random_state: int | None = None, theta: float = 1.0
+    G: Graph | GraphLike,
+    max_iter: int = 100,
+    resolution: float = 1.0,
+    random_state: int | None = None,
+    theta: float = 1.0,
 ) -> tuple[pd.DataFrame, float]:
     """Stand in for ``cugraph.leiden``.
 
@@ -120,7 +127,7 @@ def leiden(
 
 @fixed_threads
 def ecg(
-    input_graph: GraphLike,
+    input_graph: Graph | GraphLike,
     min_weight: float = 0.0001,
     ensemble_size: int = 100,
     max_level: int = 10,

@@ -1,12 +1,12 @@
-"""graspologic's hierarchical Leiden, the call behind GraphRAG."""
+"""graspologic's ``leiden`` and ``hierarchical_leiden``."""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping
 from functools import partial
-from operator import itemgetter
-from typing import Any, NamedTuple
+from operator import attrgetter, itemgetter
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from gpucomm._algorithms.louvain.objective import check_objective
 from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._core.arrays import is_instance
-from gpucomm._core.errors import check_count
+from gpucomm._core.errors import check_count, warn_caller
 from gpucomm._core.garbage import without_collecting
 from gpucomm._core.objective import Objective
 from gpucomm._core.schedule import derive
@@ -28,8 +28,9 @@ from gpucomm._graph.ids import number_ids
 from gpucomm._io.tables.frames import id_column
 from gpucomm._io.tables.rows import EdgeRows, row_number
 from gpucomm._io.tables.sparse import is_sparse
+from gpucomm._results.partition import Partition
 
-__all__ = ["HierarchicalCluster", "HierarchicalClusters", "hierarchical_leiden"]
+__all__ = ["HierarchicalCluster", "HierarchicalClusters", "hierarchical_leiden", "leiden"]
 
 _DEFAULT_RANDOMNESS = 0.001
 
@@ -155,8 +156,6 @@ def hierarchical_leiden(
     >>> len(set(records.final_level_hierarchical_clustering().values()))
     30
     """
-    if randomness != _DEFAULT_RANDOMNESS:
-        raise ValueError("randomness cannot be honoured: gpucomm's refinement is not random; leave it out")
     if (
         (graph is None) == (edges is None)
         or None not in (seed, random_seed)
@@ -170,30 +169,90 @@ def hierarchical_leiden(
         1 + check_count("extra_forced_iterations", extra_forced_iterations, 0) if iterations is None else iterations
     )
     built = _graph(edges if graph is None else graph, weight_attribute, is_weighted, weight_default, check_directed)
+    top = _clustered(built, starting_communities, rounds, resolution, randomness, use_modularity, seed)
     objective = check_objective("modularity" if use_modularity else "cpm", resolution, None)
-    initial = None
-    if starting_communities is not None:
-        initial = {
-            vertex: (0, starting_communities[vertex]) if vertex in starting_communities else (1, place)
-            for place, vertex in enumerate(built.vertices.tolist())
-        }
-    top = methods.leiden(
-        built,
-        objective=objective.name,
-        resolution=resolution,
-        seed=seed,
-        iterations=rounds,
-        initial=initial,
-        progress=False,
-    )
     return _records(built, _levels(built._csr, objective, top.labels.astype(np.int64), most, seed, rounds))
+
+
+@fixed_threads
+def leiden(
+    graph: GraphLike,
+    starting_communities: Mapping[Any, int] | None = None,
+    extra_forced_iterations: int = 0,
+    resolution: float = 1.0,
+    randomness: float = _DEFAULT_RANDOMNESS,
+    use_modularity: bool = True,
+    random_seed: int | None = None,
+    weight_attribute: str = "weight",
+    is_weighted: bool | None = None,
+    weight_default: float = 1.0,
+    check_directed: bool = True,
+    trials: int = 1,
+) -> dict[Any, int]:
+    """Stand in for ``graspologic.partition.leiden``.
+
+    Parameters
+    ----------
+    graph : NetworkX graph, list of (source, target, weight), matrix, dataframe or Graph
+        Undirected.
+    starting_communities, extra_forced_iterations, resolution, randomness, use_modularity, random_seed : optional
+        As in `hierarchical_leiden`.
+    weight_attribute, is_weighted, weight_default, check_directed : optional
+        As in `hierarchical_leiden`.
+    trials : int, default 1
+        How many runs to take the best of.
+
+    Returns
+    -------
+    dict
+        Each vertex's cluster. Vertices without edges are left out, with a warning.
+
+    Examples
+    --------
+    >>> gc.compat.graspologic.leiden([("ann", "bo", 1.0), ("cy", "di", 1.0)])
+    {'ann': 0, 'bo': 0, 'cy': 1, 'di': 1}
+    """
+    built = _graph(graph, weight_attribute, is_weighted, weight_default, check_directed)
+    rounds = 1 + check_count("extra_forced_iterations", extra_forced_iterations, 0)
+    found = _clustered(built, starting_communities, rounds, resolution, randomness, use_modularity, random_seed, trials)
+    if (is_instance(graph, "networkx", "Graph") or is_sparse(graph) or isinstance(graph, np.ndarray)) and (
+        built.n_vertices < (getattr(graph, "shape", None) or [len(cast(Any, graph))])[0]
+    ):
+        warn_caller("the clusters leave out the vertices that have no edges", UserWarning)
+    return _as_dict(found)
+
+
+def _as_dict(found: Partition) -> dict[Any, int]:
+    return dict(zip(found._graph._keys.tolist(), found.labels.tolist(), strict=True))
+
+
+def _clustered(
+    graph: Graph,
+    starts: Mapping[Any, int] | None,
+    iterations: int,
+    resolution: float,
+    randomness: float,
+    use_modularity: bool,
+    seed: int | None,
+    trials: int = 1,
+) -> Partition:
+    if randomness != _DEFAULT_RANDOMNESS:
+        raise ValueError("randomness cannot be honoured: gpucomm's refinement is not random; leave it out")
+    initial = None
+    if starts is not None:
+        vertices = enumerate(graph.vertices.tolist())
+        initial = {vertex: (0, starts[vertex]) if vertex in starts else (1, place) for place, vertex in vertices}
+    objective = "modularity" if use_modularity else "cpm"
+    search = partial(methods.leiden, graph, objective=objective, resolution=resolution, iterations=iterations)
+    seeds = range(seed or 0, (seed or 0) + check_count("trials", trials))
+    return max((search(seed=seed, initial=initial, progress=False) for seed in seeds), key=attrgetter("score"))
 
 
 def _graph(given: Any, weight: str, is_weighted: bool | None, default: float, check_directed: bool) -> Graph:
     """On the host, without its isolated vertices."""
     if is_instance(given, "networkx", "Graph"):
         if given.is_directed() or given.is_multigraph():
-            raise ValueError("hierarchical_leiden takes an undirected graph without parallel edges")
+            raise ValueError("graspologic's Leiden takes an undirected graph without parallel edges")
         given = list(given.edges(data=weight, default=default))
     if isinstance(given, list):
         built = _from_list(given)
@@ -202,7 +261,7 @@ def _graph(given: Any, weight: str, is_weighted: bool | None, default: float, ch
 
         matrix = sparse.csr_array(given)
         if check_directed and (matrix.shape[0] != matrix.shape[1] or not np.allclose((matrix - matrix.T).data, 0)):
-            raise ValueError("the matrix is not symmetric, and hierarchical_leiden takes an undirected graph")
+            raise ValueError("the matrix is not symmetric, and graspologic's Leiden takes an undirected graph")
         built = Graph.from_adjacency(sparse.triu((matrix != 0) * default if is_weighted is False else matrix))
     else:
         built = as_graph(given)._of_kind("hierarchical_leiden")._on_host

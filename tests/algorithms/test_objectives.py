@@ -66,7 +66,8 @@ def test_each_foreseen_gain_is_the_true_change(kind, objective, rows, resolution
         return
     level = first_level(graph._csr, Objective(objective, resolution, sizes))
     moves = level.start_moves(np.random.default_rng(seed).integers(0, min(3, level.n), level.n, np.int32))
-    unit = 1 if sizes is None else abs(graph.to_frame().get("weight", np.ones(graph.n_edges))).sum()
+    unit = 1 if sizes is None else abs(graph.to_scipy() - sparse.diags_array(graph.to_scipy().diagonal())).sum()
+    unit /= 1 if sizes is None or graph.is_directed else 2
     moves.assign_batches(rule_of(level, Mode.MOVE, resolution, salt=seed >> 1))
     for batch in range(batch_count(level.n)):
         movers, targets, foreseen = moves.decide(batch)

@@ -1,4 +1,5 @@
 import networkx as nx
+import pandas as pd
 import pytest
 
 import gpucomm as gc
@@ -48,3 +49,28 @@ def test_each_argument_is_honoured_or_refused():
 def test_a_directed_graph_is_refused_as_by_cugraph(function):
     with pytest.raises(ValueError, match="must be undirected"):
         function(nx.DiGraph([(0, 1)]))
+
+
+@each_function
+def test_the_steps_of_cugraphs_notebooks(cudf, function):
+    weighted = nx.to_pandas_edgelist(nx.karate_club_graph()).set_axis(["src", "dst", "data"], axis=1)
+    edges = cudf.from_pandas(pd.concat([weighted, weighted.rename(columns={"src": "dst", "dst": "src"})]))
+    graph = cugraph.Graph()
+    graph.from_cudf_edgelist(edges, source="src", destination="dst", edge_attr="data", renumber=True)
+    parts, modularity = function(graph)
+    groups = parts.to_pandas().groupby("partition")["vertex"].apply(set)
+    assert (type(parts), graph.number_of_edges(), graph.number_of_edges(True)) == (cudf.DataFrame, 78, 156)
+    assert modularity == pytest.approx(nx.community.modularity(nx.karate_club_graph(), groups))
+
+
+def test_a_graph_follows_cugraphs_rules():
+    edges = pd.DataFrame({"source": [0, 3, 0], "destination": [3, 0, 1], "weight": [5.0, 2.0, 1.0]})
+    assert not cugraph.from_pandas_edgelist(edges)._graph().is_weighted
+    assert cugraph.from_pandas_edgelist(edges, edge_attr="weight")._graph().to_frame()["weight"].tolist() == [1, 2]
+    assert cugraph.from_cudf_edgelist(edges, renumber=False).number_of_vertices() == 4
+    with pytest.raises(ValueError, match="must be undirected"):
+        cugraph.louvain(cugraph.from_cudf_edgelist(edges, create_using=cugraph.Graph(directed=True)))
+    with pytest.raises(RuntimeError, match="already has"):
+        cugraph.from_cudf_edgelist(edges).from_cudf_edgelist(edges)
+    with pytest.warns(gc.InputWarning, match="weight='data'"):
+        cugraph.louvain(edges.rename(columns={"weight": "data"}))

@@ -1,3 +1,8 @@
+import ast
+import importlib.metadata
+import inspect
+import os
+
 import graspologic_native
 import networkx as nx
 import numpy as np
@@ -5,6 +10,7 @@ import pandas as pd
 import pytest
 
 import gpucomm as gc
+from gpucomm.compat import graspologic_native as native
 from gpucomm.compat.graspologic import HierarchicalCluster, hierarchical_leiden
 from tests.support import as_sets
 
@@ -78,3 +84,52 @@ def test_each_input_and_option():
     ):
         with pytest.raises(ValueError, match=message):
             hierarchical_leiden(graph, **options)
+
+
+@pytest.mark.parametrize("name", ["leiden", "hierarchical_leiden", "modularity"])
+def test_the_native_signatures(name):
+    ours, theirs = (inspect.signature(getattr(module, name)).parameters for module in (native, graspologic_native))
+    assert [(p.name, p.default) for p in ours.values()] == [(p.name, p.default) for p in theirs.values()]
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"resolution": 0.8, "trials": 2}, {"use_modularity": False, "resolution": 0.1}]
+)
+def test_native_leiden_returns_what_the_real_one_does(options):
+    ring = gc.generators.ring_of_cliques(6, 5).graph.to_frame().to_numpy().tolist()
+    edges = [(f"v{u}", f"v{v}", 1.5) for u, v in ring]
+    ours, theirs = (module.leiden(edges, seed=1, **options) for module in (native, graspologic_native))
+    assert (ours[0], gc.nmi(ours[1], theirs[1])) == (pytest.approx(theirs[0]), 1)
+    assert native.modularity(edges, ours[1], 0.7) == pytest.approx(graspologic_native.modularity(edges, ours[1], 0.7))
+    assert gc.compat.graspologic.leiden(edges, random_seed=1, **options) == ours[1]
+
+
+def test_graphrags_call():
+    options = {"edges": EDGES, "max_cluster_size": 100, "seed": 0xDEADBEEF, "starting_communities": None}
+    options |= {"resolution": 1.0, "randomness": 0.001, "use_modularity": True, "iterations": 1}
+    ours, theirs = (table(module.hierarchical_leiden(**options)) for module in (native, graspologic_native))
+    assert gc.nmi(*(frame.query("level == 0")[["node", "cluster"]] for frame in (ours, theirs))) == 1
+
+
+def test_plain_leiden_warns_of_vertices_without_edges():
+    graph = nx.path_graph(2)
+    graph.add_node("alone")
+    with pytest.warns(UserWarning, match="no edges"):
+        assert gc.compat.graspologic.leiden(graph) == {0: 0, 1: 0}
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", ["leiden", "hierarchical_leiden"])
+def test_graspologics_signatures(name):
+    """From its source, since it holds NumPy back and so is installed without what it imports."""
+    try:
+        path = importlib.metadata.distribution("graspologic").locate_file("graspologic/partition/leiden.py")
+    except importlib.metadata.PackageNotFoundError:
+        if os.environ.get("CI"):
+            raise
+        pytest.skip("pip install --no-deps graspologic")
+    (theirs,) = (node.args for node in ast.parse(path.read_text()).body if getattr(node, "name", "") == name)
+    ours = inspect.signature(getattr(gc.compat.graspologic, name)).parameters.values()
+    ours = [parameter for parameter in ours if parameter.kind != parameter.KEYWORD_ONLY]
+    assert [parameter.name for parameter in ours] == [argument.arg for argument in theirs.args]
+    assert [parameter.default for parameter in ours[1:]] == list(map(ast.literal_eval, theirs.defaults))

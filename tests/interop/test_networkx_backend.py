@@ -1,6 +1,7 @@
 import inspect
 import os
 import re
+import warnings
 
 import networkx as nx
 import pytest
@@ -119,3 +120,12 @@ def test_a_view_follows_its_parent():
             nx.community.modularity(view, halves)
         )
         parent.add_edge(0, 5, weight=40)
+
+
+def test_weights_that_are_changed_in_place_count_and_nothing_warns():
+    graph, halves = nx.karate_club_graph(), [set(range(17)), set(range(17, 34))]
+    with warnings.catch_warnings(action="error"):
+        for weight in (1, 50, 900):
+            graph[0][1]["weight"] = weight
+            ours = nx.community.modularity(graph, halves, backend="gpucomm")
+            assert ours == pytest.approx(nx.community.modularity(graph, halves, backend="networkx"))

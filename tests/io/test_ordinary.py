@@ -6,6 +6,7 @@ import re
 import shlex
 import warnings
 
+import networkx as nx
 import pandas as pd
 import pytest
 
@@ -169,3 +170,53 @@ def test_amounts(cells, weights):
 def test_amounts_that_cannot_be_weights(cells, message):
     with pytest.raises(gc.InputError, match=message):
         read_text("payer;payee;amount\na;b;{}\nb;c;{}\n".format(*cells))
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("matrix_thousands_whole.csv", {"decimal": "."}),
+        ("gbk_names.csv", {"encoding": "gbk"}),
+        ("sign_column.csv", {"signed": True}),
+        ("qualified_value_column.csv", {"weight": "trade_value_usd"}),
+    ],
+)
+def test_the_option_gives_the_true_graph(name, options):
+    assert counts(gc.read_graph(FOLDER / name, **options)) == true_counts(name)
+
+
+@pytest.mark.parametrize("name", [name for name in EXPECTED if re.match("matrix_(thousands_d|trail|index)", name)])
+def test_a_frame_of_text_is_the_same_matrix(name):
+    frame = pd.read_csv(FOLDER / name, sep=";" if "index" in name else ",")
+    assert edges_of(gc.Graph.from_edgelist(frame)) == edges_of(gc.read_graph(FOLDER / name))
+
+
+def test_vosviewers_items_keep_their_labels():
+    assert {"Orla", "Xeno"} < set(gc.read_graph(FOLDER / "vosviewer_isolated_items.json").vertices)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        ('{"nodes": ["a", "b"], "links": [["a", "b", 2], ["b", "b", null]]}', {}, "edge 2: the weight is missing"),
+        ('var graph = {"nodes": [], "links": []};', {}, "not valid JSON"),
+        ("{nodes: [{id: 1}], links: []}", {}, "not valid JSON"),
+        ("[('a', 'b'), ('b', 'c')]", {}, "not valid JSON"),
+        ("from,to,weight,sign\na,b,2,1\nb,c,3,-1\n", {"signed": True}, "'sign' is not used"),
+        ("gene1,gene2,interaction score\na,b,0.5\nb,c,0.25\n", {}, "weight='interaction score'"),
+        (
+            "graph [ node [id 1] node [id 2] edge [source 1 target 2 n_calls 3] edge [source 2 target 2 n_calls 4]]",
+            {},
+            "weight='n_calls'",
+        ),
+        ("# a comment\n", {}, "holds no edges"),
+        ("buyer,seller,sales1,sales2\na,b,10,70\nb,c,20,80\nc,a,30,90\n", {}, "may describe the rows"),
+    ],
+)
+def test_nothing_is_lost_in_silence(text, options, cause):
+    assert cause in attempt(lambda: read_text(text, **options))[1]
+
+
+def test_the_signs_of_a_networkx_graph():
+    graph = nx.Graph([(0, 1, {"sign": 1}), (1, 2, {"sign": -1})])
+    assert edges_of(gc.Graph.from_object(graph, signed=True)) == {(0, 1): 1, (1, 2): -1}

@@ -299,4 +299,5 @@ def test_no_kind_of_missing_value_becomes_a_vertex(missing, make):
 
 def test_a_table_that_lost_a_column_or_its_rows():
     assert "may be missing" in attempt(lambda: read_text("callee,calls\nann,3\nbo,3\nann,5\n"))[1]
-    assert read_text("caller,callee,calls\n").n_vertices == 0
+    with pytest.warns(gc.InputWarning, match="holds no edges"):
+        assert read_text("caller,callee,calls\n").n_vertices == 0

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpucomm as gc
-from gpucomm._results.files import read_communities
+from gpucomm._results.memberships import read as read_communities
 
 from tests.support import GRAPH_T, HOSTILE, karate, same_graph
 

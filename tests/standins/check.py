@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import operator
 import typing
 
 import numpy as np
@@ -95,3 +96,20 @@ def test_dask_cuda_takes_our_options():
     known = inspect.signature(importlib.import_module("dask_cuda").LocalCUDACluster).parameters
     assert {"n_workers", "threads_per_worker", "memory_limit", "kwargs"} <= set(known)
     assert set(connect.CLUSTER_OPTIONS) <= set(inspect.signature(connect.distributed.LocalCluster).parameters)
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        *gc.compat.cugraph.__all__,
+        *(f"Graph.{name}" for name in vars(gc.compat.cugraph.Graph) if not name.startswith("_")),
+    ],
+)
+def test_the_drop_in_has_cugraphs_signature(path):
+    def parameters(function):
+        listed = inspect.signature(function).parameters.values()
+        return [(p.name, getattr(p.default, "__name__", p.default)) for p in listed]
+
+    *owner, name = path.split(".")
+    real = twin_of(cugraph.Graph, name) if owner else getattr(cugraph, name)
+    assert parameters(operator.attrgetter(path)(gc.compat.cugraph)) == parameters(real)

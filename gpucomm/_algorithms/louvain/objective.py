@@ -12,6 +12,7 @@ from gpucomm._core.errors import InputError, advice, check_choice, check_number
 from gpucomm._core.objective import OBJECTIVES, Objective
 from gpucomm._graph.graph import Graph
 from gpucomm._results import attributes
+from gpucomm._results.vertex_tables import NUMBERS
 
 _MOST_VERTEX_WEIGHT = 1e100  # the squares of their sums must stay finite
 
@@ -30,7 +31,7 @@ def fitted(settings: Settings, graph: Graph) -> Settings:
     given = settings.objective.vertex_weights
     if given is None:
         return settings
-    values = attributes.aligned(graph, given, "vertex_weights")[1]
+    values = attributes.aligned(graph, given, "vertex_weights", NUMBERS)[1]
     try:
         weights = np.asarray(values, float)
     except (TypeError, ValueError):

@@ -60,17 +60,15 @@ def _matrix(table: TextTable, shape: matrices.Shape, options: Options) -> EdgeRo
     rows, side = table.rows(), []
     top = [] if not shape.header else next(rows).cells if columns.is_unnamed(table.names) else table.names
 
+    start, first, stop = shape.columns.start, shape.columns.start + shape.labels, shape.columns.stop
+
     def numbers() -> Iterator[tuple[str, list[str]]]:
         for row in rows:
-            side.extend(row.cells[: shape.labels])
-            yield f"line {row.line}", row.cells[shape.labels :]
+            side.extend(row.cells[start:first])
+            yield f"line {row.line}", row.cells[first:]
 
-    width = len(table.names)
-    width -= all(not row.cells[-1] for row in table.layout.sample) and not (
-        top and top[-1]
-    )  # a delimiter ends each line
-    entries = matrices.parse(numbers(), width - shape.labels)
-    return matrices.edge_rows(entries, side, list(top[shape.labels : width]), options, as_text=True)
+    entries = matrices.parse(numbers(), stop - first, options.decimal)
+    return matrices.edge_rows(entries, side, list(top[first:stop]), options, as_text=True)
 
 
 def _transposed(table: TextTable) -> EdgeRows:
@@ -109,8 +107,7 @@ def _edges(table: TextTable, sample: Sample, choice: columns.Choice, options: Op
         rows.ends = _two_sides(rows.ends)
         rows.notes.append("bipartite, each side numbered from 1, so the ids are L1, L2, ... and R1, R2, ...")
     rows.notes += _check_declared_rows(table, len(rows.ends[0]))
-    rows.notes[:0] = columns.describe(names, choice if rows.weights is not None else choice._replace(weight=None))
-    rows.doubts += ends.two_modes(names, choice, rows.ends, options)
+    ends.account_for(rows, sample, choice, options)
     _doubt_header(table, rows, options)
     return rows
 

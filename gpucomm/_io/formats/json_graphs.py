@@ -16,8 +16,13 @@ from gpucomm._io.tables.table import table_rows
 from gpucomm._io.text.source import Bytes
 
 START = re.compile(rb'\s*(\{\s*"|\[\s*[\[{]|\[\s*("[^"]*"|\d+)\s*,)')
+# What Python prints and JavaScript takes: other quotes or none, and comments or an assignment before it.
+NEARLY = re.compile(
+    rb"(?:\s|//.*\n|\#.*\n|/\*(?s:.*?)\*/)*+((\w+ ){0,2}[\w.]+\s*[=(]\s*|export default )?"
+    rb"(\[\s*)?(\{\s*(//|/\*|(u?'[^'\n]*'|\"[^\"\n]*\"|\w+)\s*:\s*[\s\[{'\"])|\[\s*[\[(]\s*['\"\d])"
+)
 _EDGE_KEYS = ("links", "edges", "relationships", "arcs", "connections")
-_NODE_KEYS = ("nodes", "vertices")
+_NODE_KEYS = ("nodes", "vertices", "items")
 _ID_KEYS = ("id", "key", "_id", "name", "label")
 _INNER_KEYS = ("data", "attributes", "properties", "metadata")  # under which dialects keep a record's values
 
@@ -32,7 +37,10 @@ def load(data: Bytes) -> Any:
             values.append(value)
             position = blank.match(text, position).end()  # type: ignore[union-attr]
     except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}: the JSON is damaged or cut short ({error.msg})") from None
+        cause = f"the JSON is damaged or cut short ({error.msg})"
+        if not START.match(data) or text[error.pos : error.pos + 1] in ("'", "/"):
+            cause = "this is not valid JSON, which has double quotes, and no comments or code; save it with json.dump"
+        raise InputError(f"line {error.lineno}: {cause}") from None
     except (RecursionError, ValueError):
         raise InputError("the JSON nests too deeply, or holds a number that is too long") from None
     return values[0] if len(values) == 1 else values
@@ -45,7 +53,7 @@ def read(data: Bytes, options: Options) -> EdgeRows:
         raise InputError("the JSON nests too deeply") from None
 
 
-def _read(value: Any, options: Options, *, named: bool = False) -> EdgeRows:
+def _read(value: Any, options: Options, *, named: str | None = None) -> EdgeRows:
     if isinstance(value, list):
         return _read_list(value, options)
     if not isinstance(value, dict):
@@ -56,14 +64,15 @@ def _read(value: Any, options: Options, *, named: bool = False) -> EdgeRows:
         for keys in (_NODE_KEYS, _EDGE_KEYS)
     )
     if edges is None and isinstance(parts.get("adjacency"), list) and isinstance(nodes, list):  # NetworkX's other form
-        lists = zip(map(_flat, nodes), parts["adjacency"], strict=False)
+        lists = zip(map(flat, nodes), parts["adjacency"], strict=False)
         edges = [
             {"source": node.get("id"), "target": edge.pop("id", None)} | edge
             for node, row in lists
-            for edge in map(_flat, row if isinstance(row, list) else [row])
+            for edge in map(flat, row if isinstance(row, list) else [row])
         ]
-        return _node_link(nodes, edges, options, undirected=False, named=False)
+        return _node_link(nodes, edges, options, undirected=False, named=None)
     if edges is not None and nodes is not None:
+        named = "label" if nodes is parts.get("items") else named  # as VOSviewer writes
         return _node_link(nodes, edges, options, undirected=parts.get("directed") is False, named=named)
     if isinstance(edges, list):
         return _read_list(edges, options)
@@ -73,7 +82,9 @@ def _read(value: Any, options: Options, *, named: bool = False) -> EdgeRows:
             raise InputError("the file holds a second graph")
         if isinstance(inner, dict | list) and inner:
             return _read(
-                inner[0] if key == "graphs" and isinstance(inner, list) else inner, options, named=key == "elements"
+                inner[0] if key == "graphs" and isinstance(inner, list) else inner,
+                options,
+                named="name" if key == "elements" else None,
             )
     if nodes is not None and len(value) == 1:
         raise InputError("the JSON holds nodes, but no list of links or edges")
@@ -82,14 +93,14 @@ def _read(value: Any, options: Options, *, named: bool = False) -> EdgeRows:
 
 def _read_list(records: list[Any], options: Options) -> EdgeRows:
     if records and all(isinstance(record, dict) for record in records):
-        flat = list(map(_flat, records))
+        plain = list(map(flat, records))
         if any("data" in record for record in records):  # Cytoscape.js may mix nodes and edges
-            is_edge = ["source" in record for record in flat]
-            nodes, edges = ([r for r, e in zip(flat, is_edge, strict=True) if e == wanted] for wanted in (False, True))
+            is_edge = ["source" in record for record in plain]
+            nodes, edges = ([r for r, e in zip(plain, is_edge, strict=True) if e == wanted] for wanted in (False, True))
             if nodes and edges:
-                return _node_link(nodes, edges, options, undirected=False, named=True)
-        names = list(dict.fromkeys(name for record in flat for name in record))
-        return _table(names, [[record.get(name) for record in flat] for name in names], options)
+                return _node_link(nodes, edges, options, undirected=False, named="name")
+        names = list(dict.fromkeys(name for record in plain for name in record))
+        return _table(names, [[record.get(name) for record in plain] for name in names], options)
     if len(records) in (2, 3) and not any(isinstance(value, list | dict) for value in records):
         records = [records]
     if not all(isinstance(record, list) and len(record) == len(records[0]) for record in records):
@@ -142,7 +153,7 @@ def _is_table(value: dict[str, Any]) -> bool:
     return len(value) <= 20 and not any(_key(item) in value for part in value.values() for item in list(part)[:100])
 
 
-def _flat(record: Any) -> dict[str, Any]:
+def flat(record: Any) -> dict[str, Any]:
     if not isinstance(record, dict):
         return {"id": record}
     inner = [record[key] for key in _INNER_KEYS if isinstance(record.get(key), dict)]
@@ -159,17 +170,22 @@ def _key(value: Any) -> str:
 
 
 def _texts(values: dict[str, Any]) -> dict[str, str]:
-    return {name: str(value) for name, value in values.items() if isinstance(value, str | int | float)}
+    """A null is an empty text, and so is an error among weights."""
+    return {
+        name: "" if value is None else str(value)
+        for name, value in values.items()
+        if not isinstance(value, list | dict)
+    }
 
 
-def _node_link(nodes: Any, edges: Any, options: Options, *, undirected: bool, named: bool) -> EdgeRows:
+def _node_link(nodes: Any, edges: Any, options: Options, *, undirected: bool, named: str | None) -> EdgeRows:
     nodes = (
-        [_flat(node if isinstance(node, dict) else {}) | {"id": key} for key, node in nodes.items()]
+        [flat(node if isinstance(node, dict) else {}) | {"id": key} for key, node in nodes.items()]
         if isinstance(nodes, dict)
-        else list(map(_flat, nodes))
+        else list(map(flat, nodes))
     )
     edges = [
-        dict(zip(("source", "target", "weight"), edge, strict=False)) if isinstance(edge, list) else _flat(edge)
+        dict(zip(("source", "target", "weight"), edge, strict=False)) if isinstance(edge, list) else flat(edge)
         for edge in (edges.values() if isinstance(edges, dict) else edges)
     ]
     names = list(dict.fromkeys(name for edge in edges for name in edge))
@@ -198,7 +214,7 @@ def _node_link(nodes: Any, edges: Any, options: Options, *, undirected: bool, na
     return records.rows(options)
 
 
-def _identify(nodes: list[dict[str, Any]], ends: set[str], named: bool) -> tuple[list[str], list[Any]]:
+def _identify(nodes: list[dict[str, Any]], ends: set[str], named: str | None) -> tuple[list[str], list[Any]]:
     """What the links call each node, and a better name for it if there is one. Links may give positions."""
     fields = {
         name: values
@@ -209,7 +225,7 @@ def _identify(nodes: list[dict[str, Any]], ends: set[str], named: bool) -> tuple
     nameless: list[Any] = [None] * len(nodes)
     for name in [name for name in fields if name in _ID_KEYS]:
         if ends <= set(fields[name]):
-            return fields[name], fields.get("name", nameless) if named else nameless
+            return fields[name], fields.get(named or "", nameless)
     positions = list(map(str, range(len(nodes))))
     if ends <= set(positions):
         return positions, next((fields[name] for name in _ID_KEYS if name in fields), nameless)

@@ -72,9 +72,8 @@ class Records:
         weights = None
         if name is not None:
             given, default = self.attributes.get(name, {}), self.defaults.get(name, "1")
-            weights = np.array(
-                [cells.parse_weight(given.get(edge, default), place(edge)) for edge in range(len(self.lines))]
-            )
+            texts = [given.get(edge, default) for edge in range(len(self.lines))]
+            weights = cells.as_weights(texts, place, options.decimal)
         names, naming = choose_names(list(self.positions), self.labels)
         notes = [naming, "no weights" if name is None else f"weights from {name!r}"]
         unused = sorted(self.attributes.keys() - {name})
@@ -83,6 +82,15 @@ class Records:
         rows = EdgeRows(
             [ends[::2], ends[1::2]], weights, cells.names_as_ids(names), numbered=True, place=place, notes=notes
         )
+        if options.weight == columns.AUTO:
+            listed = [*unused, name or ""]
+            rows.doubts += columns.doubt_about_unused(
+                listed,
+                list(range(len(unused))),
+                None if name is None else len(unused),
+                lambda i: self._holds_numbers(listed[i]) and len(set(self.attributes[listed[i]].values())) > 1,
+                signed=options.signed,
+            )
         rows.mutual, rows.states_direction = np.array(self.mutual, bool), not all(self.mutual)
         if options.bipartite:
             marks = (self.vertex_attributes.get(name, {}) for name in SIDE_ATTRIBUTES)
@@ -95,11 +103,13 @@ class Records:
             return listed[columns.find(listed, options.weight_name, "weight")]
         likely = [i for i, name in enumerate(listed) if columns.is_surely_weight(name) or self._holds_numbers(name)]
         found = columns.named_weight(listed, likely) if options.wants_weights else None
+        if found is None and options.signed and options.wants_weights:
+            found = columns.sign_of_edges(listed, likely)
         return None if found is None else listed[found]
 
     def _holds_numbers(self, name: str) -> bool:
         """A default alone does not count, for it may be meant for the vertices."""
-        values = list(islice(self.attributes.get(name, {}).values(), 1000))
+        values = list(islice(filter(None, self.attributes.get(name, {}).values()), 1000))
         return 2 * sum(map(cells.looks_like_amount, values)) >= len(values) > 0
 
 

@@ -12,7 +12,7 @@ from gpucomm._io.formats.tabular import as_damage
 from gpucomm._io.text.source import Bytes, check_unpacked_size, size_limit
 
 
-def workbook_as_text(data: Bytes, sheet: str | None, notes: list[str]) -> bytes:
+def workbook_as_text(data: Bytes, sheet: str | None, likely: tuple[str, ...], notes: list[str]) -> bytes:
     """One sheet as tab-separated text with a line a row, so that it is read like any other table."""
     import zipfile
 
@@ -27,7 +27,7 @@ def workbook_as_text(data: Bytes, sheet: str | None, notes: list[str]) -> bytes:
                     if b"<!DOCTYPE" in member.read(4096).replace(b"\0", b""):
                         raise InputError("the workbook declares XML entities, which are refused")
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        page = _choose_sheet({page.title: page for page in book.worksheets}, sheet)
+        page = _choose_sheet({page.title: page for page in book.worksheets}, sheet, likely)
         notes.append(f"sheet {page.title!r}")
         page.reset_dimensions()  # the stated ones are often wrong
         rows = [_trimmed([_cell_text(value) for value in row]) for row in page.iter_rows(values_only=True)]
@@ -43,7 +43,7 @@ def workbook_as_text(data: Bytes, sheet: str | None, notes: list[str]) -> bytes:
     return text.getvalue().encode()
 
 
-def _choose_sheet(pages: dict[str, Any], wanted: str | None) -> Any:
+def _choose_sheet(pages: dict[str, Any], wanted: str | None, likely: tuple[str, ...]) -> Any:
     if wanted is not None:
         if wanted not in pages:
             raise InputError(f"sheet: there is no sheet {wanted!r}; the sheets are {list(pages)}")
@@ -53,7 +53,7 @@ def _choose_sheet(pages: dict[str, Any], wanted: str | None) -> Any:
         return any(sum(value is not None for value in row) > 1 for row in page.iter_rows(max_row=50, values_only=True))
 
     tables = [title for title, page in pages.items() if page.sheet_state == "visible" and has_table(page)]
-    tables = [title for title in tables if title.casefold() in ("edges", "links", "edge list")] or tables
+    tables = [title for title in tables if title.casefold() in likely] or tables
     if len(tables) > 1:
         raise InputError(
             f"the sheets {tables} all hold tables; choose one with the sheet option, such as {advice(sheet=tables[0])}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -83,17 +84,32 @@ def parse_weight(text: str, place: str) -> float:
     return float(text)
 
 
-def as_weights(strings: Any, place: Place, decimal: str | None = None) -> Array:
-    """Arrow strings as floats. ``decimal`` is the decimal mark, if it is known."""
+def as_number(text: str, decimal: str) -> float | None:
+    """An amount without its unit, whose thousands may be grouped."""
+    group, plain = "." if decimal == "," else ",", text.strip().replace("\u2212", "-")
+    if re.fullmatch(rf"[-+]?[1-9][0-9]{{0,2}}([{group} '\u2019\u00a0\u202f][0-9]{{3}})+([{decimal}][0-9]*)?", plain):
+        plain = re.sub(rf"[^-+0-9{decimal}]", "", plain)
+    return None if group in plain or not _FLOAT.fullmatch(plain := plain.replace(",", ".")) else float(plain)
+
+
+def as_weights(
+    strings: Any, place: Place, decimal: str | None = None, marks: Mapping[str, str] | None = None, what: str = "weight"
+) -> Array:
+    """Arrow strings or a list of text as floats. Every table's numbers are read here.
+
+    ``decimal`` is the decimal mark, if it is known, and ``marks`` gives the number that some words stand for.
+    """
     import pyarrow as pa
 
+    strings = pa.array(strings, pa.large_string()) if isinstance(strings, list) else strings
     if decimal != ",":
         try:
             return strings.cast(pa.float64()).to_numpy()
         except pa.ArrowInvalid:
             pass
     encoded = strings.dictionary_encode()
-    texts, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+    codes = encoded.indices.to_numpy()
+    texts = [(marks or {}).get(text.strip().casefold(), text) for text in encoded.dictionary.to_pylist()]
 
     def first_place(code: int) -> str:
         return place(int((codes == code).argmax()))
@@ -105,19 +121,14 @@ def as_weights(strings: Any, place: Place, decimal: str | None = None) -> Array:
     # An amount in dollars or pounds groups its thousands with commas.
     english = named in (["$"], ["£"]) and not any(re.search(r",\d\d?$", text) for text in texts)
     decimal = decimal or ("." if english else _decimal_mark(texts, first_place))
-    group = "." if decimal == "," else ","
-    grouped = re.compile(rf"[-+]?[1-9][0-9]{{0,2}}([{group} '\u2019\u00a0\u202f][0-9]{{3}})+([{decimal}][0-9]*)?")
-    values = np.empty(len(texts))
-    for code, text in enumerate(texts):
-        plain = text.strip().replace("\u2212", "-")
-        if grouped.fullmatch(plain):
-            plain = re.sub(rf"[^-+0-9{decimal}]", "", plain)
-        if group in plain or not _FLOAT.fullmatch(plain.replace(",", ".")):
-            hint = f" with {decimal!r} as the decimal mark; see the decimal option" if group in plain else ""
-            problem = f"{text[:40]!r} is not a number{hint}" if plain else "is missing"
-            raise InputError(f"{first_place(code)}: the weight {problem}")
-        values[code] = float(plain.replace(",", "."))
-    return values[codes]
+    values = [as_number(text, decimal) for text in texts]
+    if None in values:
+        code = values.index(None)
+        has_other_mark = re.search(r"\d[.]" if decimal == "," else r"\d,", texts[code])
+        hint = f" with {decimal!r} as the decimal mark; see the decimal option" if has_other_mark else ""
+        problem = f"{texts[code][:40]!r} is not a number{hint}" if texts[code] else "is missing"
+        raise InputError(f"{first_place(code)}: the {what} {problem}")
+    return np.array(values, float)[codes]
 
 
 def _decimal_mark(texts: list[str], first_place: Place) -> str:

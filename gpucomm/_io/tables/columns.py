@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from gpucomm._core.arrays import all_of, any_of
@@ -28,6 +29,9 @@ _VERTEX_WORDS = {"", "col", "id", "node", "nodeid", "vertex", "vertexid", "name"
 # In order of preference.
 _WEIGHT_NAMES = """weight weights edgeweight w wt wgt wgts gewicht poids peso waga vikt combinedscore
 value strength score count counts frequency freq similarity connectivity calls interactions amount""".split()
+_MEASURE_WORDS = {*_WEIGHT_NAMES, *"sign polarity rating volume flow demand correlation quantity qty data".split()} - {
+    "w"
+}
 _ROW_ID_NAMES = {"", "id", "index", "edge", "edgeid", "unnamed0", "rowid", "key", "suid", "rownames"}
 _MOST_NAMES = 300  # a wider table is a matrix, and comparing its names would be slow
 _TIME_WORDS = re.compile(r"time|date|year|^ts$")
@@ -59,7 +63,7 @@ def named_ends(names: Sequence[Any]) -> tuple[int, int] | None:
             ):
                 if stem == name or partner not in plain or _TIME_WORDS.search(stem):
                     continue
-                if numbered and (not stem or not name.endswith(first)):
+                if numbered and (not stem or not name.endswith(first) or stem[-1].isdigit()):  # as in profit2021
                     continue
                 if len(first) == 1 and not numbered and stem not in _VERTEX_WORDS:
                     continue
@@ -149,6 +153,38 @@ def named_weight(names: Sequence[Any], among: Iterable[int]) -> int | None:
         elif re.search(r"(^|[\W_])weight($|[\W_])", str(names[i]).lower()):
             ranked.append((1, i))
     return min(ranked)[1] if ranked else None
+
+
+def words_of(name: Any) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).casefold())
+
+
+def sign_of_edges(names: Sequence[Any], among: Iterable[int]) -> int | None:
+    return next((i for i in among if {"sign", "polarity"} & set(words_of(names[i]))), None)
+
+
+def doubt_about_unused(
+    names: Sequence[Any], unused: list[int], used: int | None, varies: Callable[[int], bool], *, signed: bool
+) -> list[str]:
+    """For a column or attribute that is named like a weight or a sign, and is left out.
+
+    ``varies`` says whether one holds several different numbers.
+    """
+    sign = sign_of_edges(names, unused)
+    if signed and sign is not None:
+        cure = advice(weight=key(names, sign if used is None else used))
+        return [f"{show(names, sign)} is not used, so enemies may attract; give the weights its signs, and set {cure}"]
+    likely = (i for i in unused if used is None and _MEASURE_WORDS.intersection(words_of(names[i])) and varies(i))
+    return [
+        f"the graph is read without weights ({advice(weight=None)}), "
+        f"but {show(names, i)} may hold them ({advice(weight=key(names, i))})"
+        for i in itertools.islice(likely, 1)
+    ]
+
+
+def is_nameless(name: Any) -> bool:
+    """An empty heading, or what pandas and R make of one."""
+    return re.fullmatch(r"|Unnamed: \d+|\.\.\.\d+|X", str(name)) is not None
 
 
 def is_unnamed(names: Sequence[Any]) -> bool:

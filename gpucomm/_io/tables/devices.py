@@ -21,13 +21,23 @@ _DLPACK_GPU = (2, 13)  # device memory and managed memory
 
 
 def native(value: Any) -> Any:
-    """The cuDF, CuPy or NumPy object behind a proxy or another library's array, without a copy."""
+    """The cuDF, CuPy, NumPy or Arrow object behind a proxy or another library's array, without a copy."""
     if hasattr(type(value), "as_gpu_object"):  # under cudf.pandas
         with contextlib.suppress(Exception):  # it holds what cuDF cannot, and then acts as pandas
             return value.as_gpu_object()
     if is_instance(value, "cudf", "RangeIndex"):  # which has no memory, and so no device
         return value.values
-    if is_array(value) or type(value).__module__.partition(".")[0] in _OWN_READERS:
+    if is_instance(value, "pyarrow.dataset", "Dataset", "Scanner"):
+        return value.to_table()
+    is_known = is_array(value) or type(value).__module__.partition(".")[0] in _OWN_READERS
+    if is_instance(value, "pyarrow", "RecordBatchReader") or (
+        hasattr(type(value), "__arrow_c_stream__") and not is_known
+    ):
+        import pyarrow as pa
+
+        stream = pa.chunked_array(value)  # some can be read only once
+        return pa.Table.from_struct_array(stream) if pa.types.is_struct(stream.type) else stream
+    if is_known:
         return value
     if is_instance(value, "torch", "Tensor") and str(value.layout) != "torch.strided":
         from scipy import sparse

@@ -8,18 +8,25 @@ from typing import Any
 
 import numpy as np
 
+from gpucomm._core.arrays import is_array
 from gpucomm._core.errors import InputError, advice
 from gpucomm._core.types import Array, Place
 from gpucomm._io.tables import cells, columns
 from gpucomm._io.tables.judge import INTERACTION
 from gpucomm._io.tables.options import Options
+from gpucomm._io.tables.rows import EdgeRows
+from gpucomm._io.tables.sample import Sample
 
 _PEOPLE = """user customer client person people member author actor student employee patient donor voter
 reviewer viewer buyer player director woman women developer account visitor""".split()
 _THINGS = """movie film item product book paper article group event club course song track artist page game
 company board project repo tag topic venue business restaurant store team category anime recipe joke drug
 disease post video""".split()
-_LEAST_TWO_MODE_ROWS = 200  # below this, two gapless columns are no evidence
+_LEAST_TWO_MODE_ROWS = 200  # below this, the numbers are no evidence
+POINTS = (
+    "If each row is a point, such as an embedding, link the nearest ones first with scikit-learn's "
+    "kneighbors_graph; see Embeddings in the manual's recipes"
+)
 
 
 def spare_rows(first: Array, second: Array, first_blank: Array, second_blank: Array) -> tuple[Array, list[str]]:
@@ -94,7 +101,30 @@ def _kind_of(name: Any) -> str | None:
     return None
 
 
-def two_modes(names: Sequence[Any], choice: columns.Choice, ends: Sequence[Any], options: Options) -> list[str]:
+def account_for(rows: EdgeRows, sample: Sample, choice: columns.Choice, options: Options) -> None:
+    """Say which columns were used, and what is doubtful about them and about the others."""
+    names, choice = sample.names, choice if rows.weights is not None else choice._replace(weight=None)
+    rows.notes[:0] = columns.describe(names, choice)
+    rows.columns = tuple(names[i] for i in choice if i is not None)
+    rows.doubts += _two_modes(names, choice, rows.ends, options)
+    if not len(rows.ends[0]):
+        return
+    if options.weight == columns.AUTO and not rows.doubts:
+        unused = [i for i in range(len(names)) if i not in choice]
+        rows.doubts += columns.doubt_about_unused(
+            names, unused, choice.weight, lambda i: len(np.unique(sample[i].numbers)) > 1, signed=options.signed
+        )
+    is_text = not is_array(rows.ends[0]) and not (options.names_ends or columns.has_sure_ends(names))
+    # Codes such as 0704.0001 are as long as each other.
+    if (
+        is_text
+        and sample.rows >= 8
+        and all(sample[i].kind == "fraction" and min(map(len, sample[i].counts)) < 8 for i in choice[:2])
+    ):
+        rows.doubts.append(f"the fractions in two columns are read as ids ({sample.advice(choice[:2])}). {POINTS}")
+
+
+def _two_modes(names: Sequence[Any], choice: columns.Choice, ends: Sequence[Any], options: Options) -> list[str]:
     """A doubt, if user 1 and film 1 seem to have become one vertex."""
     if options.bipartite is not None or not _are_host_integers(ends):
         return []
@@ -112,16 +142,26 @@ def two_modes(names: Sequence[Any], choice: columns.Choice, ends: Sequence[Any],
 
 
 def _numbered_apart(first: Array, second: Array) -> bool:
-    """Each column counts from 0 or 1 without a gap, to its own end, and some rows hold one number twice."""
+    """The columns end at different numbers, and a row holds one number twice about as often as chance has it.
+
+    A graph has no self-loops, or many more.
+    """
     if len(first) < _LEAST_TWO_MODE_ROWS:
         return False
     step = 1 + len(first) // 4096
     low, high = sorted(int(end[::step].max()) for end in (first, second))
-    if low > 0.9 * high or high > len(first) or {int(first.min()), int(second.min())} not in ({0}, {1}):
+    loops = 0 if low > 0.9 * high else np.count_nonzero(first == second)
+    if not loops:
         return False
-    if max(int(first.max()), int(second.max())) > len(first):
-        return False
-    return bool((first == second).any()) and all(np.bincount(end.astype(np.int64))[1:].all() for end in (first, second))
+    both_low = np.maximum(first[::step], second[::step]) <= low
+    if not both_low.any() or not 0.15 < (first[::step] < second[::step])[both_low].mean() < 0.85:
+        return False  # a graph may list the lower end first
+    (a, a_counts), (b, b_counts) = (np.unique(end, return_counts=True) for end in (first, second))
+    _, in_a, in_b = np.intersect1d(a, b, assume_unique=True, return_indices=True)
+    by_chance = float(a_counts[in_a].astype(float) @ b_counts[in_b]) / len(first)
+    return bool(
+        abs(loops - by_chance) <= by_chance / 2 + 3 * by_chance**0.5 and max(a[-1], b[-1]) * 0.9 >= min(a[-1], b[-1])
+    )
 
 
 def first_row_stands_alone(ends: Sequence[Any]) -> bool:

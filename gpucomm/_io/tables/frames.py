@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import sys
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -209,7 +210,7 @@ def _whole_numbers(column: Array, place: Place, name: str) -> Array:
     return column.astype(np.int64)
 
 
-def weight_column(column: Any, place: Place, name: str) -> Array:
+def weight_column(column: Any, place: Place, name: str, decimal: str | None = None) -> Array:
     """A column as float64, with NaN for what is missing."""
     column = native(column)
     if devices.is_cudf(column):
@@ -230,12 +231,10 @@ def weight_column(column: Any, place: Place, name: str) -> Array:
     values = np.fromiter(column, object, len(column)) if isinstance(column, list | tuple) else np.asarray(column)
     if values.dtype.kind in "cmM":
         raise InputError(f"the weights in {name} are {values.dtype}, not real numbers")
-    try:
+    if values.dtype.kind in "OU" and all(isinstance(value, str) for value in values):
+        return cells.as_weights(_arrow_strings(values.tolist()), place, decimal)
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
         return np.ascontiguousarray(values, np.float64)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    if all(isinstance(value, str) for value in values):
-        return cells.as_weights(_arrow_strings(values.tolist()), place)
     weights = np.empty(len(values))
     for row, value in enumerate(values.tolist()):
         try:

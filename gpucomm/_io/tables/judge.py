@@ -134,7 +134,15 @@ def _choose_ends(sample: Sample, options: Options) -> Reading:
         and first.loops >= max(_TELLING_ROWS / 2, first.loops_by_chance / 2, len(first.a.cells) / 50)
         and first.loops_by_chance > len(first.a.cells) / 100
     )
-    if named and not are_measures and (not often_equal or _lists_all_pairs(sample, choice)):
+    # So may sales1 and sales2, which then share no values, beside columns of names.
+    describes = often_equal or (
+        not columns.has_sure_ends(names)
+        and first.a.kind == "integer"
+        and not (first.shared or any(columns.names_a_key(str(names[i])[:-1]) for i in first.at))
+        and sample.whole
+        and sum(sample[i].kind == "text" and i < first.at[0] for i in others) > 1
+    )
+    if named and not are_measures and (not describes or _lists_all_pairs(sample, choice)):
         return Reading(choice)
     rival, reason, clear = (None, "", False) if named and not are_measures else _challenge(sample, first, others, named)
     if rival is not None and clear and rival.ids**2 >= min(len(first.a.cells), 400):
@@ -149,7 +157,7 @@ def _choose_ends(sample: Sample, options: Options) -> Reading:
         other = f"from {sample.show(rival.at[0])} to {sample.show(rival.at[1])} ({sample.advice(rival.at)})"
         return Reading(choice, doubts=(f"{taken}, but {reason}; they may run {other}",))
     oddity = (
-        "they are often equal; they may describe the rows, and not be ends"
+        f"they are {'often' if often_equal else 'never'} equal; they may describe the rows, and not be ends"
         if named and not are_measures
         else _oddity(sample, first)
     )
@@ -292,6 +300,10 @@ def _oddity(sample: Sample, first: Pair) -> str | None:
 def _with_flags(sample: Sample, options: Options, reading: Reading) -> Reading:
     """A table of all pairs marks its edges in another column. Without that column, the graph is complete."""
     names, choice = sample.names, reading.choice
+    if options.signed and options.weight == AUTO and choice.weight is None:  # the kind demands one
+        sign = columns.sign_of_edges(names, (i for i in range(len(names)) if i not in choice))
+        if sign is not None and sample.rows and len(sample[sign].numbers):
+            return reading._replace(choice=choice._replace(weight=sign))
     if options.weight != AUTO or choice.weight is not None or not 2 < len(names) <= 8 or sample.rows < 6:
         return reading
     spare = [i for i in range(len(names)) if i not in choice]

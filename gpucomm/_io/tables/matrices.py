@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,9 @@ from gpucomm._io.tables.rows import EdgeRows
 from gpucomm._io.tables.sample import MISSING, Sample
 
 _CORNER = 40  # rows and columns that are looked at
-_MARKS = dict.fromkeys(MISSING, 0.0) | {"false": 0.0, "true": 1.0, "x": 1.0}
+_MARKS = dict.fromkeys(MISSING, "0") | {"false": "0", "true": "1", "x": "1"}
+_ZEROS = frozenset(["", "0", "0.0", "0,0"])
+_MOST_BAD_SHARE = 0.1  # of cells that are no numbers, in what is still a matrix, and is then refused as one
 _SERIAL = re.compile(r"(?:[VX]|\.\.\.)?([0-9]+)")  # what R and pandas call rows and columns without names
 NO, DOUBTFUL, CLEAR = range(3)
 
@@ -25,6 +27,7 @@ NO, DOUBTFUL, CLEAR = range(3)
 class Shape(NamedTuple):
     header: bool  # the first row holds labels
     labels: bool  # so does the first column
+    columns: range = range(0)  # of the table: those of the labels and the entries
 
 
 class Entries(NamedTuple):
@@ -36,11 +39,14 @@ class Entries(NamedTuple):
     shape: tuple[int, int]
 
 
-def entry(cell: str) -> float | None:
+def _entry(cell: str) -> float | None:
+    """Roughly, since only all the cells together tell their decimal mark."""
+    text = _MARKS.get(cell.casefold(), cell)
     try:
-        return _MARKS[cell.casefold()] if cell.casefold() in _MARKS else float(cell.replace(",", "."))
+        return float(text)
     except ValueError:
-        return None
+        amount = cells.without_unit(text)[0]
+        return next((value for mark in ",." if (value := cells.as_number(amount, mark)) is not None), None)
 
 
 def _folded(label: Any) -> str:
@@ -60,13 +66,16 @@ class _Corner:
         self.side = [row[0] for row in grid[shape.header :]] if shape.labels else []
         self.cells = [row[shape.labels :] for row in grid[shape.header :]]
         self.block = (
-            np.array([list(map(entry, row)) for row in self.cells], float).reshape(len(self.cells), -1)
+            np.array([list(map(_entry, row)) for row in self.cells], float).reshape(len(self.cells), -1)
             if self.cells
             else np.full((1, 1), np.nan)
         )
+        bad, self.block = np.isnan(self.block), np.nan_to_num(self.block, posinf=np.inf, neginf=-np.inf)
+        # Words along the first row or column are labels, and words all down another column are no slips.
+        slips = self.height == self.width > 3 and bad.mean() <= _MOST_BAD_SHARE and (any(shape[:2]) or not bad[0, 0])
         self.fits = (
             (shape.header or not named)
-            and not np.isnan(self.block).any()
+            and (not bad.any() or (slips and max(bad[0].mean(), bad.mean(0).max()) < 0.5))
             and all(len(set(labels) - {""}) == len(labels) for labels in (self.top, self.side))
         )
 
@@ -95,7 +104,7 @@ class _Corner:
 
 
 def _are_words(labels: list[str]) -> bool:
-    return any(entry(label) is None for label in labels)
+    return any(_entry(label) is None for label in labels)
 
 
 def _count_up(labels: list[str]) -> bool:
@@ -105,7 +114,7 @@ def _count_up(labels: list[str]) -> bool:
 def _labelled(corner: _Corner) -> int:
     top, side = set(map(_folded, corner.top)), set(map(_folded, corner.side))
     square, words = corner.height == corner.width, _are_words(corner.top)
-    if not words and ((corner.corner and entry(corner.corner) is not None) or not all(map(str.isdigit, corner.top))):
+    if not words and ((corner.corner and _entry(corner.corner) is not None) or not all(map(str.isdigit, corner.top))):
         return NO
     if (
         not words
@@ -123,13 +132,32 @@ def _labelled(corner: _Corner) -> int:
     return DOUBTFUL if _are_words(corner.side) and corner.width > 3 and not columns.named_ends(corner.top[:8]) else NO
 
 
+def _trimmed(sample: Sample) -> tuple[Sample, range]:
+    """Without the empty column that a separator at each line's end makes, and row numbers before the labels."""
+    names, unnamed = sample.names, columns.is_unnamed(sample.names)
+    start, stop = 0, len(names)
+    if stop > 3 and not any(sample[stop - 1].cells) and (unnamed or columns.is_nameless(names[-1])):
+        stop -= not (unnamed and sample.rows == stop)
+    if stop > 4:
+        top = {_folded(sample[i].cells[0] if unnamed else names[i]) for i in range(2, min(stop, _CORNER + 2))}
+        numbers, side = (sample[i].cells[unnamed:_CORNER] for i in (0, 1))
+        start = _count_up(numbers) and _are_words(side) and 2 * len(top & set(map(_folded, side))) > len(side)
+    kept = range(start, stop)
+    if len(kept) == len(names):
+        return sample, kept
+    return Sample(
+        range(len(kept)) if unnamed else names[start:stop], lambda i: sample[kept[i]].cells, sample.rows
+    ), kept
+
+
 def recognise(sample: Sample, options: Options) -> tuple[Shape | None, tuple[str, ...]]:
     """The shape, if the table is clearly a matrix; or a doubt, if it may be one."""
-    width = len(sample.names)
-    if width < 3 or (width == 3 and sample.rows > 4):
+    if len(sample.names) < 3 or (len(sample.names) == 3 and sample.rows > 4):
         return None, ()
-    verdicts = {}
-    for shape in (Shape(True, True), Shape(False, False), Shape(True, False), Shape(False, True)):
+    as_edges, (sample, kept) = sample.advice((0, 1)), _trimmed(sample)
+    width, verdicts = len(kept), {}
+    for header, has_labels in ((True, True), (False, False), (True, False), (False, True)):
+        shape = Shape(header, has_labels, kept)
         corner = _Corner(sample, shape)
         labels = corner.top or corner.side
         if not corner.fits:
@@ -146,7 +174,6 @@ def recognise(sample: Sample, options: Options) -> tuple[Shape | None, tuple[str
             verdicts[shape] = CLEAR
         if verdicts.get(shape) == CLEAR:
             return shape, ()
-    as_edges = sample.advice((0, 1))
     if -1 in verdicts.values():
         if options.bipartite:
             return next(shape for shape in verdicts if verdicts[shape] == -1), ()
@@ -164,6 +191,7 @@ def stated_shape(sample: Sample) -> Shape:
     """Where the labels are, in a table that the caller says is a matrix."""
     if not sample.rows:
         raise InputError("the matrix has no rows")
+    sample, kept = _trimmed(sample)
     named, first = not columns.is_unnamed(sample.names), sample[0].cells
     top = [sample[i].cells[0] for i in range(min(len(sample.names), _CORNER))]
     labels = _are_words(first[1:] or first) or (named and sample.names[0] in ("", "Unnamed: 0"))
@@ -176,31 +204,37 @@ def stated_shape(sample: Sample) -> Shape:
         labels = True
     elif spare_rows == 0 and not header and _are_words(top[:1]) and not labels:
         header = labels = True
-    return Shape(header, labels)
+    return Shape(header, labels, kept)
 
 
-def parse(rows: Iterable[tuple[str, Sequence[str]]], width: int) -> Entries:
-    """From each row's place and cells. A short row, as of a triangle, ends in zeros."""
+def parse(lines: Iterable[tuple[str, Any]], width: int, decimal: str | None) -> Entries:
+    """From each row's place, and its numbers or its cells. A short row, as of a triangle, ends in zeros."""
+    import pyarrow as pa
+
     found: list[Array] = []
-    values = []
-    for place, row in rows:
-        if any(row[width:]):
-            raise InputError(f"{place}: {len(row):,} values in a matrix of {width:,} columns")
-        try:
-            numbers = np.nan_to_num(np.array(row, float), posinf=np.inf, neginf=-np.inf)
-        except ValueError:
-            parsed = [entry(cell.strip()) for cell in row]
-            if None in parsed:
-                raise InputError(f"{place}: the entry {row[parsed.index(None)][:40]!r} is not a number") from None
-            numbers = np.array(parsed, float)
-            if len(found) < len(row) and row[len(found)].casefold() == "x":  # a crossed-out diagonal
-                numbers[len(found)] = 0
-        found.append(np.flatnonzero(numbers))
-        values.append(numbers[found[-1]])
-    owners = np.repeat(np.arange(len(found)), [len(row) for row in found])
-    return Entries(
-        owners, np.concatenate([np.empty(0, int), *found]), np.concatenate([[], *values]), (len(found), width)
-    )
+    places, values, texts = [], [], []
+    for place, line in lines:
+        if isinstance(line, np.ndarray):
+            at = np.flatnonzero(np.nan_to_num(line))
+            values.append(line[at])
+        else:
+            if any(line[width:]):
+                raise InputError(f"{place}: {len(line):,} values in a matrix of {width:,} columns")
+            crossed_out = len(found) if line[len(found) : len(found) + 1] in (["x"], ["X"]) else -1  # the diagonal
+            listed = [i for i, cell in enumerate(line) if cell not in _ZEROS and i != crossed_out]
+            texts.append(pa.array([line[i] for i in listed], pa.large_string()))
+            at = np.array(listed, int)
+            values.append(np.full(len(at), np.nan))
+        places.append(place)
+        found.append(at)
+    owners, numbers = np.repeat(np.arange(len(found)), list(map(len, found))), np.concatenate([[], *values])
+    written = np.flatnonzero(np.isnan(numbers))
+    if len(written):
+        numbers[written] = cells.as_weights(
+            pa.concat_arrays(texts), lambda i: places[owners[written[i]]], decimal, _MARKS, "matrix's entry"
+        )
+    kept = (numbers != 0) & ~np.isnan(numbers)
+    return Entries(owners[kept], np.concatenate([np.empty(0, int), *found])[kept], numbers[kept], (len(found), width))
 
 
 def _without_totals(entries: Entries, side: list[Any], top: list[Any]) -> Entries:

@@ -14,6 +14,7 @@ class Options(NamedTuple):
     target: Any = None
     weight: Any = columns.AUTO
     bipartite: bool | None = None
+    signed: bool = False
     shape: str | None = None  # of a table: "edgelist", "matrix" or "adjlist"
     in_memory: bool = False  # so advice cannot name the options of files
     delimiter: str | None = None

@@ -30,6 +30,7 @@ class EdgeRows:
     mutual: Array | bool = False  # which edges the source calls undirected; in a directed graph they run both ways
     states_direction: bool = False  # the source says that some edges have a direction
     sides: Array | None = None  # for each of ``vertices``, whether the source puts it on the second of two sides
+    columns: tuple[Any, ...] = ()  # of a table: the names of those that were used
     place: Place = row_number
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)  # each becomes an InputWarning

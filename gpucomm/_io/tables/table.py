@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 import numpy as np
@@ -61,11 +61,10 @@ def _with_index(table: Any, options: Options) -> Any:
     if index.nlevels > 1 or options.names_ends or (type(index).__name__ == "RangeIndex" and index.start == 0):
         return table
     labelled = frames.LazyTable(["", *table.columns], lambda i: table.iloc[:, i - 1] if i else index, row_number)
-    if options.shape == "matrix" or matrices.recognise(
-        sample_of(labelled, *labelled[:2]), options._replace(bipartite=True)
-    )[0] == (True, True):
+    if options.shape == "matrix":
         return labelled
-    return table
+    shape, _ = matrices.recognise(sample_of(labelled, *labelled[:2]), options._replace(bipartite=True))
+    return labelled if shape is not None and shape.header and shape.labels else table
 
 
 def table_rows(table: Any, options: Options, vertices: Any = None, *, on_host: bool = False) -> EdgeRows:
@@ -96,6 +95,22 @@ def table_rows(table: Any, options: Options, vertices: Any = None, *, on_host: b
     ):
         options = options._replace(shape="edgelist")
     sample = sample_of(table, names, stored)
+    try:
+        rows = _read(table, sample, column, place, options, on_host)
+    except InputError as error:
+        if len(names) > 1 and all(sample[i].kind == "fraction" for i in range(2)):
+            raise InputError(f"{error}. {ends.POINTS}") from None
+        raise
+    if vertices is not None:
+        more = frames.id_column(devices.downloaded(vertices) if on_host else vertices, row_number, "vertices")
+        if rows.numbered:
+            raise InputError("this table is a matrix, which has all its vertices; leave out the vertices option")
+        rows.vertices = more
+    return rows
+
+
+def _read(table: Any, sample: Sample, column: Getter, place: Place, options: Options, on_host: bool) -> EdgeRows:
+    names = sample.names
     reading = _two_rows(table, sample, options) or judge(sample, options)
     if reading.matrix is not None:
         rows = _matrix(names, column, reading.matrix, options)
@@ -115,11 +130,6 @@ def table_rows(table: Any, options: Options, vertices: Any = None, *, on_host: b
         )
     else:
         rows = _edge_list(sample, column, place, reading, options)
-    if vertices is not None:
-        more = frames.id_column(devices.downloaded(vertices) if on_host else vertices, row_number, "vertices")
-        if rows.numbered:
-            raise InputError("this table is a matrix, which has all its vertices; leave out the vertices option")
-        rows.vertices = more
     rows.notes += reading.notes
     rows.doubts += reading.doubts
     return rows
@@ -139,25 +149,20 @@ def _two_rows(table: Any, sample: Sample, options: Options) -> Reading | None:
 
 def _matrix(names: list[Any], column: Getter, shape: matrices.Shape, options: Options) -> EdgeRows:
     skipped = int(shape.header and columns.is_unnamed(names))  # the labels are then the first row
-    side = _listed(column(0))[skipped:] if shape.labels else []
-    top, found, values = [], [], []
-    for position in range(shape.labels, len(names)):
-        held = devices.downloaded(column(position))
-        if shape.header:
-            top.append(_listed(held)[0] if skipped else names[position])
-        if getattr(getattr(held, "dtype", None), "kind", "O") in "iufb" and isinstance(held.dtype, np.dtype):
-            numbers = np.asarray(held, float)[skipped:]
-        else:
-            parsed = [matrices.entry(_text(value)) for value in _listed(held)[skipped:]]
-            if None in parsed:
-                raise InputError(
-                    f"row {parsed.index(None)}: the entry in {columns.show(names, position)} is not a number"
-                )
-            numbers = np.array(parsed, float)
-        found.append(np.flatnonzero((numbers != 0) & ~np.isnan(numbers)))
-        values.append(numbers[found[-1]])
-    owners = np.repeat(np.arange(len(found)), list(map(len, found)))
-    entries = matrices.Entries(np.concatenate(found), owners, np.concatenate(values), (len(numbers), len(found)))
+    side = _listed(column(shape.columns[0]))[skipped:] if shape.labels else []
+    top: list[Any] = []
+
+    def numbers() -> Iterator[tuple[str, Any]]:
+        for position in shape.columns[shape.labels :]:
+            held = devices.downloaded(column(position))
+            if shape.header:
+                top.append(_listed(held)[0] if skipped else names[position])
+            is_plain = isinstance(getattr(held, "dtype", None), np.dtype) and held.dtype.kind in "iufb"
+            listed = np.asarray(held, float) if is_plain else list(map(_text, _listed(held)))
+            yield columns.show(names, position), listed[skipped:]
+
+    by_column = matrices.parse(numbers(), len(column(0)) - skipped, options.decimal)
+    entries = matrices.Entries(by_column.columns, by_column.rows, by_column.values, by_column.shape[::-1])
     side, top = (
         [int(label) if isinstance(label, float) and label.is_integer() else label for label in part]
         for part in (side, top)
@@ -195,9 +200,7 @@ def _edge_list(sample: Sample, column: Getter, place: Place, reading: Reading, o
         if kept is not None:
             values = [value for value, keep in zip(_listed(values), kept.tolist(), strict=True) if keep]
         _add_weights(rows, values, sample, choice.weight, options)
-    described = columns.describe(names, choice if rows.weights is not None else choice._replace(weight=None))
-    rows.notes[:0] = described
-    rows.doubts += ends.two_modes(names, choice, rows.ends, options)
+    ends.account_for(rows, sample, choice, options)
     return rows
 
 
@@ -234,7 +237,7 @@ def _add_weights(rows: EdgeRows, values: Any, sample: Sample, position: int, opt
     if is_text and (on_device(values) or devices.is_cudf(values) or not is_weight_text(sample, position, rows.doubts)):
         return
     try:
-        rows.weights = frames.weight_column(values, rows.place, repr(names[position]))
+        rows.weights = frames.weight_column(values, rows.place, repr(names[position]), options.decimal)
     except InputError as error:
         raise refuse_text_weights(error, names, position) if guessed else error from None
     doubt = guessed and columns.is_unnamed(names) and columns.doubt_about_weights(rows.weights)

@@ -233,7 +233,7 @@ def _header_and_first_row(rows: list[Row], width: int, hints: Hints) -> tuple[in
     first = 0
     while first < min(_MOST_TITLE_ROWS, len(rows) - 1):
         row, below = rows[first : first + 2]
-        misshapen = len(row.cells) != width or len(row.filled) < 2
+        misshapen = len(row.cells) != width or len(row.filled) < 2 or not any(row.cells[:2])
         prose = re.search(r"[^\W\d_]{2}", "".join(row.cells)) is not None and not is_number(row.filled[0])
         above_header = bool(numeric) and is_heading(row) and is_heading(below) and any(below.cells[i] for i in numeric)
         sentence = len(row.filled) == 1 and " " in row.filled[0]
@@ -284,7 +284,7 @@ def _is_header(rows: list[Row], index: int) -> bool:
     stem = names[0][:-1] if is_numbered else None  # node1 and node2 may be vertices
     later = [cell for row in rows[index + 1 :] for cell in row.cells]
     if stem is not None and (
-        len(later) < (1 if len(stem) > 1 else 12)
+        (len(later) < (1 if len(stem) > 1 else 12) and len(cells) < 5)
         or not stem
         or any(cell.startswith(stem) and (len(stem) > 1 or cell[1:].isdigit()) for cell in later)
     ):

@@ -28,6 +28,7 @@ FREE_BYTES = 128 << 20
 MAX_LAYERS = 4  # of compression and archives
 MAX_NESTING = 100  # of GML lists and XML elements
 FREE_VERTICES = 50_000_000  # a header may declare this many, or one for each byte of the file
+NOT_UTF8 = "not UTF-8"
 _BLOCK = 1 << 18
 
 _DECOMPRESSORS: list[tuple[str, bytes, Callable[[], Any]]] = [
@@ -46,9 +47,22 @@ _NOT_THE_GRAPH = re.compile(r"(^|/)(\.|__MACOSX|readme|licen[cs]e|meta\.|ent\.)"
 
 
 def name_of(source: Any) -> str:
+    if isinstance(source, list | tuple):
+        return ", ".join(map(name_of, source[:2])) + f" and {len(source) - 2:,} more" * (len(source) > 2)
     if isinstance(source, str | os.PathLike):
         return "standard input" if source == "-" else os.fsdecode(source)
     return str(getattr(source, "name", "the input"))
+
+
+def data_files(folder: Any) -> list[str]:
+    """Those of a folder and its subfolders, without what Spark, the system or a README adds."""
+    found = []
+    for parent, inner, names in os.walk(os.fsdecode(folder)):
+        inner[:] = [name for name in inner if name[0] not in "._"]
+        found += [os.path.join(parent, name) for name in names if name[0] != "_" and not _NOT_THE_GRAPH.search(name)]
+    if not found:
+        raise InputError("the folder holds no data files")
+    return sorted(found)
 
 
 def load(source: Any, notes: list[str], progress: bool | None = False) -> Bytes:
@@ -236,7 +250,7 @@ def _legacy_encoding(data: Bytes, error: UnicodeDecodeError, notes: list[str]) -
         )
     # Any one-byte code page keeps different names apart, so a wrong guess changes only spelling.
     encoding = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
-    notes.append(f"not UTF-8 (line {line}), so read as {encoding}; the encoding option sets another")
+    notes.append(f"{NOT_UTF8} (line {line}), so read as {encoding}; the encoding option sets another")
     return encoding
 
 
