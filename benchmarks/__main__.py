@@ -11,6 +11,7 @@ import click
 
 import gpucomm as gc
 from benchmarks import (
+    accuracy,
     families,
     gpu,
     gpu_counts,
@@ -31,6 +32,7 @@ from benchmarks.suite import Suite
 SECTIONS = {
     "louvain": methods.louvain,
     "families": families.families,
+    "accuracy": accuracy.accuracy,
     "rules": rules.rules,
     "release": rules.release,
     "restarts": restarts.restarts,

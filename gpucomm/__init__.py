@@ -11,6 +11,9 @@ from gpucomm._algorithms.centrality.measures import (
     eigenvector_centrality,
 )
 from gpucomm._algorithms.cnm import cnm
+from gpucomm._algorithms.inference.chance import significance
+from gpucomm._algorithms.inference.methods import detect, subdivide
+from gpucomm._algorithms.inference.overlap import overlapping
 from gpucomm._algorithms.lfk.cover import lfk, natural_community
 from gpucomm._algorithms.lfk.scan import lfk_scan
 from gpucomm._algorithms.louvain.ensembles import consensus, resolution_scan
@@ -20,6 +23,7 @@ from gpucomm._core.errors import ClusterError, ConvergenceWarning, DeviceError, 
 from gpucomm._distributed.edges import DistributedEdges
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.read import read_graph
+from gpucomm._metrics.adjusted import ami, ari
 from gpucomm._metrics.information import nmi, overlapping_nmi
 from gpucomm._metrics.modularity import modularity
 from gpucomm._metrics.quality import quality
@@ -29,6 +33,7 @@ from gpucomm._results.files import write_result
 from gpucomm._results.partition import Dendrogram, Partition
 from gpucomm._results.resolution_scan import ResolutionScan
 from gpucomm._results.scan import Scan
+from gpucomm._results.significance import Significance
 
 __version__ = "0.2.0"
 
@@ -45,12 +50,16 @@ __all__ = [
     "Partition",
     "ResolutionScan",
     "Scan",
+    "Significance",
+    "ami",
+    "ari",
     "betweenness_centrality",
     "centrality_clustering",
     "clustering_coefficient",
     "cnm",
     "compat",
     "consensus",
+    "detect",
     "eigenvector_centrality",
     "generators",
     "get_threads",
@@ -61,12 +70,15 @@ __all__ = [
     "modularity",
     "natural_community",
     "nmi",
+    "overlapping",
     "overlapping_nmi",
     "plot",
     "quality",
     "read_graph",
     "resolution_scan",
     "set_threads",
+    "significance",
+    "subdivide",
     "write_report",
     "write_result",
 ]

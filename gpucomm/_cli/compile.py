@@ -58,12 +58,19 @@ def _steps(folder: str) -> dict[str, Callable[[], Any]]:
         "reading": _build_graphs,
         "threads": _use_threads,
         "louvain, leiden": on_each(reporting(gpucomm.louvain), reporting(gpucomm.leiden), _move_as_a_shard),
+        "detect": on_each(_infer),
         "directed, bipartite, signed": lambda: _cluster_other_kinds(edges),
         "previous, max_size": on_each(lambda graph: gpucomm.leiden(graph, previous=gpucomm.louvain(graph), max_size=9)),
         "cnm": on_each(reporting(gpucomm.cnm), lambda graph: gpucomm.cnm(graph).dendrogram.to_linkage()),  # type: ignore[union-attr]
         "cc": on_each(*centralities),
         "lfk": on_each(reporting(gpucomm.lfk), reporting(gpucomm.lfk_scan, alphas=[1.0, 1.2], runs=4)),
     }
+
+
+def _infer(graph: gpucomm.Graph) -> None:
+    found = gpucomm.detect(graph, progress=False)
+    gpucomm.significance(found, samples=2, progress=False)
+    gpucomm.overlapping(gpucomm.subdivide(found, progress=False))
 
 
 def _use_threads() -> None:

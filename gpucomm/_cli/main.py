@@ -13,7 +13,7 @@ import click
 from numba.core import event
 
 import gpucomm
-from gpucomm._cli import compile, doctor, generate, methods, score, tune
+from gpucomm._cli import compile, doctor, generate, inference, methods, score, tune
 from gpucomm._cli.output import say, with_flags
 from gpucomm._core.errors import ClusterError, DeviceError
 
@@ -28,7 +28,15 @@ def cli() -> None:
     """
 
 
-for command in (*methods.COMMANDS, score.score, generate.generate, compile.compile_all, doctor.doctor, tune.tune):
+for command in (
+    *inference.COMMANDS,
+    *methods.COMMANDS,
+    score.score,
+    generate.generate,
+    compile.compile_all,
+    doctor.doctor,
+    tune.tune,
+):
     cli.add_command(command)
 
 

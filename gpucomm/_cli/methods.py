@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import os
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -18,6 +19,7 @@ from gpucomm._core.arrays import read_only, to_host
 from gpucomm._core.errors import InputError
 from gpucomm._core.objective import OBJECTIVES
 from gpucomm._io.read import naming
+from gpucomm._io.several import files_of
 from gpucomm._io.write import GRAPH_FORMATS
 from gpucomm._results import attributes
 from gpucomm._results.vertex_tables import NUMBERS
@@ -130,11 +132,11 @@ def consensus(**options: Any) -> None:
 @click.option("--plot", metavar="FILE", help="Also draw it, as a .png, .svg or .pdf file.")
 @shared.seed
 @shared.device
-@shared.reading
+@shared.graph_reading
 def scan_resolutions(file: str, output: str | None, plot: str | None, **options: Any) -> None:
-    """Help to choose a resolution: the number of communities at each, and their stability."""
+    """Help to choose a resolution: the number of communities at each, their stability, and the best."""
     plain_table_format(output)
-    check_destinations([output, plot], [file])
+    check_destinations([output, plot], map(os.fsdecode, files_of(file)))
     if plot and not (plot.lower().endswith((".png", ".svg", ".pdf")) and importlib.util.find_spec("matplotlib")):
         raise click.UsageError("--plot needs the extra gpucomm[plot], and a name that ends in .png, .svg or .pdf")
     graph = read_for(options["device"], file, **shared.take_read_options(options))

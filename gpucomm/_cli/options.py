@@ -97,7 +97,7 @@ cluster = together(
     click.option("--workers", metavar="N", type=click.IntRange(1), help="Run on a local Dask cluster of N processes."),
 )
 
-reading = together(
+graph_reading = together(
     click.option(
         "--format",
         default="auto",
@@ -121,9 +121,6 @@ reading = together(
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark of the weights."),
     click.option("--encoding", metavar="NAME", help="The code page of a text file."),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
-    click.option("--id-column", metavar="COLUMN", help="In a table of vertices: the column of ids."),
-    click.option("--value-column", metavar="COLUMN", help="In a table of vertices: the column to use."),
-    click.option("--table-sheet", metavar="NAME", help="The sheet that holds a table of vertices."),
     click.option(
         "--threads",
         type=click.IntRange(1),
@@ -132,6 +129,13 @@ reading = together(
         callback=lambda _context, _option, count: set_threads(count),
         help="CPU threads; by default all.",
     ),
+)
+
+reading = together(
+    graph_reading,
+    click.option("--id-column", metavar="COLUMN", help="In a table of vertices: the column of ids."),
+    click.option("--value-column", metavar="COLUMN", help="In a table of vertices: the column to use."),
+    click.option("--table-sheet", metavar="NAME", help="The sheet that holds a table of vertices."),
 )
 
 writing = together(

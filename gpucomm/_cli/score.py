@@ -14,11 +14,13 @@ from gpucomm._backends.cpu.graph.links import cover_links
 from gpucomm._cli import options as shared
 from gpucomm._cli.output import say
 from gpucomm._core.errors import InputError, warn_caller
+from gpucomm._core.objective import MODULARITY
 from gpucomm._core.types import DIRECTED, Array
 from gpucomm._graph.ids import locate
 from gpucomm._io.read import naming
 from gpucomm._results import memberships
 from gpucomm._results.cover import incidence
+from gpucomm._results.labels import roots_of
 from gpucomm._results.memberships import Memberships, positions
 
 
@@ -55,11 +57,18 @@ def _cover_figures(graph: gpucomm.Graph, members: Any) -> dict[str, float]:
 @click.argument("files", metavar="GRAPH...", nargs=-1, required=True)
 @click.argument("communities", metavar="RESULT")
 @click.option("--truth", metavar="FILE", help="Known communities to compare with: rows of vertex and community.")
+@click.option("--significance", is_flag=True, help="Also compare it with rewired copies of the graph.")
 @shared.resolution
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, and not CSV.")
 @shared.reading
 def score(
-    files: tuple[str, ...], communities: str, truth: str | None, resolution: float, as_json: bool, **options: Any
+    files: tuple[str, ...],
+    communities: str,
+    truth: str | None,
+    significance: bool,
+    resolution: float,
+    as_json: bool,
+    **options: Any,
 ) -> None:
     """Judge a saved partition or cover against its graph."""
     reading = shared.take_read_options(options)
@@ -79,6 +88,13 @@ def score(
         if resolution != 1:
             figures["modularity"] = gpucomm.modularity(graph, found, resolution=resolution)
 
+    if significance:
+        if _overlaps(members):
+            raise InputError("--significance judges a partition, but these communities overlap")
+        roots = roots_of(memberships.align(found, graph._keys))
+        verdict = gpucomm.significance(gpucomm.Partition(graph, roots, MODULARITY._replace(resolution=resolution)))
+        say(str(verdict))
+        figures |= {name: getattr(verdict, name) for name in verdict._fields[1:]}
     if truth is not None:
         known = memberships.read(table._replace(path=truth), graph)
         in_graph = locate(graph._keys, cast(Array, known.vertices)) >= 0
@@ -90,9 +106,10 @@ def score(
         known_members = _incidence(graph, known)
         if not _overlaps(members) and not _overlaps(known_members):
             labels = members.tocsc().indices[positions(known, graph._keys)]
-            figures["nmi"] = gpucomm.nmi(known._replace(communities=labels), known)
+            ours = memberships.labelled(known.vertices, labels)
+            figures |= {measure.__name__: measure(ours, known) for measure in (gpucomm.nmi, gpucomm.ami, gpucomm.ari)}
             if known_members.nnz < graph.n_vertices:
-                say(f"note: nmi is over the {known_members.nnz:,} vertices that {truth} labels")
+                say(f"note: nmi, ami and ari are over the {known_members.nnz:,} vertices that {truth} labels")
         figures["overlapping_nmi"] = gpucomm.overlapping_nmi(found, known, n_vertices=graph.n_vertices)
     if as_json:
         click.echo(json.dumps({name: value if math.isfinite(value) else None for name, value in figures.items()}))

@@ -92,12 +92,16 @@ def run_mask(n: int) -> int:
     return (2 << min(7, max(0, n.bit_length() - 12))) - 2
 
 
-def shuffled(n: int, seed: int) -> Array:
-    """0 to n - 1 in a seeded order that, unlike NumPy's generators, no release will change."""
+def mixed(n: int, seed: int) -> Array:
+    """Random 64-bit numbers that, unlike those of NumPy's generators, no release will change."""
     keys = np.arange(1, n + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(derive(seed, 0))
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         keys = (keys ^ (keys >> np.uint64(shift))) * np.uint64(factor)
-    return np.argsort(keys).astype(np.int32)
+    return keys
+
+
+def shuffled(n: int, seed: int) -> Array:
+    return np.argsort(mixed(n, seed)).astype(np.int32)
 
 
 def gain_scale(volume: float) -> float:

@@ -14,7 +14,7 @@ _MOST_COMPARED = 200_000
 
 
 def _folded(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".")
 
 
 def about_ids(ids: Array) -> list[str]:
@@ -26,7 +26,9 @@ def about_ids(ids: Array) -> list[str]:
     if len(first_of) < len(texts):
         twin = next(text for text in texts if first_of[_folded(text)] != text)
         pair = f"{first_of[_folded(twin)]!a} and {twin!a}"
-        notes.append(f"ids that differ only in case, spacing or Unicode form stay apart, such as {pair}")
+        notes.append(
+            f"ids that differ only in case, spacing, a final full stop or Unicode form stay apart, such as {pair}"
+        )
     words = [text for text in texts if not (text.isascii() and text.removeprefix("-").isdigit())]
     if 0 < 2 * len(words) <= len(texts):
         notes.append(f"ids are text, since some are not whole numbers, such as {words[0][:40]!r}")

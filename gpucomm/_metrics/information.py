@@ -23,7 +23,17 @@ def _common_ids(first: Memberships, second: Memberships) -> Array:
 
 def _both(a: Any, b: Any) -> tuple[Memberships, Memberships]:
     graph = memberships.graph_of(a, b)
-    return memberships.read(a, graph), memberships.read(b, graph)
+    first, second = (memberships.read(side, graph) for side in (a, b))
+    if graph is None or not graph.is_bipartite:
+        return first, second
+    # Bare labels follow the graph's order, which is not that of its sorted pairs of side and id.
+    first, second = (
+        side._replace(vertices=graph._keys, positional=False)
+        if (side.vertices is None or side.positional) and len(side.communities) == graph.n_vertices
+        else side
+        for side in (first, second)
+    )
+    return first, second
 
 
 def paired_labels(a: PartitionLike, b: PartitionLike) -> tuple[Array, Array]:

@@ -128,6 +128,11 @@ def resolution_scan(scan: ResolutionScan, ax: Any) -> Any:
     )
     _counting(ax.yaxis, table["n_communities"].max())
     ax.set_ylabel("communities (circles)", color=_BLUE)
+    best = table["best"].argmax()
+    ax.axvline(table["resolution"][best], color="grey", linestyle=":", linewidth=1)
+    ax.set_title(
+        f"best (dotted): resolution {table['resolution'][best]:.3g}, {table['n_communities'][best]:,} communities"
+    )
     right = ax.twinx()
     right.plot(table["resolution"], table["stability"], color=_RED, marker="s", markersize=4, linestyle="--")
     right.set_ylim(min(0.9, table["stability"].min() - 0.05), 1.01)

@@ -36,6 +36,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+_MOSTLY = 0.9  # of a community's members
+
+
+def _is_telling(roots: Array) -> bool:
+    """Not if a level only takes a few vertices off a community."""
+    return bool(np.bincount(roots).max() <= _MOSTLY * len(roots))
+
+
 @fixed_threads
 class Partition(Versioned):
     """Communities that do not overlap, as the methods return them.
@@ -77,6 +85,13 @@ class Partition(Versioned):
             sizes += np.bincount(labels[rows : rows + (1 << 20)], minlength=len(sizes))
         result._labels, result._sizes = graph._placed(labels), graph._placed(sizes)
         return result
+
+    def _bare_copy(self) -> Partition:
+        """The same labels, without levels."""
+        twin = Partition.__new__(Partition)
+        vars(twin).update({name: value for name, value in vars(self).items() if name != "_other_levels"})
+        twin._other_roots = twin._dendrogram = None
+        return twin
 
     def _to_state(self) -> State:
         return {
@@ -181,7 +196,7 @@ class Partition(Versioned):
 
     @property
     def levels(self) -> list[Partition]:
-        """Nested partitions that end with this one: finest first, or by depth for a divisive method."""
+        """Nested partitions that end with this one: finest first, or from the coarsest if this one is the finest."""
         return [*self._other_levels, self]
 
     @cached_property
@@ -205,7 +220,7 @@ class Partition(Versioned):
 
     @property
     def confidence(self) -> NDArray[np.float64] | None:
-        """From ``consensus``: how firmly each vertex belongs to its community, from 0 to 1."""
+        """From ``consensus`` and ``detect``: how firmly each vertex belongs to its community, from 0 to 1."""
         return None if self._confidence is None else self._graph._result(self._confidence)
 
     @property
@@ -389,6 +404,7 @@ class Partition(Versioned):
     def subcommunities(self, community: int) -> Partition:
         """Show how the level below divides one community.
 
+        Levels that leave it nearly whole are skipped. For levels that are more than noise, call `subdivide` first.
         Below a result of `cnm` lies the last join inside the community.
 
         Parameters
@@ -420,6 +436,8 @@ class Partition(Versioned):
             else:
                 finer = [level for level in self.levels if level.n_communities > self.n_communities]
             parts = [roots_of(level._labels[members]) for level in finer or [self]]
+            if self._dendrogram is None:
+                parts = [roots for roots in parts if _is_telling(to_host(roots))] or [roots_of(self._labels[members])]
             return Partition(subgraph, parts[-1], self._objective.among(to_host(members)), parts[:-1].copy)
 
     def _members(self) -> Members:

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gpucomm._backends.cpu.inference.planted import SIZE
 from gpucomm._backends.cpu.runtime.threads import fixed_threads
+from gpucomm._backends.planted import Planted, counted
+from gpucomm._core.arrays import to_host
 from gpucomm._core.pickling import State, Versioned
+from gpucomm._core.subgraphs import ties
 from gpucomm._core.types import Array
 from gpucomm._results import notebook
 from gpucomm._results.partition import Partition
@@ -16,9 +21,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+_MOSTLY = 0.9
+
+
 @fixed_threads
 class ResolutionScan(Versioned):
-    """What `resolution_scan` found. A good resolution has a high stability, and neighbours with as many communities.
+    """What `resolution_scan` found. Its `best` result is marked in the table and the plot.
 
     Examples
     --------
@@ -61,8 +69,25 @@ class ResolutionScan(Versioned):
         rows = [(found._objective.resolution, found.n_communities, found.score) for found in self._partitions]
         columns = map(np.array, zip(*rows, strict=True))
         return dict(zip(("resolution", "n_communities", "score"), columns, strict=True)) | {
-            "stability": self._stability.copy()
+            "stability": self._stability.copy(),
+            "best": np.arange(len(rows)) == self._best,
         }
+
+    @property
+    def best(self) -> Partition:
+        """The result with the least description length, by which `detect` also chooses."""
+        return self._partitions[self._best]
+
+    @cached_property
+    def _best(self) -> int:
+        csr = counted(ties(self._partitions[0]._graph._on_host._csr))
+        if not len(csr.indices):
+            return 0
+        model = Planted(csr)
+        labelled = [to_host(found._labels) for found in self._partitions]
+        # Hardly dividing the graph is no answer, even where the model cannot afford one.
+        is_whole = [np.bincount(labels, model.rows[:, SIZE]).max() > _MOSTLY * model.terms.n for labels in labelled]
+        return min(range(len(labelled)), key=lambda i: (is_whole[i], model.length(labelled[i])))
 
     def _repr_html_(self) -> str:
         return notebook.table("ResolutionScan", self._columns())

@@ -75,7 +75,10 @@ class Scan(Versioned):
 
     @property
     def stability(self) -> list[float]:
-        """For each cover, the share of runs that gave it, averaged over α, times ``structure``."""
+        """For each cover, the share of runs that gave it, averaged over α, times ``structure``.
+
+        Where runs seldom agree exactly, it is less for a cover whose mean fitness is under a half.
+        """
         return [peak.stability for peak in self._peaks]
 
     @property

@@ -65,6 +65,8 @@ def _from_text(text: Bytes, delimiter: str | None, is_vertex: Callable[[str], bo
     hints = layout.Hints(delimiter)
     with contextlib.suppress(InputError):
         hints = hints._replace(delimiter=delimiter if len(layout.detect(text, hints).names) > 1 else None)
+    top_cells = set(re.findall(r"\w+", text[:300].decode(errors="ignore").partition("\n")[0].casefold()))
+    hints = hints._replace(names=[name for name in columns.VERTEX_NAMES if name in top_cells][:1])
     table = TextTable(text, hints)
     unnamed, rows = columns.is_unnamed(table.names), table.layout.sample
     if not rows:

@@ -24,7 +24,7 @@ from gpucomm._io import write
 from gpucomm._io.read import naming
 from gpucomm._io.tables import cells, columns, devices, frames
 from gpucomm._io.tables.frames import LazyTable
-from gpucomm._io.tables.sample import Column
+from gpucomm._io.tables.sample import MISSING, Column
 from gpucomm._io.text.source import name_of
 from gpucomm._results.vertex_files import VertexFile, open_table
 
@@ -85,6 +85,13 @@ def read(given: Any, graph: Graph | None, wanted: str) -> Listed:
             raise InputError(f"none of the ids in {shown}, such as {keys.item(0)!r}, is a vertex of the graph")
     if wanted == NUMBERS and is_file(given):
         values = _numbers(values, table.place, file.decimal)
+    if wanted == COMMUNITIES and is_file(given) and not isinstance(values, np.ndarray):
+        texts = [text for text in texts_of(values[:_SAMPLED_ROWS]) if text.casefold() not in MISSING]
+        words = [text for text in texts if not re.fullmatch(r"-?[0-9.]+", text)]
+        if 0 < 4 * len(words) <= len(texts):
+            warn_of_input(
+                f"{name_of(file.path)}: {words[0][:40]!r} is read as a community, among labels that are numbers"
+            )
     name = None if isinstance(name, int) else name
     return Listed(name, keys, values, table.place, reader.sides, write.unused_of(table.source))
 
@@ -109,15 +116,17 @@ def texts_of(column: Any) -> list[str]:
 
 
 def blanks(column: Any) -> Array:
-    """Which cells hold nothing. In a column of numbers, so does R's NA."""
+    """Which cells hold nothing. In a column of numbers, so do marks such as R's NA."""
     if isinstance(column, np.ndarray) and column.dtype.kind in "iufb":
         return column != column
     if is_instance(column, "pandas", "Series") and column.dtype.kind in "iufb":
         return column.isna().to_numpy()
     texts = np.array(texts_of(column), object)
-    spelled = (texts == "NA") | (texts == "NaN") | (texts == "nan")
-    is_numeric = spelled.any() and all(map(cells.looks_like_amount, set(texts[~spelled].tolist()) - {""}))
-    return (texts == "") | (spelled & is_numeric)
+    distinct = set(texts.tolist())
+    marks = {text for text in distinct if text.casefold() in MISSING}
+    if not (distinct - marks and all(map(cells.looks_like_amount, distinct - marks))):
+        marks = {""}
+    return np.fromiter(map(marks.__contains__, texts), bool, len(texts))
 
 
 def _numbers(column: Any, place: Place, decimal: str | None) -> Array:

@@ -139,7 +139,9 @@ class Tally:
 
         run_weight = self._weights()
         weights = np.array([sum(run_weight[alpha] for alpha in distinct.alphas) for distinct in covers])
-        backing = similar**_SHARPNESS * weights
+        fitness = np.array([1.0 if exact else min(1.0, 2 * distinct.cover.mean_fitness) for distinct in covers])
+        # Large α gives scraps that resemble each other, so communities that lose most of their links count less.
+        backing = fitness[:, None] ** 2 * similar**_SHARPNESS * weights
         support, free, peaks = backing.sum(axis=1), np.ones(len(covers), bool), []
         while free.any():
             best = int(np.where(free, support.round(_TIE_DIGITS), -1).argmax())

@@ -251,6 +251,10 @@ def _oddity(sample: Sample, first: Pair) -> str | None:
     rows, width, unnamed = len(first.a.cells), len(sample.names), columns.is_unnamed(sample.names)
     if sample.rows == 2 and unnamed and width == 4 and all(sample[i].kind == "integer" for i in range(4)):
         return "there are two rows of four ids; if each column is an edge, transpose the table"
+    headings = set(map(str, sample.names))
+    for i in range(0 if unnamed or sample.rows > 2 * width else width):
+        if sample[i].kind == "text" and len(sample[i].counts.keys() & headings) >= max(3, width / 2):
+            return f"{sample.show(i)} repeats the headings; it may be a matrix with further or misplaced columns"
     for position, other in (first.at, first.at[::-1]):
         if sample[position].kind in ("fraction", "date") and sample[other].kind != sample[position].kind:
             return f"{sample.show(position)} holds {sample[position].kind}s; this may be no list of edges"

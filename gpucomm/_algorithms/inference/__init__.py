@@ -1,0 +1,1 @@
+"""Communities without a parameter, and whether they are more than noise."""

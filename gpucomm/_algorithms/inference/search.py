@@ -1,0 +1,162 @@
+"""The search for the communities that describe a graph most briefly.
+
+Louvain proposes partitions at ever higher resolutions, until their description length no longer falls. The best are
+polished by that length. Faint communities then emerge when vertices are left to choose at random for a while.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from gpucomm._algorithms.inference.chance import against_chance, best_found
+from gpucomm._algorithms.louvain.multilevel import Start, coarsen_and_refine
+from gpucomm._algorithms.louvain.search import LocalGraph
+from gpucomm._algorithms.louvain.tuning import Settings
+from gpucomm._backends.cuda.runtime.gpu import device_of
+from gpucomm._backends.dispatch import backend_of, run_on
+from gpucomm._backends.planted import Described, Planted, counted
+from gpucomm._backends.weights import first_level
+from gpucomm._core.arrays import on_device, to_gpu, to_host
+from gpucomm._core.errors import DeviceError, InputError, advice
+from gpucomm._core.objective import MODULARITY
+from gpucomm._core.progress import Progress
+from gpucomm._core.schedule import derive
+from gpucomm._core.subgraphs import degrees, keep_entries, offsets_of, row_entries, spread
+from gpucomm._core.types import Array, Csr
+
+_STEP = 4.0  # from one resolution to the next; polishing makes up the difference
+_TELLING_GAIN = 0.05  # of the length, for which a further resolution is polished
+_FAINT = 0.5  # communities are faint if polishing finds more than this share of what they save
+_FEWEST_MEMBERS = 10  # fewer never stand out from their rewired copies
+_KEPT_MODULARITY = 0.7  # of Leiden's, in communities that only the test against chance supports
+_SURE_SAVING = 20.0  # nats, from which no rewired copy is needed
+
+
+class Detected(NamedTuple):
+    """On the host."""
+
+    levels: list[Array]  # of roots, coarsest first; the last is the answer
+    confidence: Array
+    is_divided: bool  # further than into its components
+
+
+def components(csr: Csr, labels: Array) -> Array:
+    return backend_of(labels).components(csr, labels)
+
+
+def infer(csr: Csr, seed: int, device: str, bar: Progress, given: Csr | None = None, *, tests: bool = True) -> Detected:
+    """For a ``counted`` graph. ``given`` is the one that it was made from, which may be on a GPU.
+
+    Without ``tests`` against chance, the length alone decides.
+    """
+    whole = components(csr, np.zeros(csr.n, np.int32))
+    if not len(csr.indices):
+        return Detected([whole], np.ones(csr.n), False)
+    model = Planted(csr)
+    # Merging stops short of the components, since the test against chance may overrule the length.
+    fewest = len(np.unique(whole[degrees(csr) > 0])) + 1
+
+    searched = csr
+    if given is not None and on_device(given.indptr) and device != "cpu":  # its searches stay on that GPU
+        with device_of(given.indptr), contextlib.suppress(DeviceError):
+            held = (None if values is None else to_gpu(values) for values in (csr.weights, csr.outgoing))
+            searched = csr._replace(
+                indptr=given.indptr, indices=given.indices, sides=given.sides, weights=next(held), outgoing=next(held)
+            )
+    best = run_on(device, searched, lambda placed: _best_resolution(placed, model, fewest, seed, bar))
+    length, roots = best.length, components(csr, best.labels)
+    if length > model.length(whole) - _SURE_SAVING:
+        if not (tests and (verdict := against_chance(csr, seed, device, is_hasty=True)).is_significant):
+            return Detected([whole], np.ones(csr.n), False)
+        # The model may have merged away what the test saw.
+        if LocalGraph(csr, MODULARITY).score(roots, MODULARITY) < _KEPT_MODULARITY * verdict.score:
+            roots = best_found(csr, MODULARITY, seed)[1]
+    if np.array_equal(roots, whole):
+        return Detected([whole], np.ones(csr.n), False)
+    return Detected([*_above(model, roots, seed), roots], model.confidence(roots), True)
+
+
+def _best_resolution(csr: Csr, model: Planted, fewest: int, seed: int, bar: Progress) -> Described:
+    level = first_level(csr)
+
+    def propose(step: int) -> Described:
+        settings = Settings(MODULARITY._replace(resolution=_STEP**step), refine=False)
+        found = coarsen_and_refine(level, Start(), settings, derive(seed, step), bar)
+        labels = to_host(level.renumber(found.labels)[0])
+        return Described(model.length(labels), labels)
+
+    proposals = map(propose, itertools.count())
+    coarse, fine = next(proposals), next(proposals)
+    while fine.length < coarse.length:
+        coarse, fine = fine, next(proposals)
+    # Polishing joins what is too fine, but cannot divide what is too coarse.
+    shortest, tried = coarse.length, [(model.polished(found.labels, fewest), found) for found in (coarse, fine)]
+    while tried[-1][0].length < (last := tried[-2][0].length) - _TELLING_GAIN * abs(last):
+        fine = next(proposals)
+        tried = [tried[-1], (model.polished(fine.labels, fewest), fine)]
+    best, proposal = min(tried, key=lambda pair: pair[0].length)
+    if shortest - best.length <= _FAINT * -best.length:
+        return best
+    shaken = model.shaken(proposal.labels, fewest, seed, lambda: bar.step("faint communities"))
+    return min(best, model.polished(shaken, fewest), key=attrgetter("length"))
+
+
+def _above(model: Planted, roots: Array, seed: int) -> list[Array]:
+    """Groups of communities, as long as the edges between communities are described more briefly by them."""
+    labels, count = model.level.renumber(roots)
+    between = model.between(labels, count)
+    if count < 4 or not len(between.indices):
+        return []
+    coarse = Planted(between, model.unit)
+    length, groups = coarse.polished(best_found(between, MODULARITY, seed)[1], 1)
+    whole = components(between, np.zeros(count, np.int32))
+    groups = components(between, groups)
+    if length > coarse.length(whole) - _SURE_SAVING or len(np.unique(groups)) == count:
+        return []
+    roots = components(model.csr, groups.take(labels))
+    return [*_above(model, roots, seed), roots]
+
+
+def _subgraphs(csr: Csr, roots: Array, is_open: Array) -> Iterator[tuple[Array, Csr]]:
+    """The members and the graph of each open community that is large enough, in time linear in all of them."""
+    inner = keep_entries(csr, spread(roots, csr.indptr) == roots.take(csr.indices))
+    order, sizes = np.argsort(roots, kind="stable"), np.bincount(roots, minlength=csr.n)
+    starts, places = offsets_of(sizes), np.empty(csr.n, np.int32)
+    places[order] = np.arange(csr.n) - starts[roots[order]]
+    for root in np.flatnonzero((sizes >= _FEWEST_MEMBERS) & is_open).tolist():
+        members = order[starts[root] : starts[root + 1]]
+        indptr, entries = row_entries(inner.indptr[members], inner.indptr[members + 1])
+        weights, outgoing = (None if values is None else values[entries] for values in (inner.weights, inner.outgoing))
+        sides, indices = None if csr.sides is None else csr.sides[members], places[inner.indices[entries]]
+        yield members, inner._replace(indptr=indptr, indices=indices, weights=weights, outgoing=outgoing, sides=sides)
+
+
+def divisions(csr: Csr, roots: Array, depth: int, seed: int, device: str, bar: Progress, *, tests: bool) -> list[Array]:
+    """The levels inside communities, finest first, for a graph on the host."""
+    levels, is_open, silent = list[Array](), np.ones(csr.n, bool), Progress(False, "", "")
+    for turn in range(depth):
+        finer, divided = roots.copy(), np.zeros(csr.n, bool)
+        for members, part in _subgraphs(csr, roots, is_open):
+            bar.step(f"depth {turn + 1}")
+            found = infer(counted(part), derive(seed, turn), device, silent, tests=tests)
+            if found.is_divided:
+                finer[members], divided[members] = members[found.levels[0]], True
+        if not divided.any():
+            break
+        roots, is_open = finer, divided
+        levels.insert(0, finer)
+    return levels
+
+
+def refuse_signs(csr: Csr, method: str) -> None:
+    if csr.signed:
+        raise InputError(
+            f"{method} has no meaning for a signed graph, since its model counts edges and a count cannot be negative; "
+            f"use louvain or leiden, or leave out {advice(signed=True)}"
+        )

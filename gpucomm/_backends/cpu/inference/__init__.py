@@ -1,0 +1,1 @@
+"""The description length of communities, and rewired copies of a graph."""

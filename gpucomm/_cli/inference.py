@@ -1,0 +1,79 @@
+"""The commands that need no parameter: ``detect``, and those that examine a saved result."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import gpucomm
+from gpucomm._cli import options as shared
+from gpucomm._cli.job import Job
+from gpucomm._cli.output import save_table, say
+from gpucomm._results import memberships
+from gpucomm._results.labels import roots_of
+
+_saved = click.argument("communities", metavar="RESULT")
+
+
+def _result(job: Job, path: str) -> gpucomm.Partition:
+    graph = job.read()
+    return gpucomm.Partition(graph, roots_of(memberships.as_labels(graph, job.table(path))[0]))
+
+
+@click.command()
+@shared.files
+@click.option("--overlapping", is_flag=True, help="Let a vertex be in several communities.")
+@click.option("--significance", is_flag=True, help="Also say whether the result is better than chance.")
+@click.option("--levels", metavar="FILE", help="Also write a table with a column for each level.")
+@shared.seed
+@shared.device
+@shared.reading
+@shared.writing
+def detect(overlapping: bool, significance: bool, levels: str | None, **options: Any) -> None:
+    """The communities, with no resolution or number to choose."""
+    job = Job(options, also_writes=[levels])
+    result = gpucomm.detect(job.read(), **options)
+    job.finish("detect", gpucomm.overlapping(result) if overlapping else result)
+    if significance:
+        say(str(gpucomm.significance(result, **options)))
+    if levels:
+        save_table(_level_columns(result), levels)
+
+
+def _level_columns(result: gpucomm.Partition) -> dict[str, Any]:
+    """Level 0 is the coarsest."""
+    ordered = sorted(result.levels, key=lambda level: level.n_communities)
+    return result._graph._vertex_columns() | {f"level_{depth}": level.labels for depth, level in enumerate(ordered)}
+
+
+@click.command()
+@shared.files
+@_saved
+@click.option("--depth", default=3, type=click.IntRange(1), help="How often a community may be divided again.")
+@click.option("--levels", metavar="FILE", help="Also write a table with a column for each level.")
+@shared.seed
+@shared.device
+@shared.reading
+@shared.writing
+def subdivide(communities: str, levels: str | None, **options: Any) -> None:
+    """Divide a saved result's communities where that is more than noise, and write the finest level."""
+    job = Job(options, [communities], [levels])
+    result = gpucomm.subdivide(_result(job, communities), **options)
+    job.finish("subdivide", result.levels[0])
+    if levels:
+        save_table(_level_columns(result), levels)
+
+
+@click.command()
+@shared.files
+@_saved
+@shared.reading
+@shared.writing
+def overlapping(communities: str, **options: Any) -> None:
+    """Add to a saved result the further communities that its vertices belong to."""
+    job = Job(options, [communities])
+    job.finish("overlapping", gpucomm.overlapping(_result(job, communities)))
+
+
+COMMANDS = (detect, subdivide, overlapping)
