@@ -43,8 +43,8 @@ def _row_sums(values: Array, indptr: Array) -> Array:
 class Planted:
     """For a graph with edges, whose weights are whole numbers, and which has no self-loops.
 
-    ``unit`` is the weight that counts as one edge. By default it is the variance of a pair's weight over its mean, which
-    is 1 for Poisson's counts. So uneven weights are less evidence, and the even ones of a dense graph more.
+    ``unit`` is the weight that counts as one edge. By default it is the variance of a pair's weight over its mean,
+    which is 1 for Poisson's counts. So uneven weights are less evidence, and the even ones of a dense graph more.
     """
 
     def __init__(self, csr: Csr, unit: float | None = None) -> None:

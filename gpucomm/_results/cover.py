@@ -14,7 +14,6 @@ from gpucomm._backends.cpu.lfk.covering import CoverArrays
 from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._backends.cuda.runtime.gpu import device_of
 from gpucomm._backends.weights import integer_degrees
-from gpucomm._core.arrays import to_host
 from gpucomm._core.fixed_point import search_scale
 from gpucomm._core.pickling import State, Versioned
 from gpucomm._core.subgraphs import offsets_of, row_entries
@@ -128,7 +127,7 @@ class Cover(Versioned):
         >>> cover.communities()
         [{0, 1, 2}, {2, 3, 4}]
         """
-        return group_ids(self._graph._ids, self._found.members, self._found.sizes)
+        return group_ids(self._graph._keys, self._found.members, self._found.sizes)
 
     def is_above(self, other: Cover) -> bool:
         """Tell whether this cover is higher than another in the paper's hierarchy.
@@ -150,7 +149,7 @@ class Cover(Versioned):
         >>> gc.lfk(bow_tie, alpha=0.5).is_above(cover)
         True
         """
-        if not np.array_equal(to_host(self._graph._ids), to_host(other._graph._ids)):
+        if not np.array_equal(self._graph._keys, other._graph._keys):
             raise ValueError("the two covers are of different vertices")
         shared = (other._incidence @ self._incidence.T).tocoo()
         return len(np.unique(shared.row[shared.data == other._found.sizes[shared.row]])) == other.n_communities
@@ -187,7 +186,9 @@ class Cover(Versioned):
         inner, total = found.inner[owners], found.total[owners]
         lost = fitness(inner, total) - fitness(inner - found.member_inner, total - degrees[found.members])
         rows = np.argsort(found.members, kind="stable")
-        return {"vertex": self._graph._ids_at(found.members[rows]), "community": owners[rows], "fitness": lost[rows]}
+        members, sides = found.members[rows], self._graph._vertex_columns().get("side")
+        columns = {"vertex": self._graph._ids_at(members), "community": owners[rows], "fitness": lost[rows]}
+        return columns if sides is None else columns | {"side": sides[members]}
 
     def summary(self, attribute: VertexValues | None = None, *, members: int = 3) -> pd.DataFrame:
         """Describe each community. A shared vertex counts in each of its communities.
@@ -230,7 +231,7 @@ class Cover(Versioned):
         return notebook.sizes_table(f"Cover: {self._headline()}", self._found.sizes, self._numbers)
 
     def _memberships(self) -> tuple[Array, Array]:
-        return to_host(self._graph._ids)[self._found.members], self._owners
+        return self._graph._keys[self._found.members], self._owners
 
     def _vertex_attributes(self) -> dict[str, Array]:
         """For GraphML: each vertex's largest community, and all of them."""

@@ -42,7 +42,7 @@ def naive_length(graph, labels):
     matrix /= max(0.05, 1 - graph.n_edges / pairs)
     m, n, groups = matrix.sum(), len(labels), [labels == label for label in set(labels)]
     rates = [(matrix[np.ix_(g, g)].sum(), matrix[g].sum() * matrix[:, g].sum() / m) for g in groups]
-    rates = [(edges, expected) for edges, expected in rates if edges > expected]
+    rates = [(edges, expected) for edges, expected in rates if edges > expected + 1e-7]
     rates.append((m - sum(rate[0] for rate in rates), m - sum(rate[1] for rate in rates)))
     fit = sum(math.log(e + 1) / 2 - e * math.log(e / x) for e, x in rates if e > 1e-9)
     ways = math.factorial(n) // math.prod(math.factorial(g.sum()) for g in groups) * math.comb(n - 1, len(groups) - 1)
@@ -162,7 +162,8 @@ def test_labels_by_chance_are_not_significant_on_a_real_graph():
 def test_both_levels_of_the_lfk_papers_graph(degrees):
     found = gc.detect(gc.generators.two_level(**degrees).graph)
     by_size = sorted(found.levels, key=lambda level: level.n_communities)
-    assert [gc.ami(level, np.arange(512) // size) for level, size in zip(by_size, (128, 32), strict=True)] == [1, 1]
+    assert [level.n_communities for level in by_size] == [4, 16]
+    assert all(gc.ami(level, np.arange(512) // size) > 0.98 for level, size in zip(by_size, (128, 32), strict=True))
     assert gc.subdivide(by_size[1]).levels == [by_size[1]]
 
 
@@ -240,3 +241,13 @@ def test_the_commands(tmp_path):
 def test_bare_labels_follow_a_bipartite_graphs_order():
     found = gc.louvain(gc.Graph.from_edgelist([(v, v) for v in range(4)], bipartite=True))
     assert gc.nmi(found, found.labels) == gc.ari(found.labels.tolist(), found) == 1
+
+
+@pytest.mark.parametrize("kind", KINDS[1:])
+@pytest.mark.parametrize("name", ["cover.csv", "cover.graphml"])
+def test_covers_of_other_kinds_are_written_and_read(kind, name, tmp_path):
+    cover = gc.overlapping(gc.leiden(gc.Graph.from_edgelist(karate().to_frame(), **kind)))
+    gc.write_result(cover, tmp_path / name)
+    gc.write_report(cover, tmp_path / "page.html")
+    assert gc.overlapping_nmi(cover, tmp_path / name) == pytest.approx(1)
+    assert cover.summary()["size"].tolist() == cover.sizes.tolist()

@@ -7,7 +7,7 @@ polished by that length. Faint communities then emerge when vertices are left to
 from __future__ import annotations
 
 import contextlib
-import itertools
+import functools
 from collections.abc import Iterator
 from operator import attrgetter
 from typing import NamedTuple
@@ -31,6 +31,7 @@ from gpucomm._core.subgraphs import degrees, keep_entries, offsets_of, row_entri
 from gpucomm._core.types import Array, Csr
 
 _STEP = 4.0  # from one resolution to the next; polishing makes up the difference
+_ENTRIES_A_RESOLUTION = 1 << 20  # a larger graph begins at a higher one, as its communities are seldom larger too
 _TELLING_GAIN = 0.05  # of the length, for which a further resolution is polished
 _FAINT = 0.5  # communities are faint if polishing finds more than this share of what they save
 _FEWEST_MEMBERS = 10  # fewer never stand out from their rewired copies
@@ -85,26 +86,38 @@ def infer(csr: Csr, seed: int, device: str, bar: Progress, given: Csr | None = N
 def _best_resolution(csr: Csr, model: Planted, fewest: int, seed: int, bar: Progress) -> Described:
     level = first_level(csr)
 
-    def propose(step: int) -> Described:
+    @functools.cache
+    def proposed(step: int) -> Described:
         settings = Settings(MODULARITY._replace(resolution=_STEP**step), refine=False)
         found = coarsen_and_refine(level, Start(), settings, derive(seed, step), bar)
         labels = to_host(level.renumber(found.labels)[0])
         return Described(model.length(labels), labels)
 
-    proposals = map(propose, itertools.count())
-    coarse, fine = next(proposals), next(proposals)
-    while fine.length < coarse.length:
-        coarse, fine = fine, next(proposals)
-    # Polishing joins what is too fine, but cannot divide what is too coarse.
-    shortest, tried = coarse.length, [(model.polished(found.labels, fewest), found) for found in (coarse, fine)]
-    while tried[-1][0].length < (last := tried[-2][0].length) - _TELLING_GAIN * abs(last):
-        fine = next(proposals)
-        tried = [tried[-1], (model.polished(fine.labels, fewest), fine)]
-    best, proposal = min(tried, key=lambda pair: pair[0].length)
-    if shortest - best.length <= _FAINT * -best.length:
-        return best
-    shaken = model.shaken(proposal.labels, fewest, seed, lambda: bar.step("faint communities"))
-    return min(best, model.polished(shaken, fewest), key=attrgetter("length"))
+    @functools.cache
+    def polished(step: int) -> Described:
+        return model.polished(proposed(step).labels, fewest)
+
+    def climb(step: int) -> tuple[int, bool]:
+        """The best step from this one on, and whether its communities are faint."""
+        while proposed(step + 1).length < proposed(step).length:
+            step += 1
+        shortest = proposed(step).length
+        # Polishing joins what is too fine, but cannot divide what is too coarse.
+        if (1 + _TELLING_GAIN) * shortest < polished(step + 1).length < shortest:
+            return step + 1, False
+        while polished(step + 1).length < polished(step).length - _TELLING_GAIN * abs(polished(step).length):
+            step += 1
+        step = min(step, step + 1, key=lambda tried: polished(tried).length)
+        return step, shortest - polished(step).length > _FAINT * -polished(step).length
+
+    first = max(0, (len(csr.indices) // _ENTRIES_A_RESOLUTION).bit_length() - 1) // 2
+    step, is_faint = climb(first)
+    if is_faint and first:  # they may be large, and lost at that resolution
+        step, is_faint = climb(0)
+    if not is_faint:
+        return polished(step)
+    shaken = model.shaken(proposed(step).labels, fewest, seed, lambda: bar.step("faint communities"))
+    return min(polished(step), model.polished(shaken, fewest), key=attrgetter("length"))
 
 
 def _above(model: Planted, roots: Array, seed: int) -> list[Array]:

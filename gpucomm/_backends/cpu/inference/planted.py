@@ -68,7 +68,7 @@ def _fit(edges: float, expected: float) -> float:
 def _own(terms: Terms, inside: int, leaving: int, arriving: int) -> tuple[float, float]:
     """A community's edges and its expected edges. One that is no denser than chance has no rate of its own."""
     edges, expected = inside * terms.scale, (leaving * terms.scale) * (arriving * terms.scale) / terms.edges
-    return (edges, expected) if edges > expected else (0.0, 0.0)
+    return (edges, expected) if edges > expected * (1 + 1e-9) else (0.0, 0.0)
 
 
 @kernel
