@@ -18,9 +18,8 @@ from gpucomm._core.types import Array, Csr
 _LEAST_VARIANCE = 0.05  # of Poisson's
 _WHOLE = 1 << 8  # steps of a typical weight
 _MOST_SWEEPS, _MOST_ROUNDS = 6, 12
-_SHAKING_GAIN = 0.02  # and for another round of shaking
-_SHAKES, _HEAT = 8, 1.3  # its sweeps, and how much more freely than the model would have it a vertex chooses in them
-_LEAST_GAIN = 1e-3  # nats an edge, for another sweep or round
+_LEAST_GAIN = 1e-3  # nats an edge, for another sweep or round of polishing
+_SHAKES, _SHAKING_GAIN = 8, 0.02  # the sweeps of a round of shaking, and the nats an edge for another
 
 
 class Described(NamedTuple):
@@ -79,12 +78,12 @@ class Planted:
         """Each vertex's chance of being in its own community, and not in the next best."""
         return 1 / (1 + np.exp(-self._blocks(labels).margins().clip(min=-50)))
 
-    def shaken(self, labels: Array, fewest: int, salt: int, on_round: Callable[[], None]) -> Array:
+    def shaken(self, labels: Array, salt: int, on_round: Callable[[], None]) -> Array:
         """Let the vertices choose at random while that shortens the length. Faint communities grow so from seeds."""
         blocks, length = self._blocks(labels), np.inf
         for turn in range(_MOST_ROUNDS):
             on_round()
-            blocks.shake(_SHAKES, _HEAT, fewest, derive(salt, turn))
+            blocks.shake(_SHAKES, derive(salt, turn))
             before, length = length, blocks.length
             if before - length < _SHAKING_GAIN * self.terms.edges:
                 break

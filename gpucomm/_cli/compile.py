@@ -20,6 +20,7 @@ from gpucomm._backends.cpu.runtime import jit
 from gpucomm._backends.cpu.runtime.cache import KernelCache
 from gpucomm._backends.cpu.runtime.threads import limited
 from gpucomm._backends.cuda.runtime import gpu, launch
+from gpucomm._backends.planted import Planted, counted
 from gpucomm._backends.weights import first_level
 from gpucomm._cli.output import say
 from gpucomm._core.types import Array
@@ -69,6 +70,7 @@ def _steps(folder: str) -> dict[str, Callable[[], Any]]:
 
 def _infer(graph: gpucomm.Graph) -> None:
     found = gpucomm.detect(graph, progress=False)
+    Planted(counted(graph._csr)).shaken(found.labels, 0, lambda: None)
     gpucomm.significance(found, samples=2, progress=False)
     gpucomm.overlapping(gpucomm.subdivide(found, progress=False))
 

@@ -116,7 +116,7 @@ def _best_resolution(csr: Csr, model: Planted, fewest: int, seed: int, bar: Prog
         step, is_faint = climb(0)
     if not is_faint:
         return polished(step)
-    shaken = model.shaken(proposed(step).labels, fewest, seed, lambda: bar.step("faint communities"))
+    shaken = model.shaken(proposed(step).labels, seed, lambda: bar.step("faint communities"))
     return min(polished(step), model.polished(shaken, fewest), key=attrgetter("length"))
 
 

@@ -23,8 +23,9 @@ from gpucomm._core.types import Array
 SIZE, INSIDE, LEAVING, ARRIVING = range(4)  # a vertex's or a community's row: the last three are twice the weight
 _LEAST_GAIN = 1e-6
 _WEAK_LINK = 3  # a community with so many times less weight from a vertex than another is not weighed
+_PRIOR = 0.5  # expected edges at the rate between communities, which keep a tiny one's rate in bounds
 _DRAWS = 1 << 12
-_QUIET, _NONE = np.zeros(1), np.zeros(0)
+_NONE = np.zeros(0)
 Adjacency = tuple[Array, Array, Array]  # the weights are whole numbers, and empty if all are 1
 
 
@@ -97,6 +98,29 @@ def _measure(_team: Array, _worker: int, terms: Terms, factorials: Array, sums: 
     totals[0], totals[1], totals[2], totals[3] = length if count > 1 else 0.0, edges, expected, count
 
 
+@helper
+def _gather(adjacency: Adjacency, labels: Array, v: int, scratch: tuple[Array, Array]) -> tuple[int, int]:
+    """Sum a vertex's links to each community, and list those. Gives their number, and the most links."""
+    indptr, indices, weights, label = raw(adjacency[0]), raw(adjacency[1]), raw(adjacency[2]), raw(labels)
+    links, seen, found, strongest = raw(scratch[0]), raw(scratch[1]), 0, 0
+    for e in range(indptr[v], indptr[v + 1]):
+        c = label[indices[e]]
+        seen[found] = c
+        found += links[c] == 0
+        links[c] += weights[e] if len(adjacency[2]) else 1
+        strongest = max(strongest, links[c])
+    return found, strongest
+
+
+@helper
+def _shift(sums: Array, rows: Array, v: int, home: int, home_links: int, target: int, target_links: int) -> None:
+    for part in range(4):
+        sums[home, part] -= rows[v, part]
+        sums[target, part] += rows[v, part]
+    sums[home, INSIDE] -= 2 * home_links
+    sums[target, INSIDE] += 2 * target_links
+
+
 @kernel
 def _move(
     team: Array,
@@ -111,15 +135,13 @@ def _move(
     active: Array,
     scratch: tuple[Array, Array],
     fewest: int,
-    noise: Array,
-    salt: int,
     margins: Array,
 ) -> None:
     """One sweep over the active vertices. Each goes to the neighbouring community that shortens the length most.
 
-    ``noise`` is added to each choice. With ``margins`` none moves, and each is told what its best move would cost.
+    With ``margins`` none moves, and each is told what its best move would cost.
     """
-    indptr, indices, weights, label = raw(adjacency[0]), raw(adjacency[1]), raw(adjacency[2]), raw(labels)
+    indptr, indices, label = raw(adjacency[0]), raw(adjacency[1]), raw(labels)
     links, seen = raw(scratch[0]), raw(scratch[1])
     edges, expected, count = totals[1], totals[2], totals[3]
     for v in range(len(labels)):
@@ -127,19 +149,13 @@ def _move(
             continue
         if cancelled(team):
             return
-        active[v], found, home, strongest = False, 0, label[v], 0
-        for e in range(indptr[v], indptr[v + 1]):
-            c = label[indices[e]]
-            seen[found] = c
-            found += links[c] == 0
-            links[c] += weights[e] if len(adjacency[2]) else 1
-            strongest = max(strongest, links[c])
+        active[v], home = False, label[v]
+        found, strongest = _gather(adjacency, labels, v, scratch)
         size, inside, leaving, arriving = rows[v, SIZE], rows[v, INSIDE], rows[v, LEAVING], rows[v, ARRIVING]
         home_links, is_last = links[home], sums[home, SIZE] == size
         best, best_links, least, best_edges, best_expected, is_weighed = -1, 0, -_LEAST_GAIN, 0.0, 0.0, False
         away, away_edges, away_expected = 0.0, 0.0, 0.0
-        draw, mask = (v * 40503 + salt) * 31, len(noise) - 1
-        least = margins[v] if len(margins) else least + noise[(draw + home * 7919) & mask]
+        least = margins[v] if len(margins) else least
         for i in range(found):
             c = seen[i]
             linked, links[c] = links[c], 0
@@ -165,20 +181,52 @@ def _move(
             new_edges, new_expected = away_edges + was[0] - now[0], away_expected + was[1] - now[1]
             change = away + _fit(now[0], now[1]) - _fit(was[0], was[1]) + _fit(new_edges, new_expected)
             change += factorials[sums[c, SIZE]] - factorials[sums[c, SIZE] + size]
-            change += noise[(draw + c * 7919) & mask]
             if change < least or (change == least and c < best):
                 best, best_links, least, best_edges, best_expected = c, linked, change, new_edges, new_expected
         if len(margins):
             margins[v] = least
         elif best >= 0:
-            for part in range(4):
-                sums[home, part] -= rows[v, part]
-                sums[best, part] += rows[v, part]
-            sums[home, INSIDE] -= 2 * home_links
-            sums[best, INSIDE] += 2 * best_links
+            _shift(sums, rows, v, home, home_links, best, best_links)
             label[v], edges, expected, count = best, best_edges, best_expected, count - is_last
             for e in range(indptr[v], indptr[v + 1]):
                 active[indices[e]] |= label[indices[e]] != best
+
+
+@kernel
+def _shake(
+    team: Array,
+    _worker: int,
+    adjacency: Adjacency,
+    rows: Array,
+    prices: Array,
+    labels: Array,
+    sums: Array,
+    scratch: tuple[Array, Array],
+    noise: Array,
+    salt: int,
+) -> None:
+    """One sweep at fixed rates, which takes no logarithm.
+
+    A community's ``prices``: the worth of a link to it, the cost of a pair of volumes, and the worth of its size.
+    """
+    links, seen, mask = raw(scratch[0]), raw(scratch[1]), len(noise) - 1
+    for v in range(len(labels)):
+        if cancelled(team):
+            return
+        home, draw = labels[v], (v * 40503 + salt) * 31
+        found = _gather(adjacency, labels, v, scratch)[0]
+        home_links, leaving, arriving = links[home], float(rows[v, LEAVING]), float(rows[v, ARRIVING])
+        best, best_links, most = home, home_links, -np.inf
+        for i in range(found):
+            c = seen[i]
+            linked, links[c] = links[c], 0
+            pairs = leaving * sums[c, ARRIVING] + arriving * sums[c, LEAVING] - (c == home) * 2 * leaving * arriving
+            worth = linked * prices[c, 0] - pairs * prices[c, 1] + prices[c, 2] + raw(noise)[(draw + c * 7919) & mask]
+            if worth > most:
+                best, best_links, most = c, linked, worth
+        if best != home and sums[home, SIZE] > 1:
+            _shift(sums, rows, v, home, home_links, best, best_links)
+            labels[v] = best
 
 
 class Blocks:
@@ -188,6 +236,7 @@ class Blocks:
         self.terms, self.factorials, self.adjacency, self.rows = terms, factorials, adjacency, rows
         self.labels, self._work = labels.astype(np.int32), len(adjacency[1]) + len(labels)
         self.sums, self._totals = np.zeros((int(labels.max()) + 1, 4), np.int64), np.zeros(4)
+        self._scratch = np.zeros(len(self.sums), np.int64), np.empty(len(self.sums) + 1, np.int32)
         pool.run(_tally, adjacency, rows, self.labels, self.sums, threads=1, work=self._work)
 
     def _measure(self) -> None:
@@ -198,11 +247,10 @@ class Blocks:
         self._measure()
         return float(self._totals[0])
 
-    def _sweep(self, active: Array, fewest: int, noise: Array = _QUIET, salt: int = 0, margins: Array = _NONE) -> None:
+    def _sweep(self, active: Array, fewest: int, margins: Array = _NONE) -> None:
         self._measure()
-        scratch = np.zeros(len(self.sums), np.int64), np.empty(len(self.sums) + 1, np.int32)
         held = self.terms, self.adjacency, self.rows, self.factorials, self.labels, self.sums, self._totals
-        pool.run(_move, *held, active, scratch, fewest, noise, salt, margins, threads=1, work=4 * self._work)
+        pool.run(_move, *held, active, self._scratch, fewest, margins, threads=1, work=4 * self._work)
 
     def shorten(self, sweeps: int, least_gain: float, fewest: int) -> None:
         """Sweep until one gains too little. At least ``fewest`` communities remain."""
@@ -213,11 +261,21 @@ class Blocks:
             if before - length <= least_gain:
                 return
 
-    def shake(self, sweeps: int, heat: float, fewest: int, salt: int) -> None:
+    def _prices(self) -> Array:
+        self._measure()
+        (edges, scale, _), sums = self.terms, self.sums
+        inside, expected = scale * sums[:, INSIDE], (scale * sums[:, LEAVING]) * (scale * sums[:, ARRIVING]) / edges
+        between = (self._totals[1] + 1) / (self._totals[2] + 1)
+        rates = np.maximum(between, (inside + _PRIOR * between) / (expected + _PRIOR))
+        sizes = log(sums[:, SIZE].clip(min=1))
+        return np.column_stack([2 * scale * log(rates / between), (rates - between) * scale * scale / edges, sizes])
+
+    def shake(self, sweeps: int, salt: int) -> None:
         """Gumbel's noise makes each vertex choose at random, by how likely the model finds each community."""
-        noise = heat * log(-log(((mixed(_DRAWS, salt) >> np.uint64(12)) + 0.5) / 2.0**52))
+        noise = -log(-log(((mixed(_DRAWS, salt) >> np.uint64(12)) + 0.5) / 2.0**52))
         for sweep in range(sweeps):
-            self._sweep(np.ones(len(self.labels), bool), fewest, noise, derive(salt, sweep) >> 40)
+            held = self.adjacency, self.rows, self._prices(), self.labels, self.sums, self._scratch
+            pool.run(_shake, *held, noise, derive(salt, sweep) >> 40, threads=1, work=2 * self._work)
 
     def margins(self) -> Array:
         """By how much the best move of each vertex would lengthen the description."""
