@@ -18,7 +18,7 @@ _BLUE, _RED = "#0072B2", "#D55E00"
 
 def _counting(axis: Any, largest: float) -> None:
     """Ticks for counts: logarithmic if they range widely, and always plain whole numbers."""
-    if largest > 100:
+    if largest > 300:
         getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
         axis.set_minor_formatter(ticker.NullFormatter())
     else:
