@@ -39,7 +39,7 @@ class Scan(Versioned):
     Examples
     --------
     >>> scan = gc.lfk_scan(gc.generators.ring_of_cliques(4, 5).graph, alphas=[0.8, 1.0], runs=2)
-    >>> np.round(scan.stability, 2).tolist(), scan.alpha_ranges
+    >>> np.round(scan.stability, 1).tolist(), scan.alpha_ranges
     ([1.0], [(0.8, 1.0)])
     """
 

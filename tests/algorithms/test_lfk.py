@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpucomm as gc
-from gpucomm._algorithms.lfk.noise import _rewired
+from gpucomm._backends.cpu.inference import rewiring
 from gpucomm._backends.cpu.lfk.covering import Coverer
 from gpucomm._core.schedule import shuffled
 from tests import naive
@@ -122,7 +122,7 @@ def test_a_sparse_random_graph_scores_far_below_karate(seed):
 
 def test_rewiring_keeps_degrees_and_little_else():
     ends = karate().to_frame().to_numpy().T
-    rewired = nx.Graph(_rewired(ends, 0).T.tolist())
+    rewired = nx.Graph(rewiring.rewired(*ends, np.zeros(78, bool), 0, is_ordered=False).T.tolist())
     assert dict(rewired.degree) == dict(nx.karate_club_graph().degree)
     assert len(nx.intersection(rewired, nx.karate_club_graph()).edges) < 45
 

@@ -68,7 +68,7 @@ def test_generate_cluster_and_score():
     succeed("louvain g.parquet -o found.json")
     graph, planted = gc.generators.planted_partition(outside=0.5)
     scores = json.loads(succeed("score g.parquet found.json --truth truth.csv --json").stdout)
-    assert scores == pytest.approx(gc.quality(graph, planted) | {"nmi": 1, "overlapping_nmi": 1})
+    assert scores == pytest.approx(gc.quality(graph, planted) | {"nmi": 1, "ami": 1, "ari": 1, "overlapping_nmi": 1})
     assert f"{planted.modularity:.4f}" in succeed("leiden g.parquet --initial truth.csv").stderr
 
 

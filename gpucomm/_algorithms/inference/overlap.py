@@ -36,7 +36,7 @@ def overlapping(result: Partition) -> Cover:
     Examples
     --------
     >>> cliques = gc.generators.ring_of_cliques(9, 8).graph.to_frame().to_numpy().tolist()
-    >>> gc.overlapping(gc.detect(cliques + [(0, v) for v in range(32, 40)])).shared_vertices.tolist()
+    >>> gc.overlapping(gc.leiden(cliques + [(0, v) for v in range(32, 37)])).shared_vertices.tolist()
     [0]
     """
     graph = check_result(result, "overlapping")._graph

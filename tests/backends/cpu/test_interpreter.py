@@ -18,6 +18,7 @@ METHODS = {
     "cc": lambda graph: gc.centrality_clustering(graph, centrality="clustering", mean_weight=0.5),
     "eigenvector": lambda graph: gc.eigenvector_centrality(graph).tolist(),
     "betweenness": lambda graph: gc.betweenness_centrality(graph).tolist(),
+    "detect": lambda graph: (found := gc.detect(graph), found.confidence.tolist(), gc.significance(found, samples=2)),
     "cnm": lambda graph: gc.cnm(graph).dendrogram.to_linkage().tolist(),
     "lfk": lambda graph: gc.lfk_scan(graph, alphas=[0.8, 1.4], runs=2).to_frame().to_numpy().tolist(),
 }
@@ -35,7 +36,7 @@ def both_ways(work):
 @settings(max_examples=settings().max_examples // 3)
 @given(graph=graphs())
 def test_methods(method, graph, monkeypatch):
-    monkeypatch.setattr("gpucomm._algorithms.lfk.noise._MOST_COPIES", 2)
+    monkeypatch.setattr("gpucomm._algorithms.inference.chance._MOST_COPIES", 2)
     interpreted, compiled = both_ways(lambda: method(graph))
     assert interpreted == compiled
 

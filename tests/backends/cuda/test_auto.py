@@ -30,6 +30,7 @@ STEERING = [
 CALLS = {
     "louvain": [{}, *STEERING, {"refine": False}, {"threshold": 1e-4}, {"max_level": 1}],
     "leiden": [{}, *STEERING, {"iterations": -1}, {"restarts": 2}],
+    "detect": [{}, {"seed": 1}],
     "consensus": [{"runs": 3}, {"runs": 2, "min_weight": 0.1, "resolution": 2, "seed": 1}],
     "resolution_scan": [{"resolutions": [0.5, 2], "runs": 2}, {"resolutions": [0.2], "objective": "cpm", "seed": 1}],
     "centrality_clustering": [
@@ -42,6 +43,7 @@ CALLS = {
     "eigenvector_centrality": [{}, {"tol": 1e-4, "max_iter": 5000}],
     "clustering_coefficient": [{}],
 }
+OF_RESULTS = {"significance": {"samples": 2, "seed": 1}, "subdivide": {"depth": 1, "seed": 1}}
 
 
 def plain(result):
@@ -56,7 +58,7 @@ def plain(result):
 def test_every_function_and_option_that_takes_a_device_is_listed():
     functions = {name: getattr(gc, name) for name in gc.__all__ if inspect.isfunction(getattr(gc, name))}
     options = {name: set(inspect.signature(function).parameters) for name, function in functions.items()}
-    assert {name for name in options if "device" in options[name]} == {*CALLS, "read_graph"}
+    assert {name for name in options if "device" in options[name]} == {*CALLS, *OF_RESULTS, "read_graph"}
     for name, calls in CALLS.items():
         assert options[name] - set().union(*calls) <= {"graph", "device", "progress", "client"}, name
 
@@ -77,6 +79,14 @@ def test_each_gives_the_cpus_result(cudf, name, options):
     expected = plain(function(graph, device="cpu", **options))
     assert plain(function(graph, device="cuda", **options)) == expected
     assert plain(function(graph.to_device("cuda"), **options)) == expected
+
+
+@pytest.mark.parametrize("name", OF_RESULTS)
+def test_each_function_of_a_result_gives_the_cpus(cupy, name):
+    function, result = getattr(gc, name), gc.leiden(gc.generators.ring_of_cliques(8, 6).graph, n_communities=2)
+    assert set(inspect.signature(function).parameters) == {"result", "device", "progress", *OF_RESULTS[name]}
+    on_cpu, on_gpu = (function(result, device=device, **OF_RESULTS[name]) for device in ("cpu", "cuda"))
+    assert getattr(on_cpu, "levels", on_cpu) == getattr(on_gpu, "levels", on_gpu)
 
 
 @pytest.mark.parametrize("name", CALLS)
