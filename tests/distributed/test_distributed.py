@@ -75,6 +75,7 @@ def test_any_number_of_workers(workers, monkeypatch):
             assert_same(gc.louvain(scattered(FRAMES[name], partitions), client=client), gc.louvain(FRAMES[name]))
 
 
+@pytest.mark.thorough
 def test_coarse_levels_that_stay_sharded_and_every_option(client, monkeypatch):
     monkeypatch.setattr("gpucomm._distributed.level.SMALL_ENTRIES", 30_000)
     frame = random_edges(12_000, 30_000, 2, weighted=True).rename(columns={"weight": "minutes"})
@@ -174,6 +175,7 @@ def test_an_adaptive_cluster_starts_from_nothing_and_keeps_its_workers():
         found.summary()
 
 
+@pytest.mark.thorough
 def test_a_worker_that_came_back_on_its_port_is_a_clear_error():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -236,6 +238,7 @@ def test_a_killed_worker_is_a_clear_error(monkeypatch, moment):
         assert gc.louvain(scattered(PLAIN, 4), client=client, max_level=1) == gc.louvain(PLAIN, max_level=1)
 
 
+@pytest.mark.thorough
 def test_the_command_line(client, tmp_path):
     scattered(FRAMES["strings"], 3).to_parquet(
         tmp_path / "edges", write_index=False, compute_kwargs={"scheduler": "sync"}

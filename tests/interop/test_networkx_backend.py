@@ -37,6 +37,7 @@ def test_signatures_are_networkxs(name):
         assert ours == theirs
 
 
+@pytest.mark.thorough
 def test_networkxs_own_tests(tmp_path):
     names = ("louvain", "leiden", "modularity_max", "quality")
     modules = [f"networkx.algorithms.community.tests.test_{name}" for name in names]

@@ -48,6 +48,7 @@ def output(*args):
     return done.stdout
 
 
+@pytest.mark.thorough
 def test_a_changed_constant_in_a_helper_over_a_warm_cache(cache, package):
     expected = f"{gc.louvain(gc.generators.power_law(30_000).graph).labels.tolist()}\n"
     for folder in KernelCache.used:
@@ -91,6 +92,7 @@ def test_the_key_knows_the_order_of_fields():
     assert len({fingerprint.of_signature([fingerprint.numba.typeof(pair)]) for pair in pairs}) == 2
 
 
+@pytest.mark.thorough
 def test_damaged_files_are_compiled_again_and_mended(cache):
     assert output("-c", RELABEL) == COMPILED
     (path,) = cache.iterdir()
@@ -150,6 +152,7 @@ for path in filter(os.path.exists, list(read)):
 USUAL_ENVIRONMENT = dict(os.environ)
 
 
+@pytest.mark.thorough
 def test_after_compile_no_command_compiles(cache, tmp_path):
     cache.mkdir(parents=True)
     done = python("-c", COPY_WHAT_COMPILE_READS, cache, env=USUAL_ENVIRONMENT)

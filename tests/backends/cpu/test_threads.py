@@ -177,6 +177,7 @@ print((len(started) > 3) + (gc.get_threads() != 64), failures)
     [CHANGING_THREADS, INTERRUPTS, NO_THREADS, RETIRING, FEW_CORES],
     ids=["set_threads", "Ctrl-C", "no threads", "idle", "few cores"],
 )
+@pytest.mark.thorough
 def test_the_pool_under_stress(code):
     done = python("-c", PRELUDE + code, timeout=120)
     assert (done.returncode, done.stdout) == (0, "0 []\n"), done.stderr[-2000:]
