@@ -316,7 +316,8 @@ INLINE u32 sweep_salt(u64 salt, int number) {
 #define APPLY(grid, batch) \
   apply(ADJACENCY, QUEUE(batch), HUBS, grid, batch + 1, (Sweep*)sweep, volumes, turns, targets, labels, totals, OTHERS, active)
 
-constexpr int DECIDING_BLOCKS = sizeof(Sum) == 4 ? FILLING_BLOCKS : MASSES == 1 ? 3 : 2;
+// Subdividing also holds each row's parent, and would spill with six blocks. It runs only once a level.
+constexpr int DECIDING_BLOCKS = sizeof(Sum) == 4 ? (SUBDIVIDING && FILLING_BLOCKS > 5 ? 5 : FILLING_BLOCKS) : MASSES == 1 ? 3 : 2;
 
 KERNEL assign_batches(PARAMETERS(FROZEN, CHANGING, FROZEN), RULE_PARAMETERS) { ASSIGN(whole_grid(), RULE(mode, salt, run_mask), false); }
 KERNEL fill_queue(PARAMETERS(FROZEN, CHANGING, FROZEN)) { FILL(whole_grid()); }
