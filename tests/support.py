@@ -11,6 +11,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from hypothesis import strategies as st
 
 import gpucomm as gc
@@ -143,3 +144,10 @@ def with_software_gpu(**variables):
     need(softgpu.obstacle() is None, softgpu.obstacle())
     path = os.pathsep.join([str(softgpu.SITE), *filter(None, [os.environ.get("PYTHONPATH")])])
     return os.environ | {"PYTHONPATH": path} | {name: str(value) for name, value in variables.items()}
+
+
+def cli_runner():
+    """With standard error apart, which Click does by itself only from 8.2."""
+    runner = CliRunner()
+    runner.mix_stderr = False
+    return runner

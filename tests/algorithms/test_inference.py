@@ -10,7 +10,6 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics
@@ -23,7 +22,7 @@ from gpucomm._backends.cpu.runtime.threads import limited
 from gpucomm._backends.planted import Planted, counted
 from gpucomm._cli.main import cli
 from gpucomm._core.subgraphs import edge_arrays
-from tests.support import ROOT, as_sets, data_path, edge_rows, karate, real, truth
+from tests.support import ROOT, as_sets, cli_runner, data_path, edge_rows, karate, real, truth
 
 PLAIN = {"source": 0, "target": 1, "bipartite": False}
 KINDS = [{}, {"directed": True}, {"bipartite": True}]
@@ -222,7 +221,7 @@ def test_what_has_no_meaning_is_refused():
 
 def test_the_commands(tmp_path):
     def run(*args):
-        done = CliRunner().invoke(cli, list(map(str, args)), catch_exceptions=False)
+        done = cli_runner().invoke(cli, list(map(str, args)), catch_exceptions=False)
         assert done.exit_code == 0, done.output
         return done
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from click.testing import CliRunner
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -16,7 +15,7 @@ import gpucomm as gc
 from gpucomm._algorithms.louvain import shifting
 from gpucomm._cli.main import cli
 from tests.algorithms.test_steering import METHODS, SHAPES, assert_sound, cliques, each_method, labels_of
-from tests.support import HOSTILE
+from tests.support import HOSTILE, cli_runner
 
 
 def moved(before, after):
@@ -130,7 +129,7 @@ def test_the_command_says_where_an_ended_number_cannot_be_kept(tmp_path, monkeyp
     (tmp_path / "edges.csv").write_text("source,target\n0,1\n")
     (tmp_path / "before.csv").write_text("vertex,partition\n0,0\n1,0\n2,1\n")
     for output, is_told in (("now.csv", True), ("now.parquet", False)):
-        done = CliRunner().invoke(cli, ["leiden", "edges.csv", "--previous", "before.csv", "-o", output])
+        done = cli_runner().invoke(cli, ["leiden", "edges.csv", "--previous", "before.csv", "-o", output])
         assert (done.exit_code, "numbers have ended" in done.stderr) == (0, is_told)
 
 
