@@ -102,7 +102,7 @@ def test_any_graph_gives_connected_nested_levels_and_a_cover(kind, rows):
     assert gc.significance(found, samples=2).score == found.modularity
 
 
-@pytest.mark.parametrize("case", planted_kinds(1500), ids=lambda case: case[0])
+@pytest.mark.parametrize("case", list(planted_kinds(1500)), ids=lambda case: case[0])
 def test_other_kinds_are_found_as_well_as_by_leiden(case):
     _, graph, planted = case
     assert gc.ami(gc.detect(graph), planted) >= max(0.9, gc.ami(gc.leiden(graph), planted))
