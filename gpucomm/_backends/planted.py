@@ -12,7 +12,7 @@ from gpucomm._backends.cpu.louvain.level import CpuLevel
 from gpucomm._backends.weights import possible_edges
 from gpucomm._core.objective import Masses
 from gpucomm._core.schedule import derive
-from gpucomm._core.subgraphs import degrees, row_entries, spread
+from gpucomm._core.subgraphs import degrees, offsets_of, row_entries, spread
 from gpucomm._core.types import Array, Csr
 
 _LEAST_VARIANCE = 0.05  # of Poisson's
@@ -36,7 +36,7 @@ def _tempered(weights: Array) -> Array:
 
 
 def _row_sums(values: Array, indptr: Array) -> Array:
-    return np.diff(np.append(0, np.cumsum(values, dtype=np.int64))[indptr])
+    return np.diff(offsets_of(values)[indptr])
 
 
 class Planted:

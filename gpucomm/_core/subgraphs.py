@@ -30,7 +30,7 @@ def spread(values: Array, indptr: Array) -> Array:
     return values[xp.searchsorted(indptr, xp.arange(int(indptr[-1]), dtype=np.int64), side="right") - 1]
 
 
-def _entries_at(csr: Csr, places: Array) -> Csr:
+def entries_at(csr: Csr, places: Array) -> Csr:
     """With the offsets still to be set."""
     weights, outgoing = (None if values is None else values[places] for values in (csr.weights, csr.outgoing))
     return csr._replace(indices=csr.indices[places], weights=weights, outgoing=outgoing)
@@ -38,7 +38,7 @@ def _entries_at(csr: Csr, places: Array) -> Csr:
 
 def keep_entries(csr: Csr, keep: Array) -> Csr:
     """The marked entries, without self-loops."""
-    return _entries_at(csr, keep)._replace(indptr=offsets_of(keep)[csr.indptr], loops=None)
+    return entries_at(csr, keep)._replace(indptr=offsets_of(keep)[csr.indptr], loops=None)
 
 
 def of_sign(csr: Csr, sign: int) -> Csr:
@@ -111,7 +111,7 @@ def induced(csr: Csr, members: Array) -> Csr:
     position = xp.full(csr.n, -1, np.int32)
     position[members] = xp.arange(len(members), dtype=np.int32)
     offsets, entries = row_entries(csr.indptr[members], csr.indptr[members + 1])
-    rows = _entries_at(csr, entries)
+    rows = entries_at(csr, entries)
     rows = rows._replace(indptr=offsets, indices=position.take(rows.indices))
     loops, sides = (None if values is None else values[members] for values in (csr.loops, csr.sides))
     return keep_entries(rows, rows.indices >= 0)._replace(loops=loops, sides=sides)

@@ -7,14 +7,8 @@ import numpy as np
 from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._core.subgraphs import row_entries, spread
 from gpucomm._core.types import Array
-from gpucomm._metrics.information import paired_labels
+from gpucomm._metrics.information import shared_sizes
 from gpucomm._results.memberships import PartitionLike
-
-
-def _sizes(a: PartitionLike, b: PartitionLike) -> tuple[Array, Array, Array]:
-    """Of the communities of each, and of their intersections."""
-    x, y = paired_labels(a, b)
-    return np.bincount(x), np.bincount(y), np.unique(x.astype(np.int64) << 32 | y, return_counts=True)[1]
 
 
 def _expected_information(first: Array, second: Array) -> float:
@@ -53,7 +47,7 @@ def ami(a: PartitionLike, b: PartitionLike) -> float:
     >>> round(gc.ami([0, 0, 1, 1], [0, 1, 2, 3]), 6), gc.ami([0, 0, 1, 1], [1, 1, 0, 0])
     (0.0, 1.0)
     """
-    first, second, joint = _sizes(a, b)
+    first, second, joint = shared_sizes(a, b)
     if len(first) == len(second) == len(joint):
         return 1.0
     n = joint.sum()
@@ -83,7 +77,7 @@ def ari(a: PartitionLike, b: PartitionLike) -> float:
     >>> gc.ari([0, 0, 1, 1], [0, 1, 0, 1])
     -0.5
     """
-    sizes = _sizes(a, b)
+    sizes = shared_sizes(a, b)
     first, second, both = (int(counts @ (counts - 1)) // 2 for counts in sizes)
     if first == second == both:
         return 1.0

@@ -36,7 +36,7 @@ def _both(a: Any, b: Any) -> tuple[Memberships, Memberships]:
     return first, second
 
 
-def paired_labels(a: PartitionLike, b: PartitionLike) -> tuple[Array, Array]:
+def _paired_labels(a: PartitionLike, b: PartitionLike) -> tuple[Array, Array]:
     """Each vertex's label in both, from 0 without gaps. Those with a blank label are left out."""
     sides = _both(a, b)
     blank = [side.unlabelled for side in sides if side.unlabelled is not None]
@@ -48,6 +48,12 @@ def paired_labels(a: PartitionLike, b: PartitionLike) -> tuple[Array, Array]:
         first, second = (memberships.only(side, locate(left_out, cast(Array, side.vertices)) < 0) for side in whole)
         sides, ids = (first, second), ids[locate(left_out, ids) < 0]
     return memberships.align(sides[0], ids), memberships.align(sides[1], ids)
+
+
+def shared_sizes(a: PartitionLike, b: PartitionLike) -> tuple[Array, Array, Array]:
+    """Of the communities of each, and of their intersections."""
+    x, y = _paired_labels(a, b)
+    return np.bincount(x), np.bincount(y), np.unique(x.astype(np.int64) << 32 | y, return_counts=True)[1]
 
 
 def _information(share: Array) -> Array:
@@ -74,12 +80,10 @@ def nmi(a: PartitionLike, b: PartitionLike) -> float:
     >>> gc.nmi([0, 0, 1, 1], ["x", "x", "y", "y"])
     1.0
     """
-    x, y = paired_labels(a, b)
-    joint = np.unique(x.astype(np.int64) << 32 | y, return_counts=True)[1]
-    sizes_x, sizes_y = np.bincount(x), np.bincount(y)
+    sizes_x, sizes_y, joint = shared_sizes(a, b)
     if len(joint) == len(sizes_x) == len(sizes_y):
         return 1.0
-    h_x, h_y, h_joint = (_information(counts / len(x)).sum() for counts in (sizes_x, sizes_y, joint))
+    h_x, h_y, h_joint = (_information(counts / joint.sum()).sum() for counts in (sizes_x, sizes_y, joint))
     return float(np.clip(2 * (h_x + h_y - h_joint) / (h_x + h_y), 0, 1))
 
 

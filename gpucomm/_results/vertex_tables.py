@@ -51,10 +51,6 @@ def is_file(given: Any) -> bool:
     return isinstance(given, str | os.PathLike | VertexFile)
 
 
-def is_table(given: Any) -> bool:
-    return is_file(given) or frames.is_table(given)
-
-
 def as_file(given: Any) -> VertexFile:
     return given if isinstance(given, VertexFile) else VertexFile(given)
 

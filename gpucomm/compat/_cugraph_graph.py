@@ -235,9 +235,7 @@ def from_cudf_edgelist(
     >>> gc.compat.cugraph.from_cudf_edgelist(pd.DataFrame({"a": [0], "b": [1]}), "a", "b").number_of_edges()
     1
     """
-    made = Graph(directed=isinstance(create_using, Graph) and create_using.is_directed())
-    made.from_cudf_edgelist(df, source, destination, edge_attr, renumber=renumber)
-    return made
+    return from_pandas_edgelist(df, source, destination, edge_attr, create_using, renumber)
 
 
 @fixed_threads

@@ -12,6 +12,7 @@ from gpucomm._core.errors import InputError, check_choice, check_count, check_se
 from gpucomm._core.objective import MODULARITY
 from gpucomm._core.progress import Progress
 from gpucomm._core.types import Array
+from gpucomm._distributed.edges import DistributedEdges
 from gpucomm._graph.graph import GraphLike, as_graph
 from gpucomm._results.labels import roots_of
 from gpucomm._results.partition import Partition
@@ -52,7 +53,7 @@ def detect(graph: GraphLike, *, seed: int = 0, device: str = "auto", progress: b
     >>> gc.detect(ring).n_communities, gc.leiden(ring).n_communities < 40
     (60, True)
     """
-    if is_instance(graph, "dask.dataframe", "DataFrame") or type(graph).__name__ == "DistributedEdges":
+    if is_instance(graph, "dask.dataframe", "DataFrame") or isinstance(graph, DistributedEdges):
         raise InputError("detect polishes its result vertex by vertex, so it cannot run on a cluster; use leiden there")
     graph, seed = as_graph(graph, device), check_seed(seed)
     check_choice("device", device, DEVICES)

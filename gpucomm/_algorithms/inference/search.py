@@ -27,7 +27,7 @@ from gpucomm._core.errors import DeviceError, InputError, advice
 from gpucomm._core.objective import MODULARITY
 from gpucomm._core.progress import Progress
 from gpucomm._core.schedule import derive
-from gpucomm._core.subgraphs import degrees, keep_entries, offsets_of, row_entries, spread
+from gpucomm._core.subgraphs import degrees, entries_at, keep_entries, offsets_of, row_entries, spread
 from gpucomm._core.types import Array, Csr
 
 _STEP = 4.0  # from one resolution to the next; polishing makes up the difference
@@ -145,9 +145,8 @@ def _subgraphs(csr: Csr, roots: Array, is_open: Array) -> Iterator[tuple[Array, 
     for root in np.flatnonzero((sizes >= _FEWEST_MEMBERS) & is_open).tolist():
         members = order[starts[root] : starts[root + 1]]
         indptr, entries = row_entries(inner.indptr[members], inner.indptr[members + 1])
-        weights, outgoing = (None if values is None else values[entries] for values in (inner.weights, inner.outgoing))
-        sides, indices = None if csr.sides is None else csr.sides[members], places[inner.indices[entries]]
-        yield members, inner._replace(indptr=indptr, indices=indices, weights=weights, outgoing=outgoing, sides=sides)
+        rows, sides = entries_at(inner, entries), None if csr.sides is None else csr.sides[members]
+        yield members, rows._replace(indptr=indptr, indices=places[rows.indices], sides=sides)
 
 
 def divisions(csr: Csr, roots: Array, depth: int, seed: int, device: str, bar: Progress, *, tests: bool) -> list[Array]:
