@@ -7,4 +7,3 @@ os.environ.setdefault("MPLBACKEND", "agg")
 
 def pytest_addoption(parser):
     parser.addoption("--hardware", action="store_true", help="run the GPU tests on a real GPU, and not emulated")
-    parser.addoption("--interpret", action="store_true", help="interpret the CPU's kernels wherever the work is small")

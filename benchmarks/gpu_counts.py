@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib
 import json
 import os
@@ -22,7 +23,7 @@ import gpucomm as gc
 from benchmarks import released
 from benchmarks.measure import in_fresh_process, verify
 from benchmarks.suite import Row, Section, Suite, at_least, at_most
-from gpucomm._algorithms.louvain import multilevel
+from gpucomm._algorithms.louvain.steps import rule_of
 from gpucomm._backends.cpu.runtime import jit
 from gpucomm._backends.cuda.louvain import aggregate
 from gpucomm._backends.cuda.louvain.moves import CudaMoves
@@ -80,8 +81,11 @@ def of_louvain(graph: gc.Graph) -> Row:
     gpu.require()
     with (
         mock.patch.multiple(CudaMoves, **{name: counting(name) for name in calls}),
-        mock.patch.object(jit.Kernel, "suited_to") as cpu_kernel,
+        contextlib.ExitStack() as patches,
     ):
+        cpu_kernel = mock.Mock()
+        for kernel in jit.kernels():
+            patches.enter_context(mock.patch.object(kernel, "call", cpu_kernel))
         before, found = counts(), gc.louvain(graph, device="cuda")
         score, total = found.modularity, counts() - before
     verify(found == expected and score == expected.modularity, "the CUDA path's labels differ from the CPU's")
@@ -135,7 +139,7 @@ def of_steps(machine: Any, graph: gc.Graph, result: gc.Partition) -> Row:
 
     # For each entry a neighbour and its label, and in a sweep from singletons that label's total.
     moves = level.start_moves(None)
-    count("first sweep", 12, partial(moves.sweep, multilevel.rule_of(level, Mode.FIRST, 1.0)))
+    count("first sweep", 12, partial(moves.sweep, rule_of(level, Mode.FIRST, 1.0)))
     row["lanes busy"] = by_entry(machine.accesses) / (32 * by_entry(machine.requests))
     groups = level.renumber(moves.labels)
     count("aggregation", 8, partial(level.aggregate, *groups))
@@ -153,7 +157,7 @@ def of_steps(machine: Any, graph: gc.Graph, result: gc.Partition) -> Row:
     moves.flags.fill(0)
     moves.activate(stuck)
     machine.reset()
-    moves.sweep(multilevel.rule_of(level, Mode.MOVE, 1.0)._replace(run_mask=0))
+    moves.sweep(rule_of(level, Mode.MOVE, 1.0)._replace(run_mask=0))
     row["entries that cannot gain"] = np.diff(graph._csr.indptr)[stuck].sum() / entries
     return row | {"table operations for those": machine.table_operations.total()}
 

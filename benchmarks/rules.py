@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import json
 import math
 import pickle
@@ -57,7 +56,7 @@ RULES: dict[str, tuple[str, dict[str, Any]]] = {
     "Leiden begins as Louvain": ("leiden", {"louvain_first": False}),
     "Leiden trusts its first cycle": ("leiden", {"trusts_first_cycle": False}),
     "restarts if tiny": ("louvain", {"tiny_restarts": 1}),
-    "perturbed recombining": ("restarts", {"perturbations": (1.0,)}),
+    "perturbed recombining": ("restarts", {"perturbations": (1.0,) * 5}),
     "more cycles under max_size": ("max_size", {"limited_iterations": 1}),
     "restarts under max_size": ("max_size", {"limited_restarts": 1}),
 }
@@ -73,7 +72,7 @@ _LEAST_TIME, _LEAST_SCORE = 0.05, 0.0005
 
 def without(rule: str | None) -> Any:
     """A context in which the rule is off."""
-    return mock.patch.object(tuning, "TUNING", dataclasses.replace(tuning.TUNING, **(RULES[rule][1] if rule else {})))
+    return mock.patch.object(tuning, "TUNING", tuning.TUNING._replace(**(RULES[rule][1] if rule else {})))
 
 
 def score_of(result: gc.Partition) -> float:
@@ -83,15 +82,15 @@ def score_of(result: gc.Partition) -> float:
 
 def _run(graph: gc.Graph, method: str, rule: str | None, seed: int) -> tuple[float, float, int]:
     """CPU seconds, the score, and the number of sweeps."""
-    sweeps: list[None] = []
+    sweeps: list[int] = []
 
-    def count(*_: Any) -> None:
-        sweeps.append(None)
+    def count(_bar: Any, _note: str, more: int) -> None:
+        sweeps.append(more)
 
     with without(rule), mock.patch.object(Progress, "step", count):
         start, result = time.process_time(), METHODS[method](graph, seed=seed, device="cpu", progress=False)
         seconds = time.process_time() - start
-    return seconds, score_of(result), len(sweeps)
+    return seconds, score_of(result), sum(sweeps)
 
 
 def _earnings(seeds: int, named: tuple[str, gc.Graph]) -> list[Row]:

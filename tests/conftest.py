@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import gpucomm as gc
-from gpucomm._backends.cpu.runtime import jit, threads
+from gpucomm._backends.cpu.runtime import threads
 from gpucomm._backends.cuda.runtime import gpu, thresholds
 from tests import emulator, softgpu, standins
 from tests.support import need
@@ -28,11 +28,6 @@ def pytest_configure(config):
     if not config.getoption("--hardware") and softgpu.obstacle() is None:
         softgpu.install()
     os.environ.setdefault("SOFTGPU_DEVICES", "2")
-    # Which code runs must not depend on what the cache happens to hold.
-    if config.getoption("--interpret"):
-        jit.Kernel.suited_to = lambda self, work: self._interpret if work <= jit.INTERPRETED_WORK else self.compiled
-    else:
-        jit.INTERPRETED_WORK = -1
 
 
 def pytest_collection_finish():

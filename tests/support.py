@@ -15,6 +15,9 @@ from click.testing import CliRunner
 from hypothesis import strategies as st
 
 import gpucomm as gc
+from gpucomm._backends.cpu.louvain import stack
+from gpucomm._backends.cpu.louvain.level import CpuMoves
+from gpucomm._backends.sweeping import Sweeper
 from tests import softgpu
 
 ROOT = Path(__file__).parent.parent
@@ -151,3 +154,9 @@ def cli_runner():
     runner = CliRunner()
     runner.mix_stderr = False
     return runner
+
+
+def step_by_step(monkeypatch):
+    """Have Python run the CPU's cycles and sweeps, as it runs a cluster's."""
+    monkeypatch.setattr(stack, "takes", lambda _: False)
+    monkeypatch.setattr(CpuMoves, "settle", Sweeper.settle)

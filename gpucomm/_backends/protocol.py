@@ -24,8 +24,8 @@ class LocalMoves(Protocol):
     def sweep(self, rule: Rule) -> Sweep:
         """Give each active vertex one turn; at first, all are active."""
 
-    def settle(self, rule: Rule, salt: int, stopping: Stopping, on_sweep: Callable[[], None]) -> float:
-        """Sweep until ``stopping`` says so, and give the gain.
+    def settle(self, rule: Rule, salt: int, stopping: Stopping, on_sweeps: Callable[[int], None]) -> float:
+        """Sweep until ``stopping`` says so, and give the gain. ``on_sweeps`` hears how many more are done.
 
         The first sweep has the rule's mode, and the others ``Mode.MOVE``. Each derives its salt from ``salt``.
         """
@@ -84,8 +84,8 @@ class Backend(Protocol):
     def mark_ids(self, columns: list[Array], low: int, size: int) -> Array:
         """True at ``value - low`` for each value of the columns."""
 
-    def positions(self, ids: Array, columns: list[Array]) -> list[Array]:
-        """Where each value of each column stands in the sorted int64 ``ids``."""
+    def number_scattered(self, columns: list[Array]) -> tuple[Array, list[Array]]:
+        """The sorted distinct values of some integer columns, as int64, and each column as int32 places among them."""
 
     def pack(self, sources: Array, targets: Array, low: int = 0, table: Array | None = None) -> Array:
         """One int64 a row: the smaller end, the larger end, and a bit for the direction.

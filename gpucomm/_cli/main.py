@@ -10,7 +10,6 @@ import warnings
 from typing import Any, NoReturn
 
 import click
-from numba.core import event
 
 import gpucomm
 from gpucomm._cli import compile, doctor, generate, inference, methods, score, tune
@@ -40,18 +39,6 @@ for command in (
     cli.add_command(command)
 
 
-class _CompilingNotice(event.Listener):
-    said = False
-
-    def on_start(self, _event: Any) -> None:
-        if not self.said:
-            self.said = True
-            say("compiling for this machine; later runs start at once")
-
-    def on_end(self, _event: Any) -> None:
-        pass
-
-
 def _fail(cause: object) -> NoReturn:
     say(f"error: {with_flags(cause)}")
     sys.exit(1)
@@ -71,10 +58,8 @@ def main() -> None:
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {with_flags(message)}")
     signal.signal(signal.SIGTERM, _interrupt)  # so that half-written files are removed
     try:
-        with event.install_listener("numba:compile", _CompilingNotice()):
-            context = cli.make_context("gpucomm", sys.argv[1:] or ["--help"])
-            with context:
-                cli.invoke(context)
+        with cli.make_context("gpucomm", sys.argv[1:] or ["--help"]) as context:
+            cli.invoke(context)
     except click.exceptions.Exit as stop:
         sys.exit(stop.exit_code)
     except click.ClickException as error:
@@ -91,4 +76,4 @@ def main() -> None:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else error)
     except (ValueError, DeviceError, ClusterError) as error:
         _fail(error)
-    gc.freeze()  # or Python spends longer collecting Numba's objects than a small graph takes
+    gc.freeze()  # or Python spends longer collecting the libraries' objects than a small graph takes

@@ -18,7 +18,7 @@ NO_WEIGHTS = np.empty(0)  # for the CPU's kernels, in place of weights that are 
 def is_instance(value: Any, module: str, *classes: str) -> bool:
     """``isinstance`` for a library that may not be loaded, in which case it made nothing."""
     library = sys.modules.get(module)
-    return any(isinstance(value, getattr(library, name, ())) for name in classes)
+    return library is not None and any(isinstance(value, getattr(library, name, ())) for name in classes)
 
 
 def on_device(array: Any) -> bool:
@@ -36,6 +36,8 @@ def namespace(array: Array) -> Any:
 
 
 def to_host(array: Any) -> Array:
+    if type(array) is np.ndarray:
+        return array
     if is_instance(array, "cudf", "Series", "Index"):
         return transfers.to_pandas(array).to_numpy()
     return transfers.download(array) if on_device(array) else array
@@ -55,6 +57,8 @@ def to_memory_of(array: Array, other: Array) -> Array:
 
 
 def move_csr(csr: Csr, move: Any) -> Csr:
+    if move is to_host and type(csr.indptr) is np.ndarray:
+        return csr
     return Csr._make(move(field) if is_array(field) else field for field in csr)
 
 
@@ -68,7 +72,7 @@ def read_only(array: Array) -> Array:
 
 def weights_and_mask(weights: Array | None, indices: Array, dtype: Any) -> tuple[Array, int]:
     """Entry e weighs ``weights[e & mask]``, so that one kernel serves graphs with and without weights."""
-    return (to_memory_of(np.ones(1, dtype), indices), 0) if weights is None else (weights, -1)
+    return (to_memory_of(np.array([1], dtype), indices), 0) if weights is None else (weights, -1)
 
 
 def slices(array: Array) -> Iterator[slice]:
@@ -105,6 +109,11 @@ def starts_of_runs(values: Array) -> Array:
     fresh = namespace(values).ones(len(values), bool)
     fresh[1:] = values[1:] != values[:-1]
     return fresh
+
+
+def distinct(values: Array) -> Array:
+    ordered = namespace(values).sort(values)
+    return ordered[starts_of_runs(ordered)]
 
 
 def make_frame(columns: dict[str, Any], *, device: bool) -> Any:

@@ -24,11 +24,10 @@ import numpy as np
 
 from gpucomm._core.arrays import count_nonzero, namespace, to_memory_of
 from gpucomm._core.fixed_point import Scale, is_blurred, search_scale
+from gpucomm._core.schedule import Terms
 from gpucomm._core.types import DIRECTED, Array, Csr
 
 OBJECTIVES = ("modularity", "cpm", "bipartite_cpm")
-_PRICE_BITS = 40  # fewer than a float has, so that scaling the weights and the resolution alike changes nothing
-_MOST_EXPONENT = 500  # forbids every join as surely as more would, and cannot overflow
 _LOPSIDED = 1024  # times most vertices' weight is the mean only where a few edges outweigh all the others
 
 
@@ -74,17 +73,13 @@ class Masses(NamedTuple):
     unit: tuple[float, int] = (1.0, 0)  # a factor on the resolution, as mantissa and exponent: no float may hold it
     is_lopsided: bool = False  # most vertices' gains vanish beside the volume
 
-    def factors(self, resolution: float) -> tuple[float, float]:
-        """``cost`` and ``rebate`` at a resolution."""
-        mantissa, exponent = math.frexp(resolution)
-        mantissa, carry = math.frexp(mantissa * self.unit[0])
-        rounded = round(math.ldexp(mantissa, _PRICE_BITS))
-        price = math.ldexp(rounded, min(_MOST_EXPONENT, exponent + carry + self.unit[1]) - _PRICE_BITS)
-        return price * self.cost, price * self.rebate
+    @property
+    def terms(self) -> Terms:
+        return Terms(float(self.volume), self.cost, self.rebate, self.unit, self.max_size)
 
     def mapped(self, change: Callable[[Array], Array]) -> Masses:
-        first, second, sizes = (None if array is None else change(array) for array in self[:3])
-        return self._replace(first=first, second=second, sizes=sizes)
+        second = self.second if self.second is None else change(self.second)
+        return Masses(change(self.first), second, self.sizes if self.sizes is None else change(self.sizes), *self[3:])
 
 
 def masses_of(objective: Objective, csr: Csr, degrees: Degrees, scale: Scale) -> Masses:

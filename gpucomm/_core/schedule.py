@@ -19,6 +19,8 @@ THREAD_ROW, WARP_ROW = 64, 4096
 # More batches mean fewer clashes between simultaneous moves, and each costs two barriers.
 FEW_BATCHES, MANY_BATCHES, SMALL_LEVEL = 16, 64, 2048
 _MASK = (1 << 64) - 1
+_PRICE_BITS = 40  # fewer than a float has, so that scaling the weights and the resolution alike changes nothing
+_MOST_EXPONENT = 500  # forbids every join as surely as more would, and cannot overflow
 
 # A sweep's gain in modularity is summed in integer multiples of this.
 GAIN_UNIT = 2.0**-44
@@ -30,6 +32,9 @@ class Mode(enum.IntEnum):
     MOVE = 0  # join the best neighbouring community, and activate the neighbours that it affects
     FIRST = 1  # the first sweep from singletons: low degrees tend to go first, and all stay active
     SUBDIVIDE = 2  # Leiden's refinement: if still alone, join a group inside the parent community
+
+
+MOVE, FIRST, SUBDIVIDE = map(int, Mode)  # for kernels
 
 
 class Rule(NamedTuple):
@@ -46,6 +51,29 @@ class Rule(NamedTuple):
     run_mask: int  # vertices that differ only in these bits share a batch
 
 
+class Terms(NamedTuple):
+    """What a ``Rule`` takes from the objective, on every level. They are as in ``Masses``."""
+
+    volume: float
+    cost: float
+    rebate: float
+    unit: tuple[float, int]
+    max_size: int
+
+
+def make_rule(terms: Terms, n: int, entries: int, mode: int, resolution: float, inertia: float, salt: int) -> Rule:
+    price, runs = price_of(resolution, terms.unit), 0 if mode == SUBDIVIDE else run_mask(n)
+    factors = price * terms.cost, price * terms.rebate
+    return Rule(mode, salt, terms.volume, *factors, inertia, max(1, entries // n), terms.max_size, runs)
+
+
+def price_of(resolution: float, unit: tuple[float, int]) -> float:
+    mantissa, exponent = math.frexp(resolution)
+    mantissa, carry = math.frexp(mantissa * unit[0])
+    rounded = float(round(math.ldexp(mantissa, _PRICE_BITS)))
+    return math.ldexp(rounded, min(_MOST_EXPONENT, exponent + carry + unit[1]) - _PRICE_BITS)
+
+
 class Stopping(NamedTuple):
     """When a level's sweeps end, and which vertices each of them takes. Gains are in modularity."""
 
@@ -55,6 +83,26 @@ class Stopping(NamedTuple):
     is_exhaustive: bool = False  # but only if it took every vertex, as in the paper
     crowded_moves: float = math.inf  # after more moves, times what is left to gain, all vertices get a turn
     sweeps_in_runs: int = 0  # the first ones, which deal by the rule's ``run_mask``
+
+
+class Plan(NamedTuple):
+    """A level's local moves, as plain data."""
+
+    resolution: float
+    stopping: Stopping
+    low_degrees_first: bool
+    group_resolution: float  # at which the groups for the next level form
+
+
+class Shape(NamedTuple):
+    """What a plan knows of a level."""
+
+    n: int
+    entries: int
+    work: int  # the entries, times the masses of a vertex
+    is_free: bool  # any number of vertices may move at once
+    from_singletons: bool
+    is_lopsided: bool  # as in ``Masses``
 
 
 class Sweep(NamedTuple):
@@ -89,7 +137,7 @@ def run_mask(n: int) -> int:
 
     A run takes every other vertex, as consecutive ones are often neighbours, which would move past each other.
     """
-    return (2 << min(7, max(0, n.bit_length() - 12))) - 2
+    return (2 << min(7, max(0, math.frexp(n * 1.0)[1] - 12))) - 2
 
 
 def mixed(n: int, seed: int) -> Array:

@@ -14,17 +14,18 @@ from gpucomm._backends.dispatch import backend_of
 from gpucomm._core.arrays import (
     all_of,
     count_nonzero,
+    distinct,
     id_array,
     is_array,
     is_instance,
     namespace,
     slices,
-    starts_of_runs,
     to_host,
     to_memory_of,
 )
 from gpucomm._core.errors import InputError
 from gpucomm._core.types import MAX_VERTICES, Array
+from gpucomm._io.tables.names import number_names
 
 # Integer ids are numbered through a table, not by sorting, if it needs at most this many cells a value.
 _TABLE_CELLS, _FREE_TABLE_CELLS = 2, 1000
@@ -74,10 +75,10 @@ def number_and_pack(ends: list[Any], vertices: Any = None) -> tuple[int, Callabl
     columns = ends if vertices is None else [*ends, vertices]
     table = _id_table(columns) if len(ends[0]) else None
     if table is None:
-        ids, codes = number_ids(columns)
+        ids, codes = _number(columns)
         del columns
         ends.clear()
-        return len(ids), lambda: ids, backend_of(codes[0]).pack(codes[0], codes[1])
+        return len(ids), lambda: _as_array(ids), backend_of(codes[0]).pack(codes[0], codes[1])
     keys = backend_of(ends[0]).pack(ends[0], ends[1], table.low, table.table)
     ends.clear()
     return count_nonzero(table.present), table._replace(table=None).ids, keys
@@ -86,8 +87,17 @@ def number_and_pack(ends: list[Any], vertices: Any = None) -> tuple[int, Callabl
 def number_ids(columns: list[Any]) -> tuple[Array, list[Array]]:
     """The sorted distinct ids of some columns, and each column as positions among them.
 
-    A column is an integer or object array, an Arrow string array, or a cuDF string series.
+    A column is an integer or object array, an Arrow array or dictionary of strings, or a cuDF string series.
     """
+    ids, codes = _number(columns)
+    return _as_array(ids), codes
+
+
+def _as_array(ids: Any) -> Any:
+    return ids.to_numpy(zero_copy_only=False) if is_instance(ids, "pyarrow", "Array") else ids
+
+
+def _number(columns: list[Any]) -> tuple[Any, list[Array]]:
     filled = [column for column in columns if len(column)]
     xp = namespace(columns[0])
     if not filled:
@@ -95,7 +105,7 @@ def number_ids(columns: list[Any]) -> tuple[Array, list[Array]]:
     if all(is_integer(column) for column in filled):
         ids, codes = _number_integers(filled)
     elif all(is_instance(column, "pyarrow", "Array", "ChunkedArray") for column in filled):
-        ids, codes = _number_arrow_strings(filled)
+        ids, codes = number_names(filled)
     elif all(is_instance(column, "cudf", "Series") for column in filled):
         ids, codes = _number_cudf_strings(filled)
     else:
@@ -111,7 +121,7 @@ def distinct_ids(columns: list[Any]) -> Array:
     if table is not None:
         return table.ids()
     if all(is_array(column) and column.dtype.kind == "i" for column in columns):
-        return _distinct(namespace(columns[0]).concatenate(columns).astype(np.int64, copy=False))
+        return distinct(namespace(columns[0]).concatenate(columns).astype(np.int64, copy=False))
     return number_ids(columns)[0]
 
 
@@ -130,28 +140,7 @@ def _number_integers(columns: list[Array]) -> tuple[Array, list[Array]]:
         top = np.uint64(1 << 63)
         ids, codes = _number_integers([(c.astype(np.uint64) ^ top).view(np.int64) for c in columns])
         return ids.view(np.uint64) ^ top, codes
-    columns = [column.astype(np.int64, copy=False) for column in columns]
-    ids = _distinct(namespace(columns[0]).concatenate([_distinct(column) for column in columns]))
-    return ids, backend_of(ids).positions(ids, columns)
-
-
-def _distinct(values: Array) -> Array:
-    ordered = namespace(values).sort(values)
-    return ordered[starts_of_runs(ordered)]
-
-
-def _number_arrow_strings(columns: list[Any]) -> tuple[Array, list[Array]]:
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    chunks = [chunk.cast(pa.large_string()) for c in columns for chunk in getattr(c, "chunks", [c])]
-    encoded = pc.dictionary_encode(pa.chunked_array(chunks))
-    names = encoded.chunks[-1].dictionary
-    order = pc.sort_indices(names).to_numpy()
-    rank = np.empty(len(order), np.int32)
-    rank[order] = np.arange(len(order), dtype=np.int32)
-    codes = np.concatenate([rank[chunk.indices.to_numpy()] for chunk in encoded.chunks])
-    return names.take(order).to_numpy(zero_copy_only=False), _cut_like(codes, columns)
+    return backend_of(columns[0]).number_scattered(columns)
 
 
 def _number_cudf_strings(columns: list[Any]) -> tuple[Array, list[Array]]:

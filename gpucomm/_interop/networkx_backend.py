@@ -41,7 +41,9 @@ class _Converted:
         if callable(weight) or not (isinstance(resolution, numbers.Real) and 0 <= float(resolution) < np.inf):
             raise NotImplementedError("gpucomm takes an attribute name as weight, and a resolution of at least 0")
         # To NetworkX an attribute that no edge has weighs 1, and parallel edges add up.
-        present = weight is not None and any(weight in values for *_, values in self.original.edges(data=True))
+        held = (values for _, row in self.original.adjacency() for values in row.values())
+        held = (values for keys in held for values in keys.values()) if self.is_multigraph() else held
+        present = weight is not None and any(weight in values for values in held)
         try:
             return Graph.from_object(
                 self.original, weight=weight if present else None, duplicates="sum", directed=self.is_directed()

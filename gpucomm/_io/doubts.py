@@ -17,18 +17,30 @@ def _folded(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".")
 
 
+def _are_plainly_apart(texts: list[str]) -> bool:
+    """As most are. This tells it in a tenth of the time that folding each takes."""
+    joined = "\0".join(texts) + "\0"
+    if not joined.isascii() or joined.count("\0") != len(texts):
+        return False
+    squeezed = joined.encode().lower().translate(None, b". \t\n\r\v\f\x1c\x1d\x1e\x1f")
+    return len(set(squeezed.split(b"\0")[:-1])) == len(texts)
+
+
 def about_ids(ids: Array) -> list[str]:
     """Look-alikes among a file's ids, and a few words among numbers. Of very many ids, the first."""
     if ids.dtype.kind in "iu":
         return []
-    texts = [vertex for vertex in to_host(ids[:_MOST_COMPARED]).tolist() if isinstance(vertex, str)]
-    notes, first_of = [], {_folded(text): text for text in reversed(texts)}
-    if len(first_of) < len(texts):
+    texts = to_host(ids[:_MOST_COMPARED]).tolist()
+    texts = texts if set(map(type, texts)) == {str} else [vertex for vertex in texts if isinstance(vertex, str)]
+    notes, first_of = [], {} if _are_plainly_apart(texts) else {_folded(text): text for text in reversed(texts)}
+    if 0 < len(first_of) < len(texts):
         twin = next(text for text in texts if first_of[_folded(text)] != text)
         pair = f"{first_of[_folded(twin)]!a} and {twin!a}"
         notes.append(
             f"ids that differ only in case, spacing, a final full stop or Unicode form stay apart, such as {pair}"
         )
+    if not texts or texts[(len(texts) - 1) // 2] > ":":  # they are sorted, so most begin with no digit
+        return notes
     words = [text for text in texts if not (text.isascii() and text.removeprefix("-").isdigit())]
     if 0 < 2 * len(words) <= len(texts):
         notes.append(f"ids are text, since some are not whole numbers, such as {words[0][:40]!r}")

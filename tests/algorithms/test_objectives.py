@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import gpucomm as gc
-from gpucomm._algorithms.louvain.multilevel import rule_of
+from gpucomm._algorithms.louvain.steps import rule_of
 from gpucomm._backends.weights import first_level
 from gpucomm._core.objective import Objective
 from gpucomm._core.schedule import GAIN_UNIT, Mode, batch_count

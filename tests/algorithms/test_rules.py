@@ -9,8 +9,8 @@ import pytest
 import gpucomm as gc
 from benchmarks import families, rules
 from gpucomm._backends.cpu.louvain.level import CpuMoves
-from gpucomm._backends.cpu.louvain.state import ACTIVE
-from tests.support import data_path, real
+from gpucomm._backends.cpu.louvain.state import ACTIVE, UNHEARD
+from tests.support import data_path, real, step_by_step
 
 GRAPHS = {
     "R-MAT": lambda: families.rmat(250_000)[0],
@@ -63,8 +63,13 @@ def counted(monkeypatch):
         counts["cache lines"] += len(np.unique(active // 16 * 256 + moves.turns[active]))
         return outcome
 
+    def counted_telling(moves):
+        counts.update(told=int(moves.log[UNHEARD]))
+        tell(moves)
+
+    step_by_step(monkeypatch)
     monkeypatch.setattr(CpuMoves, "sweep", counted_sweep)
-    monkeypatch.setattr(CpuMoves, "_tell_neighbours", lambda moves: counts.update(told=moves.unheard) or tell(moves))
+    monkeypatch.setattr(CpuMoves, "_tell_neighbours", counted_telling)
     return counts
 
 

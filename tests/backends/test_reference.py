@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpucomm as gc
-from gpucomm._algorithms.louvain.multilevel import rule_of
+from gpucomm._algorithms.louvain.steps import rule_of
 from gpucomm._backends.cpu.runtime import threads
 from gpucomm._backends.weights import first_level
 from gpucomm._core.arrays import to_host

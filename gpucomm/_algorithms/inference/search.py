@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucomm._algorithms.inference.chance import against_chance, best_found
-from gpucomm._algorithms.louvain.multilevel import Start, coarsen_and_refine
+from gpucomm._algorithms.louvain.multilevel import coarsen_and_refine
 from gpucomm._algorithms.louvain.search import LocalGraph
+from gpucomm._algorithms.louvain.steps import Start
 from gpucomm._algorithms.louvain.tuning import Settings
 from gpucomm._backends.cuda.runtime.gpu import device_of
 from gpucomm._backends.dispatch import backend_of, run_on

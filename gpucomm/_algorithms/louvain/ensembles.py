@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from gpucomm._algorithms.louvain.multilevel import Start, coarsen_and_refine
+from gpucomm._algorithms.louvain.multilevel import coarsen_and_refine
 from gpucomm._algorithms.louvain.objective import check_objective
 from gpucomm._algorithms.louvain.steering import Run, Steering
+from gpucomm._algorithms.louvain.steps import Start
 from gpucomm._algorithms.louvain.tuning import Settings
 from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._backends.dispatch import backend_of, run_on

@@ -8,9 +8,10 @@ from typing import cast
 import numpy as np
 
 from gpucomm._algorithms.louvain.merging import Limits, Merger
-from gpucomm._algorithms.louvain.multilevel import Hierarchy, Start, intersect, polish
+from gpucomm._algorithms.louvain.multilevel import Hierarchy, intersect, polish
 from gpucomm._algorithms.louvain.search import LocalGraph, Search
 from gpucomm._algorithms.louvain.shifting import Shifter
+from gpucomm._algorithms.louvain.steps import Start
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._core.arrays import move_csr, namespace, to_host, to_memory_of
 from gpucomm._core.errors import InputError, advice

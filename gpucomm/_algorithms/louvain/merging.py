@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucomm._algorithms.louvain.multilevel import any_in_group
 from gpucomm._algorithms.louvain.search import LocalGraph
+from gpucomm._algorithms.louvain.steps import any_in_group, rule_of
 from gpucomm._algorithms.louvain.tuning import Settings
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._backends.weights import first_level
 from gpucomm._core.arrays import to_host
+from gpucomm._core.schedule import MOVE
 from gpucomm._core.types import Array
 
 
@@ -50,7 +51,7 @@ class Merger:
             masses.first.tolist(),
             [0] * count if masses.second is None else masses.second.tolist(),
         )
-        self.factors = float(masses.volume), *masses.factors(settings.resolution)
+        self.factors = rule_of(level, MOVE, settings.resolution)[2:5]
         self.sizes = to_host(backend.count_labels(labels, count)).tolist()
         self.pinned = [False] * count if pinned is None else to_host(any_in_group(pinned, labels, count)).tolist()
         self.signed, self.count, self.owners = graph.csr.signed, count, np.arange(count, dtype=np.int32)

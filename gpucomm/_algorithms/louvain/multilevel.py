@@ -2,28 +2,34 @@
 
 Coarsening is the method of Blondel et al. (2008): move vertices, aggregate, repeat. Leiden (Traag,
 Waltman and van Eck, 2019) aggregates connected groups inside each community instead. Refinement
-then repeats the local moves at each finer level. ``tuning`` makes each level's plan.
+then repeats the local moves at each finer level. ``tuning`` makes each level's plan, and ``steps`` carries it out.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucomm._algorithms.louvain.constraints import start_moves
+from gpucomm._algorithms.louvain import steps
+from gpucomm._algorithms.louvain.steps import Start
 from gpucomm._algorithms.louvain.tuning import (
-    Plan,
+    History,
+    Request,
     Settings,
-    Shape,
+    aggregated,
     plan_coarsening,
     plan_refinement,
+    retried,
 )
+from gpucomm._backends.cpu.louvain import stack as on_cpu
+from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.source import rebound
+from gpucomm._backends.cpu.runtime.team import MAILBOX
 from gpucomm._backends.protocol import Level
 from gpucomm._core.arrays import namespace, to_memory_of
 from gpucomm._core.progress import Progress
-from gpucomm._core.schedule import Mode, Rule, derive, run_mask, sweep_salt
 from gpucomm._core.subgraphs import lift
 from gpucomm._core.types import Array
 
@@ -35,107 +41,61 @@ class Hierarchy(NamedTuple):
     groups: list[Array]  # for each level, its vertices' numbers at the next
 
 
-class Start(NamedTuple):
-    """Where a level's moves begin. Each mask has a value for each vertex."""
+def _cycle(stack: Any, request: Request) -> int:
+    """Leaves the communities in the stack, and returns how many levels of groups lie inside them."""
+    finest = steps.shape(stack)
+    history = History(finest, finest, 0, 0, False, False)
+    while True:
+        plan, shape = plan_coarsening(request, history), history.last
+        gain = steps.move(stack, plan, (history.tries, _COARSEN))
+        count = steps.group(stack)
+        if request.subdivide:
+            count = steps.subdivide(stack, plan, (history.tries, _SUBDIVIDE))
+        if count == shape.n and plan.group_resolution > request.resolution:
+            history = retried(history)  # it may be only the raised resolution that keeps all vertices apart
+            continue
+        # The paper's rule. Only a level that began afresh at the true resolution can tell.
+        has_converged = shape.from_singletons and plan.resolution == request.resolution and gain < request.threshold
+        if count == shape.n or history.depth + 1 == request.max_level or has_converged:
+            break
+        steps.aggregate(stack, request.subdivide)
+        history = aggregated(history, steps.shape(stack), request.tuning)
 
-    labels: Array | None = None  # None: singletons
-    pinned: Array | None = None  # never move
-    unchanged: Array | None = None  # wait until a neighbour moves
-    intact: Array | None = None  # members of the communities that Leiden does not subdivide
+    for depth in range(history.depth - 1, -1, -1):
+        steps.project(stack)
+        if request.refine:
+            steps.move(stack, plan_refinement(request, steps.shape(stack), finest), (depth, _REFINE))
+    return max(0, history.depth - (count == shape.n and not request.subdivide))
 
-    def shape_on(self, level: Level) -> Shape:
-        return Shape.of(level, self.unchanged is None, self.labels is None)
 
-    def above(self, labels: Array | None, groups: Array, coarse: Level) -> Start:
-        """For the next level. Leiden gives the communities that its groups begin in."""
-        return Start(
-            None if labels is None else coarse.lift(labels, groups),
-            None if self.pinned is None else any_in_group(self.pinned, groups, coarse.n),
-        )
+_cycle_on_cpu = rebound(_cycle, steps=on_cpu)
 
-    def again(self, labels: Array) -> Start:
-        """For the same level on the way back down."""
-        return Start(labels, self.pinned, None if self.unchanged is None else self.unchanged & self.intact)
+
+@kernel
+def _whole_cycle(team: Array, _worker: int, given: on_cpu.Given, request: Request) -> None:
+    """The same source as machine code: on all but large graphs, Python would take longer than the steps."""
+    stack = on_cpu.Stack(team, team[MAILBOX], given)
+    on_cpu.begin(stack)
+    on_cpu.end(stack, _cycle_on_cpu(stack, request))
 
 
 def coarsen_and_refine(level: Level, start: Start, settings: Settings, salt: int, progress: Progress) -> Hierarchy:
     """One cycle."""
-    below: list[tuple[Level, Start, Array]] = []
-    shapes: list[Shape] = []
-    while True:
-        depth = len(shapes)
-        shapes.append(start.shape_on(level))
-        plan = plan_coarsening(settings, shapes)
-        labels, gain = _move(level, start, plan, settings, derive(salt, depth, _COARSEN), progress)
-        groups, count = labels, _ = level.renumber(labels)
-        if settings.subdivide:
-            groups, count = _subdivide(level, labels, start.intact, plan, derive(salt, depth, _SUBDIVIDE))
-        if count == level.n and plan.group_resolution > settings.resolution:
-            continue  # it may be only the raised resolution that keeps all vertices apart
-        if count == level.n or len(below) + 1 == settings.max_level or _has_converged(settings, start, plan, gain):
-            break
-        below.append((level, start, groups))
-        level = level.aggregate(groups, count)
-        start = start.above(labels if settings.subdivide else None, groups, level)
-
-    # The top level's communities are the result, so the levels inside it are all that is kept.
-    inner = [groups for _, _, groups in below][: -1 if count == level.n and not settings.subdivide else None]
-    while below:
-        level, start, groups = below.pop()
-        labels = level.project(labels, groups)
-        if settings.refine:
-            start = start.again(labels)
-            plan = plan_refinement(settings, start.shape_on(level), shapes[0])
-            labels, _ = _move(level, start, plan, settings, derive(salt, len(below), _REFINE), progress)
-    return Hierarchy(labels, inner)
+    if start.pinned is None and start.unchanged is None and start.intact is None and on_cpu.takes(level):
+        terms = start.labels, settings.inertia, salt, settings.threshold is not None
+        labels, groups, sweeps = on_cpu.run(_whole_cycle, settings.request(), level, *terms)
+        steps.show(progress, level.n, sweeps)
+        return Hierarchy(labels, groups)
+    stack = steps.Stack(level, start, settings.inertia, salt, progress)
+    inner = _cycle(stack, settings.request())
+    return Hierarchy(stack.labels, stack.groups[:inner])
 
 
 def polish(level: Level, start: Start, settings: Settings, salt: int, progress: Progress) -> Array:
     """Local moves alone, from some labels."""
-    shape = start.shape_on(level)
-    return _move(level, start, plan_refinement(settings, shape, shape), settings, salt, progress)[0]
-
-
-def _has_converged(settings: Settings, start: Start, plan: Plan, gain: float) -> bool:
-    """The paper's rule. Only a level that began afresh at the true resolution can tell."""
-    is_telling = start.labels is None and plan.resolution == settings.resolution
-    return settings.threshold is not None and is_telling and gain < settings.threshold
-
-
-def rule_of(level: Level, mode: Mode, resolution: float, inertia: float = 0.0, salt: int = 0) -> Rule:
-    masses, mean_degree = level.masses, max(1, level.entries // level.n)
-    terms = float(masses.volume), *masses.factors(resolution), inertia, mean_degree, masses.max_size
-    return Rule(int(mode), salt, *terms, 0 if mode == Mode.SUBDIVIDE else run_mask(level.n))
-
-
-def _move(
-    level: Level, start: Start, plan: Plan, settings: Settings, salt: int, progress: Progress
-) -> tuple[Array, float]:
-    """Sweep until the plan says that moves have stopped paying. Returns the labels and the gain in modularity."""
-    if not plan.stopping.most_sweeps:
-        return start.labels, 0.0
-    moves, note = start_moves(level, start.labels, start.pinned), f"{level.n:,} vertices"
-    if start.unchanged is not None:
-        moves.pause(start.unchanged)
-    rule = rule_of(level, Mode.FIRST if plan.low_degrees_first else Mode.MOVE, plan.resolution, settings.inertia)
-    gain = moves.settle(rule, salt, plan.stopping, lambda: progress.step(note))
-    return moves.labels, gain
-
-
-def _subdivide(level: Level, labels: Array, intact: Array | None, plan: Plan, salt: int) -> tuple[Array, int]:
-    """Leiden's groups: in one sweep, each vertex that is still alone may join a group inside its community."""
-    moves = level.start_moves(None, labels)
-    if intact is not None:
-        moves.pause(intact)
-    moves.sweep(rule_of(level, Mode.SUBDIVIDE, plan.group_resolution, salt=sweep_salt(salt)))
-    groups = moves.labels
-    return level.renumber(groups if intact is None else namespace(labels).where(intact, labels + level.n, groups))
-
-
-def any_in_group(mask: Array, groups: Array, count: int) -> Array:
-    marked = namespace(groups).zeros(count, bool)
-    marked[groups[mask]] = True
-    return marked
+    stack, shape = steps.Stack(level, start, settings.inertia, salt, progress), start.shape_on(level)
+    steps.move(stack, plan_refinement(settings.request(), shape, shape), ())
+    return stack.labels
 
 
 def nested_levels(groups: list[Array], roots: Array, components: Callable[[Array], Array]) -> Iterator[Array]:

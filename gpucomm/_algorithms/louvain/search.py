@@ -11,8 +11,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gpucomm._algorithms.louvain.multilevel import Hierarchy, Start, coarsen_and_refine, polish
-from gpucomm._algorithms.louvain.tuning import Settings, Shape, is_large
+from gpucomm._algorithms.louvain.multilevel import Hierarchy, coarsen_and_refine, polish
+from gpucomm._algorithms.louvain.steps import Start
+from gpucomm._algorithms.louvain.tuning import Settings
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._backends.protocol import Level
 from gpucomm._backends.weights import counted, first_level, score
@@ -78,9 +79,10 @@ class Search:
     def best(self, initial: Array | None, seed: int, restarts: int = 1) -> Hierarchy:
         """The best result of some restarts of some cycles each, labelled by smallest members."""
         level, settings = self.graph.level, self.settings
-        if settings.refine and not settings.subdivide and level.entries <= settings.tuning.tiny_entries:
-            restarts = settings.tuning.tiny_restarts
-        if initial is None and restarts == 1 and (self.iterations == 1 or (self.iterations > 0 and self._is_large)):
+        if settings.refine and not settings.subdivide:
+            affordable = settings.tuning.tiny_entries // max(1, level.entries)
+            restarts = max(restarts, min(settings.tuning.tiny_restarts, affordable))
+        if initial is None and restarts == 1 and self.iterations > 0:
             found = None  # there is nothing to compare it with
             for cycle in range(self.iterations):
                 found = self._cycle(found, cycle, derive(seed, 0))
@@ -91,10 +93,6 @@ class Search:
         if restarts == 1 or not settings.subdivide or self.pinned is not None:
             return max(results, key=_SCORE).found
         return self._recombined(results, derive(seed, restarts)).found
-
-    @property
-    def _is_large(self) -> bool:
-        return is_large(Shape.of(self.graph.level), self.settings.tuning)
 
     def scored(self, found: Hierarchy) -> Scored:
         roots = self.graph.components(found.labels)
@@ -114,7 +112,7 @@ class Search:
 
     def _cycle(self, start: Hierarchy | None, cycle: int, salt: int) -> Hierarchy:
         level, settings = self.graph.level, self.settings
-        if start is None and self.iterations != 1 and self._is_large and settings.tuning.louvain_first:
+        if start is None and self.iterations != 1 and settings.tuning.louvain_first:
             # The next cycle subdivides, and one is as good as two.
             settings = replace(settings, subdivide=False)
         if cycle == 1 and settings.tuning.trusts_first_cycle:

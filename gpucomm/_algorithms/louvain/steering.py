@@ -13,9 +13,10 @@ import numpy as np
 from gpucomm._algorithms.louvain import limits as limiting
 from gpucomm._algorithms.louvain import update
 from gpucomm._algorithms.louvain.merging import NO_LIMITS, Limits
-from gpucomm._algorithms.louvain.multilevel import Hierarchy, Start, coarsen_and_refine, nested_levels
+from gpucomm._algorithms.louvain.multilevel import Hierarchy, coarsen_and_refine, nested_levels
 from gpucomm._algorithms.louvain.objective import fitted
 from gpucomm._algorithms.louvain.search import LocalGraph, Search
+from gpucomm._algorithms.louvain.steps import Start
 from gpucomm._algorithms.louvain.tuning import Settings
 from gpucomm._backends.dispatch import backend_of, gpu_or_cpu
 from gpucomm._core.arrays import all_of, move_csr, namespace, on_device, to_gpu, to_host, to_memory_of

@@ -1,23 +1,20 @@
 """Every tuned number of Louvain and Leiden, and the plans that follow from them.
 
-The benchmark section ``rules`` switches each rule off in turn, and shows what it earns.
+The benchmark section ``rules`` switches each rule off in turn, and shows what it earns. The plans are also compiled
+with the cycle, so their functions keep to numbers and named tuples.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import NamedTuple
 
-from gpucomm._backends.protocol import Level
 from gpucomm._core.objective import Objective
-from gpucomm._core.schedule import Stopping
+from gpucomm._core.schedule import Plan, Shape, Stopping
 
 
-@dataclass(frozen=True)
-class Tuning:
+class Tuning(NamedTuple):
     """Sizes are in entries, which count twice where a vertex has two masses. Gains are in modularity."""
 
     # When a level's sweeps end.
@@ -28,7 +25,7 @@ class Tuning:
     least_gain: float = 3e-4  # of a sweep; results differ more between seeds. It falls on a level that is not large.
     least_share: float = 0.01  # in coarsening, of what the level has gained so far. The next level finds the rest.
     early_share: float = 0.2  # on a large graph, where refinement mends the rest. More cuts off faint communities.
-    dense_degree: float = 16  # Louvain's refinement mends a dense graph so well that it need not be large,
+    dense_degree: float = 16.0  # Louvain's refinement mends a dense graph so well that it need not be large,
     dense_entries: int = 1 << 16  # but only this size
     passing_gain: float = 3e-3  # for Louvain's refinement of a coarse level there; the next finds most of the rest
     random_share: float = 0.05  # a random level settles its communities for good
@@ -38,7 +35,7 @@ class Tuning:
 
     low_degrees_first: bool = True  # from singletons, so that hubs choose among groups that have formed
     deals_runs: bool = True  # of close vertices, which are faster to read, in a large level's first sweeps
-    moved_neighbours: float = 6  # on average, from which all vertices get a turn, and none need be told
+    moved_neighbours: float = 6.0  # on average, from which all vertices get a turn, and none need be told
 
     # The resolution. Early joins are nearly blind, and a bad one of two heavy vertices is never undone. A higher
     # resolution holds them back until the graph is coarse enough to judge.
@@ -46,16 +43,16 @@ class Tuning:
     most_raise: float = 16.0  # more leaves groups so small that further levels cost more than they gain
     most_potts_raise: float = 2.0  # its communities are small already
     judging_vertices: int = 1000  # a level this small can judge its joins,
-    judging_degrees: float = 150  # as can one of so many mean degrees, where a vertex sees much of the graph
+    judging_degrees: float = 150.0  # as can one of so many mean degrees, where a vertex sees much of the graph
     random_shrink: float = 0.9  # see ``_is_random``; large R-MAT graphs keep 0.97 or more, social ones up to 0.83
     random_factor: float = 0.88  # or a random level's moves would stall at too many communities
 
     # The search around the cycles.
 
-    louvain_first: bool = True  # Leiden's first cycle on a large graph; one that subdivides is as good as two
-    trusts_first_cycle: bool = True  # the second moves the groups of large levels only on the way back down
-    tiny_entries: int = 1000  # here one unlucky move shows in the modularity, and another try costs a millisecond
-    tiny_restarts: int = 4
+    louvain_first: bool = True  # Leiden's first cycle; one that subdivides is as good as two
+    trusts_first_cycle: bool = True  # the second moves the first level and large ones only on the way back down
+    tiny_restarts: int = 4  # of Louvain where one unlucky move shows in the modularity,
+    tiny_entries: int = 4000  # as long as all of them together read no more than this
     ensemble: int = 16  # results that are recombined at once
     steps_each: int = 6  # of recombining, for each of them, after which only a new best is kept
     perturbations: tuple[float, ...] = (1.0, 1.5, 0.7, 2.5, 0.85)  # factors on the resolution in recombining
@@ -104,107 +101,112 @@ class Settings:
     def resolution(self) -> float:
         return self.objective.resolution
 
-
-class Shape(NamedTuple):
-    """What a plan knows of a level."""
-
-    n: int
-    entries: int
-    work: int  # the entries, times the masses of a vertex
-    is_free: bool = True  # any number of vertices may move at once
-    from_singletons: bool = False
-    is_lopsided: bool = False  # as in ``Masses``
-
-    @classmethod
-    def of(cls, level: Level, is_free: bool = True, from_singletons: bool = False) -> Shape:
-        work = level.entries * (1 if level.masses.second is None else 2)
-        return cls(
-            level.n,
-            level.entries,
-            work,
-            is_free and not level.masses.max_size,
-            from_singletons,
-            level.masses.is_lopsided,
-        )
+    def request(self) -> Request:
+        limits = -1.0 if self.threshold is None else float(self.threshold), self.max_level or 0
+        choices = self.refine, self.subdivide, self.varies_resolution, self.is_polished, self.objective.is_potts
+        return Request(self.tuning, float(self.resolution), *limits, *choices)
 
 
-class Plan(NamedTuple):
-    """A level's local moves, as plain data."""
+class Request(NamedTuple):
+    """``Settings`` as plain data."""
 
+    tuning: Tuning
     resolution: float
-    stopping: Stopping
-    low_degrees_first: bool = False
-    group_resolution: float = 0.0  # at which the groups for the next level form
+    threshold: float  # negative for none
+    max_level: int  # 0 for none
+    refine: bool
+    subdivide: bool
+    varies_resolution: bool
+    is_polished: bool
+    is_potts: bool
 
 
-def is_large(shape: Shape, tuning: Tuning) -> bool:
-    return shape.work >= tuning.large_entries
+class History(NamedTuple):
+    """What a plan knows of the levels so far."""
+
+    finest: Shape
+    last: Shape
+    depth: int  # of the last level
+    tries: int  # before this one. It exceeds ``depth`` once a level was tried again, because no vertex moved.
+    is_random: bool  # by the last aggregation
+    was_random: bool  # by any
 
 
-def plan_coarsening(settings: Settings, shapes: Sequence[Shape]) -> Plan:
-    """For the last of the levels so far. One that stands twice was tried before, and no vertex moved."""
-    tuning, shape = settings.tuning, shapes[-1]
-    randomness = [_is_random(fine, coarse, tuning) for fine, coarse in pairwise(shapes) if coarse.n < fine.n]
-    resolution = settings.resolution * _factor(settings, shapes, randomness)
-    if settings.is_polished and not shape.from_singletons and is_large(shape, tuning):
-        return Plan(settings.resolution, Stopping(0), False, resolution)
-    stopping = _stopping(settings, shape, tuning.least_gain, _share(settings, shapes, any(randomness[-1:])))
+def retried(history: History) -> History:
+    return History(history.finest, history.last, history.depth, history.tries + 1, *history[4:])
+
+
+def aggregated(history: History, coarse: Shape, tuning: Tuning) -> History:
+    """A level is random if aggregation removed hardly more edges than the trees that hold the groups together."""
+    fine = history.last
+    is_random = coarse.entries >= tuning.random_shrink * (fine.entries - 2 * (fine.n - coarse.n))
+    was_random = is_random or history.was_random
+    return History(history.finest, coarse, history.depth + 1, history.tries + 1, is_random, was_random)
+
+
+def plan_coarsening(request: Request, history: History) -> Plan:
+    """For the last level."""
+    tuning, shape = request.tuning, history.last
+    resolution = request.resolution * _factor(request, history)
+    if request.is_polished and not shape.from_singletons and (not history.depth or _is_large(shape, tuning)):
+        return Plan(request.resolution, Stopping(0, 0.0, 0.0, False, math.inf, 0), False, resolution)
+    stopping = _stopping(request, shape, tuning.least_gain, _share(request, history))
     if shape.from_singletons:
         return Plan(resolution, stopping, tuning.low_degrees_first, resolution)
-    return Plan(settings.resolution, stopping, False, resolution)
+    return Plan(request.resolution, stopping, False, resolution)
 
 
-def plan_refinement(settings: Settings, shape: Shape, finest: Shape) -> Plan:
+def plan_refinement(request: Request, shape: Shape, finest: Shape) -> Plan:
     """For a level on the way back down to the finest."""
-    is_passing = shape.n < finest.n and not settings.subdivide and _stops_early(settings, finest)
-    least_gain = settings.tuning.passing_gain if is_passing else settings.tuning.least_gain
-    return Plan(settings.resolution, _stopping(settings, shape, least_gain, 0.0))
+    is_passing = shape.n < finest.n and not request.subdivide and _stops_early(request, finest)
+    least_gain = request.tuning.passing_gain if is_passing else request.tuning.least_gain
+    return Plan(request.resolution, _stopping(request, shape, least_gain, 0.0), False, 0.0)
 
 
-def _factor(settings: Settings, shapes: Sequence[Shape], randomness: Sequence[bool]) -> float:
-    """On the resolution. ``randomness`` tells of each aggregation so far."""
-    tuning, shape, is_potts = settings.tuning, shapes[-1], settings.objective.is_potts
-    if not (settings.refine and settings.varies_resolution) or len(randomness) + 1 == settings.max_level:
+def _factor(request: Request, history: History) -> float:
+    """On the resolution."""
+    tuning, shape = request.tuning, history.last
+    if not (request.refine and request.varies_resolution) or history.depth + 1 == request.max_level:
         return 1.0
-    if any(randomness[-1:]) and shape.from_singletons and shape.n > tuning.judging_vertices and not is_potts:
+    if history.is_random and shape.from_singletons and shape.n > tuning.judging_vertices and not request.is_potts:
         return tuning.random_factor
-    if any(randomness) or len(randomness) + 1 < len(shapes):  # a raise would only keep the graph in small pieces
+    if history.was_random or history.tries > history.depth:  # a raise would only keep the graph in small pieces
         return 1.0
     enough = max(tuning.judging_vertices, tuning.judging_degrees * shape.entries**2 / shape.n / max(1, shape.work))
-    return min(tuning.most_potts_raise if is_potts else tuning.most_raise, max(1.0, math.sqrt(shape.n / enough)))
+    most = tuning.most_potts_raise if request.is_potts else tuning.most_raise
+    return min(most, max(1.0, math.sqrt(shape.n / enough)))
 
 
-def _share(settings: Settings, shapes: Sequence[Shape], is_random: bool) -> float:
-    tuning = settings.tuning
-    if not settings.refine:
-        return tuning.unrefined_dense_share if _is_dense(shapes[-1], tuning) else tuning.least_share
-    if _stops_early(settings, shapes[0]):
-        return tuning.random_share if is_random else tuning.early_share
+def _share(request: Request, history: History) -> float:
+    tuning = request.tuning
+    if not request.refine:
+        return tuning.unrefined_dense_share if _is_dense(history.last, tuning) else tuning.least_share
+    if _stops_early(request, history.finest):
+        return tuning.random_share if history.is_random else tuning.early_share
     return tuning.least_share
 
 
-def _stops_early(settings: Settings, finest: Shape) -> bool:
-    return is_large(finest, settings.tuning) or (_is_dense(finest, settings.tuning) and not settings.subdivide)
+def _stops_early(request: Request, finest: Shape) -> bool:
+    return _is_large(finest, request.tuning) or (_is_dense(finest, request.tuning) and not request.subdivide)
+
+
+def _is_large(shape: Shape, tuning: Tuning) -> bool:
+    return shape.work >= tuning.large_entries
 
 
 def _is_dense(shape: Shape, tuning: Tuning) -> bool:
     return shape.entries >= max(tuning.dense_entries, tuning.dense_degree * shape.n)
 
 
-def _is_random(fine: Shape, coarse: Shape, tuning: Tuning) -> bool:
-    """Whether aggregation removed hardly more edges than the trees that hold the groups together."""
-    return coarse.entries >= tuning.random_shrink * (fine.entries - 2 * (fine.n - coarse.n))
-
-
-def _stopping(settings: Settings, shape: Shape, least_gain: float, share: float) -> Stopping:
-    tuning = settings.tuning
-    if settings.threshold is not None:
-        return Stopping(tuning.most_sweeps_with_threshold, settings.threshold, is_exhaustive=True)
+def _stopping(request: Request, shape: Shape, least_gain: float, share: float) -> Stopping:
+    tuning = request.tuning
+    if request.threshold >= 0:
+        return Stopping(tuning.most_sweeps_with_threshold, request.threshold, 0.0, True, math.inf, 0)
     if shape.is_lopsided:
-        return Stopping(tuning.most_sweeps)
-    least_gain *= min(1.0, shape.work / tuning.large_entries) ** 2
+        return Stopping(tuning.most_sweeps, 0.0, 0.0, False, math.inf, 0)
+    size = min(1.0, shape.work / tuning.large_entries)
     if not shape.is_free:
-        return Stopping(tuning.most_sweeps, least_gain, share)
+        return Stopping(tuning.most_sweeps, least_gain * (size * size), share, False, math.inf, 0)
     crowded = tuning.moved_neighbours * shape.n**2 / max(1, shape.entries)
-    in_runs = 1 + shape.from_singletons if tuning.deals_runs and is_large(shape, tuning) else 0
-    return Stopping(tuning.most_sweeps, least_gain, share, False, crowded, in_runs)
+    in_runs = 1 + shape.from_singletons if tuning.deals_runs and _is_large(shape, tuning) else 0
+    return Stopping(tuning.most_sweeps, least_gain * (size * size), share, False, crowded, in_runs)

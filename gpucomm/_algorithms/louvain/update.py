@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from gpucomm._algorithms.louvain.multilevel import Hierarchy, Start, coarsen_and_refine, polish
+from gpucomm._algorithms.louvain.multilevel import Hierarchy, coarsen_and_refine, polish
 from gpucomm._algorithms.louvain.search import Search
+from gpucomm._algorithms.louvain.steps import Start
 from gpucomm._algorithms.louvain.tuning import Settings
 from gpucomm._backends.dispatch import backend_of
 from gpucomm._core.arrays import any_of, count_nonzero, move_csr, namespace, to_host, to_memory_of

@@ -3,7 +3,7 @@
 from gpucomm._backends.cuda.centrality.attach import attach
 from gpucomm._backends.cuda.centrality.multiply import CudaMultiplier
 from gpucomm._backends.cuda.centrality.neighbours import count_triangles, highest_neighbour
-from gpucomm._backends.cuda.graph.build import positions, sum_runs, symmetrise
+from gpucomm._backends.cuda.graph.build import number_scattered, sum_runs, symmetrise
 from gpucomm._backends.cuda.graph.changes import changed_rows
 from gpucomm._backends.cuda.graph.components import components
 from gpucomm._backends.cuda.graph.labels import count_labels, rank_by_size, relabel, sum_by_label
@@ -25,8 +25,8 @@ __all__ = [
     "make_level",
     "make_multiplier",
     "mark_ids",
+    "number_scattered",
     "pack",
-    "positions",
     "quantise_rows",
     "rank_by_size",
     "relabel",

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from gpucomm._backends.cuda.runtime.gpu import device_of
-from gpucomm._core.arrays import is_array, to_host
+from gpucomm._core.arrays import first_of, is_array, to_host
 from gpucomm._core.errors import InputError, advice
+from gpucomm._core.types import Array
 from gpucomm._io.formats import lists
 from gpucomm._io.tables import cells, columns, ends, matrices
 from gpucomm._io.tables.judge import judge, refuse_text_weights
+from gpucomm._io.tables.names import mapped, rows_with
 from gpucomm._io.tables.options import Options
 from gpucomm._io.tables.rows import EdgeRows
 from gpucomm._io.tables.sample import Sample
@@ -96,7 +98,7 @@ def _edges(table: TextTable, sample: Sample, choice: columns.Choice, options: Op
     if choice.source == choice.target:
         found = [*_split_interactions(table, choice.source), *(table.columns(wanted[2:]) if wanted[2:] else [])]
     else:
-        found = table.integers_on_gpu(wanted, "cpu" if two_sides else options.device) or table.columns(wanted)
+        found = table.integers_on_gpu(wanted, "cpu" if two_sides else options.device) or table.columns(wanted, 2)
     found = _with_ids(found, table, choice, rows)
     if options.header is None:
         found = _without_counts(found, table, rows)
@@ -225,28 +227,27 @@ def _with_ids(found: list[Any], table: TextTable, choice: columns.Choice, rows: 
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    def refuse(wrong: Any, cause: str) -> None:
-        row = pc.index(wrong, True).as_py()
-        if row >= 0:
-            raise InputError(f"{rows.place(row)}: {cause}")
+    def refuse(wrong: Array, cause: str) -> None:
+        if wrong.any():
+            raise InputError(f"{rows.place(first_of(wrong))}: {cause}")
 
     # No-break spaces come with text pasted from the web, and nobody can see them.
-    texts = [pc.utf8_trim(pa.array(end).cast(pa.large_string()), "\u00a0\u200b\ufeff") for end in found[:2]]
-    spare, notes = ends.spare_rows(*texts, *(pc.equal(text, "").to_numpy(zero_copy_only=False) for text in texts))
+    texts = mapped(found[:2], lambda strings: pc.utf8_trim(strings, "\u00a0\u200b\ufeff"))
+    spare, notes = ends.spare_rows(*texts, *(rows_with(text, "") for text in texts))
     if notes:
         rows.place, rows.notes = ends.placed_among(rows.place, ~spare), rows.notes + notes
         found = [column[~spare] if is_array(column) else column.filter(~spare) for column in (*texts, *found[2:])]
-        texts = found[:2]
+        texts = [text.cast(pa.large_string()) for text in found[:2]]  # a dictionary would still hold "Total"
     for text in texts:
-        refuse(pc.equal(text, ""), "a vertex id is missing")
+        refuse(rows_with(text, ""), "a vertex id is missing")
     if not columns.is_unnamed(table.names):
-        repeats = [pc.equal(text, table.names[i]) for text, i in zip(texts, choice[:2], strict=True)]
-        refuse(pc.and_(*repeats), "the header stands here again; remove it from the files that were joined")
+        repeats = [rows_with(text, table.names[i]) for text, i in zip(texts, choice[:2], strict=True)]
+        refuse(repeats[0] & repeats[1], "the header stands here again; remove it from the files that were joined")
     return [*_integers_or_text(texts), *found[2:]]
 
 
 def _integers_or_text(texts: list[Any]) -> list[Any]:
-    integers = [cells.as_integers(text) for text in texts]
+    integers = mapped(texts, cells.as_integers)
     return texts if any(column is None for column in integers) else integers
 
 

@@ -13,6 +13,7 @@ from gpucomm._core.errors import InputError, advice
 from gpucomm._core.types import Array, Place
 from gpucomm._io.tables import cells, columns
 from gpucomm._io.tables.judge import INTERACTION
+from gpucomm._io.tables.names import number_names, rows_with
 from gpucomm._io.tables.options import Options
 from gpucomm._io.tables.rows import EdgeRows
 from gpucomm._io.tables.sample import Sample
@@ -166,12 +167,9 @@ def _numbered_apart(first: Array, second: Array) -> bool:
 
 def first_row_stands_alone(ends: Sequence[Any]) -> bool:
     """Whether two Arrow columns start with ids that occur nowhere else, unlike nearly all other rows."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    first = pa.array([end[0].as_py() for end in ends], ends[0].type)
-    if len(ends[0]) < 5 or any(pc.any(pc.is_in(end[1:], first)).as_py() for end in ends):
+    first = [end[0].as_py() for end in ends]
+    if len(ends[0]) < 5 or any(rows_with(end, name)[1:].any() for end in ends for name in first):
         return False
-    codes = pc.dictionary_encode(pa.concat_arrays(ends)).indices.to_numpy()
+    codes = np.concatenate(number_names(list(ends))[1])
     alone = (np.bincount(codes)[codes] == 1).reshape(2, -1).all(0)
     return bool(alone[1:].mean() < 0.05)

@@ -24,6 +24,7 @@ from gpucomm._core.errors import InputError
 from gpucomm._core.types import Array, Place
 from gpucomm._io.tables import cells, devices
 from gpucomm._io.tables.devices import native
+from gpucomm._io.tables.names import is_dictionary
 from gpucomm._io.tables.rows import row_number
 
 
@@ -108,8 +109,8 @@ def holds_numbers(column: Any) -> bool:
     return kind in "iuf"
 
 
-def id_column(column: Any, place: Place, name: str) -> Any:
-    """A column in one of the forms that ``number_ids`` takes. A missing id is an error."""
+def id_column(column: Any, place: Place, name: str, *, coded: bool = False) -> Any:
+    """A column in one of the forms that ``number_ids`` takes; only if ``coded``, a dictionary. No id may be missing."""
 
     def refuse_missing(missing: Array) -> None:
         if any_of(missing):
@@ -126,12 +127,14 @@ def id_column(column: Any, place: Place, name: str) -> Any:
     if is_instance(column, "polars", "Series"):
         column = column.to_arrow()
     elif is_instance(column, "pandas", "Series", "Index"):
+        if (strings := _if_strings(column)) is not None:
+            return strings
         refuse_missing(np.asarray(column.isna()))
         column = _from_pandas(column)
     if is_instance(column, "pyarrow", "Array", "ChunkedArray"):
         if column.null_count:
             refuse_missing(column.is_null().to_numpy(zero_copy_only=False))
-        column = _from_arrow(column)
+        column = column if coded and _is_coded_text(column) else _from_arrow(column)
         if not isinstance(column, np.ndarray):
             return column
     elif not is_array(column):
@@ -144,9 +147,9 @@ def id_column(column: Any, place: Place, name: str) -> Any:
         return _whole_numbers(column, place, name)
     if column.dtype.kind in "iu":
         return column
+    if (strings := _if_strings(column)) is not None:
+        return strings
     values = to_host(column).tolist()
-    if set(map(type, values)) == {str}:
-        return _arrow_strings(values)
     refuse_missing(np.array(list(map(is_missing, values)), bool))
     return id_array(values)
 
@@ -165,7 +168,17 @@ def _scalar(value: Any, name: str) -> Any:
         raise InputError(f"an id in {name} is an array of several numbers") from None
 
 
-def _arrow_strings(values: list[str]) -> Any:
+def _if_strings(column: Any) -> Any:
+    """A column of Python's or NumPy's strings as Arrow's, and any other as None."""
+    if not isinstance(column.dtype, np.dtype) or column.dtype.kind not in "OUT":
+        return None
+    values = np.asarray(column, object)
+    return (
+        _arrow_strings(values) if len(values) and type(values[0]) is str and set(map(type, values)) == {str} else None
+    )
+
+
+def _arrow_strings(values: Any) -> Any:
     import pyarrow as pa
 
     try:
@@ -176,10 +189,28 @@ def _arrow_strings(values: list[str]) -> Any:
 
 def _from_pandas(column: Any) -> Any:
     if column.dtype.name == "category":
-        return _from_pandas(column.array.categories.take(column.array.codes))
+        categories, codes = column.array.categories, column.array.codes
+        names = _from_pandas(categories) if (names := _if_strings(categories)) is None else names
+        if not hasattr(names, "type") or not _is_text(names.type):
+            return _from_pandas(categories.take(codes))
+        pa = sys.modules["pyarrow"]
+        return pa.DictionaryArray.from_arrays(
+            codes, pa.chunked_array([names] if isinstance(names, pa.Array) else names).combine_chunks()
+        )
     if hasattr(column.array, "__arrow_array__") and getattr(column.dtype, "storage", "") != "python":
         return column.array.__arrow_array__()
     return column.to_numpy(dtype=None if column.dtype.kind in "iuf" else object)
+
+
+def _is_text(kind: Any) -> bool:
+    pa = sys.modules["pyarrow"]
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def _is_coded_text(column: Any) -> bool:
+    if not is_dictionary(column) or not _is_text(column.type.value_type):
+        return False
+    return not any(chunk.dictionary.null_count for chunk in getattr(column, "chunks", [column]))
 
 
 def _from_arrow(column: Any) -> Any:
@@ -188,7 +219,7 @@ def _from_arrow(column: Any) -> Any:
         if pa.types.is_string_view(column.type.value_type):
             column = column.cast(pa.dictionary(column.type.index_type, pa.large_string()))
         column = column.cast(column.type.value_type)
-    if column.type in (pa.string(), pa.large_string(), pa.string_view()):
+    if _is_text(column.type):
         return column
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
         return column.to_numpy(zero_copy_only=False)

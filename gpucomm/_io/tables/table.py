@@ -189,7 +189,7 @@ def _edge_list(sample: Sample, column: Getter, place: Place, reading: Reading, o
         rows.ends = [frames.id_column(end, place, "name") for end in texts]
     else:
         try:
-            rows.ends = [frames.id_column(column(i), place, repr(names[i])) for i in choice[:2]]
+            rows.ends = [frames.id_column(column(i), place, repr(names[i]), coded=True) for i in choice[:2]]
             _refuse_blanks(rows.ends)
         except InputError:
             kept = _without_spare_rows(

@@ -12,12 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from gpucomm._backends.cpu.graph.names import Names
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cuda.graph.text import read_integers
 from gpucomm._backends.dispatch import chooses_gpu, gpu_or_cpu
 from gpucomm._core.errors import InputError, advice
 from gpucomm._core.progress import Progress
 from gpucomm._core.types import Array
+from gpucomm._io.tables.names import as_strings
 from gpucomm._io.tables.sample import SPREAD_ROWS, Sample
 from gpucomm._io.text import fields, layout
 from gpucomm._io.text.source import Bytes, line_at
@@ -33,7 +35,8 @@ class TextTable:
         self.layout = layout.detect(self.data, hints)
         self.names = self.layout.names
         self.comment_lines = 0
-        self._progress = progress
+        self._progress, self._cuts = progress, dict[int, Array]()
+        self._spans_lines = False  # a quoted field does, so a task cannot begin at any line
         self._text = np.frombuffer(self.data, np.uint8)
         self._text.flags.writeable = False
 
@@ -71,15 +74,20 @@ class TextTable:
             if self.layout.comments != fields.ALL_COMMENTS or not line.lstrip().startswith((b"#", b"%")):
                 yield from layout.split([(number, 0, line.decode().rstrip("\n"))], self.layout.delimiter)
 
-    def columns(self, wanted: Sequence[int]) -> list[Any]:
-        """Each wanted column: int64 if it holds only plain integers, and otherwise Arrow strings."""
+    def columns(self, wanted: Sequence[int], ids: int = 0) -> list[Any]:
+        """Each wanted column: int64 if it holds only plain integers, and otherwise Arrow strings.
+
+        The first so many are ``ids``. If any of those is text, all are dictionary arrays with the same names.
+        """
         order = sorted(wanted)
-        text = np.zeros(len(wanted), bool)
-        while True:
-            values, not_integer = self._cut(order, text)
-            if not_integer is None:
-                return [self._strings(values[i]) if text[i] else values[i] for i in map(order.index, wanted)]
-            text[order.index(not_integer)] = True
+        places, text = list(map(order.index, wanted)), np.zeros(len(wanted), bool)
+        while (cut := self._cut(order, text))[1] is not None:
+            place = order.index(cut[1])
+            text[places[:ids] if place in places[:ids] else place] = True
+            del cut
+        values, ids = cut[0], ids if text[places[0]] else 0
+        rest = [_unquoted(self._text, values[i]) if text[i] else values[i] for i in places[ids:]]
+        return [*self._coded([values[i] for i in places[:ids]]), *rest] if ids else rest
 
     def integers_on_gpu(self, wanted: Sequence[int], device: str) -> list[Array] | None:
         """The columns as CuPy arrays, if ``device`` chooses the GPU and all rows are plain whole numbers."""
@@ -100,19 +108,22 @@ class TextTable:
         """First byte and first row of each task, and the end. Rows are counted as lines."""
         data = self.data
         start = self.layout.sample[0].start if self.layout.sample else len(data)
-        if data.find(b'"', start) >= 0:  # a quoted field may span lines
-            tasks = 1
+        if tasks in self._cuts:
+            return self._cuts[tasks]
         cuts = [start + (len(data) - 1 - start) * task // tasks for task in range(1, tasks)]
         starts = [start, *(data.index(b"\n", cut) + 1 for cut in cuts), len(data)]
         short = len(data) < _KERNEL_BYTES
-        lines = [data.count(b"\n", a, b) if short else fields.count_lines(self._text[a:b]) for a, b in pairwise(starts)]
-        return np.column_stack([starts, np.cumsum([0, *lines])]).astype(np.int64)
+        if short:
+            lines = [data.count(b"\n", *ends) for ends in pairwise(starts)]
+        else:
+            lines = pool.map_tasks(lambda _, ends: fields.count_lines(self._text[slice(*ends)]), list(pairwise(starts)))
+        return self._cuts.setdefault(tasks, np.column_stack([starts, np.cumsum([0, *lines])]).astype(np.int64))
 
     def _cut(self, wanted: Sequence[int], as_text: Array) -> tuple[Array, int | None]:
         """The wanted fields of all rows; or the field that turned out not to be an integer."""
         work = len(self.data) // 2
-        threads = pool.threads_for(work) if self.layout.sample else 1
-        chunks = self._chunks(pool.tasks_for(work, threads))
+        threads = pool.threads_for(work) if self.layout.sample and not self._spans_lines else 1
+        chunks = self._chunks(1 if self._spans_lines else pool.tasks_for(work, threads))
         delimiter, width = self.layout.delimiter, len(self.names)
         # With a real delimiter, a row may leave out columns at its end that nobody asked for.
         dialect = fields.Dialect(
@@ -146,6 +157,9 @@ class TextTable:
         for (_, first), (rows, _, problem, position, field) in zip(chunks.tolist(), reports.tolist(), strict=False):
             if problem == fields.NOT_INTEGER:
                 return values, field
+            if problem == fields.OPEN_QUOTE and len(reports) > 1:
+                self._spans_lines = True
+                return self._cut(wanted, as_text)
             if problem != fields.FINE:
                 raise self._error(problem, position, field)
             if first != size:  # close the gap that comments and empty lines left
@@ -168,10 +182,18 @@ class TextTable:
         }[problem]
         return InputError(f"line {line_at(self.data, position)}: {cause}: {line!r}")
 
-    def _strings(self, spans: Array) -> Any:
+    def _coded(self, columns: list[Array]) -> list[Any]:
         import pyarrow as pa
 
-        packed = np.empty(int((spans & ((1 << fields.LENGTH_BITS) - 1)).sum()), np.uint8)
-        offsets = np.zeros(len(spans) + 1, np.int64)
-        fields.copy_text.suited_to(len(packed))(self._text, spans, offsets, packed)
-        return pa.LargeStringArray.from_buffers(len(spans), pa.py_buffer(offsets), pa.py_buffer(packed))
+        names, found = Names(), [np.empty(len(spans), np.int32) for spans in columns]
+        for spans, codes in zip(columns, found, strict=True):
+            names.enter(self._text, spans, codes, fields.LENGTH_BITS)
+        offsets, text = names.in_order(found)
+        dictionary = _unquoted(text, offsets[:-1] << fields.LENGTH_BITS | np.diff(offsets))
+        return [pa.DictionaryArray.from_arrays(codes, dictionary, safe=False) for codes in found]
+
+
+def _unquoted(text: Array, spans: Array) -> Any:
+    packed = np.empty(int((spans & ((1 << fields.LENGTH_BITS) - 1)).sum()), np.uint8)
+    fields.copy_text(text, spans, offsets := np.zeros(len(spans) + 1, np.int64), packed)
+    return as_strings(offsets, packed)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucomm._backends.cpu.runtime.intrinsics import keep_rolled, load_word, raw, select, trailing_zeros
-from gpucomm._backends.cpu.runtime.jit import helper, kernel, subroutine
+from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.source import helper, subroutine
 from gpucomm._backends.cpu.runtime.team import claim, finish
 from gpucomm._core.types import Array
 
@@ -18,6 +19,7 @@ FINE, NOT_INTEGER, TOO_FEW, TOO_MANY, OPEN_QUOTE, AFTER_QUOTE, TOO_LONG = range(
 LENGTH_BITS = 22  # a text field is returned as start << LENGTH_BITS | length
 
 _TAB, _NEWLINE, _SPACE, _QUOTE, _HASH, _PERCENT, _MINUS, _ZERO = b'\t\n "#%-0'
+_EACH_BYTE = 0x0101010101010101
 _POWERS_OF_TEN = 10 ** np.arange(9)
 
 
@@ -54,6 +56,13 @@ def _line_end(text: Array, i: int) -> int:
 
 
 @helper
+def _bytes_of(word: int, byte: int) -> int:
+    """Its lowest bit that is set, if any, lies in the first of eight bytes that has this value."""
+    others = word ^ (byte * _EACH_BYTE)
+    return (others - _EACH_BYTE) & ~others & (_EACH_BYTE << 7)
+
+
+@helper
 def _read_field(text: Array, start: int, limit: int, delimiter: int) -> tuple[int, int, int, int]:
     """The field's end, where reading stopped, its value, and FINE if that is all the field says."""
     i = first_digit = start + (text[start] == _MINUS)
@@ -66,7 +75,7 @@ def _read_field(text: Array, start: int, limit: int, delimiter: int) -> tuple[in
     if delimiter != BLANKS:
         i = _skip_blanks(text, i, delimiter)
     # Only an integer that prints back as it was written: 007 and -0 are names.
-    plain = (digits > 0) & (digits <= 18) & ((text[first_digit] != _ZERO) | (end == start + 1))
+    plain = (digits > 0) & (digits <= 19) & (value >= 0) & ((text[first_digit] != _ZERO) | (end == start + 1))
     if plain & _ends_field(text[i], delimiter):
         return end, i, value if first_digit == start else -value, FINE
 
@@ -102,8 +111,8 @@ def _leading_digits(word: int) -> tuple[int, int]:
 def _cut_plain_rows(
     text: Array, i: int, limit: int, separator: int, width: int, out: Array, row: int, stride: int
 ) -> tuple[int, int]:
-    """Read on while rows hold nothing but short whole numbers, as most large files do."""
-    while i + 17 * width < limit:
+    """Read on while rows hold nothing but whole numbers, as most large files do."""
+    while i + 25 * width < limit:
         j = i
         for field in range(width):
             keep_rolled()
@@ -111,6 +120,11 @@ def _cut_plain_rows(
             if digits == 8:
                 more, rest = _leading_digits(load_word(text, j + 8))
                 digits, value = 8 + more, value * _POWERS_OF_TEN[more] + rest
+                if more == 8:
+                    more, rest = _leading_digits(load_word(text, j + 16))
+                    digits, value = 16 + more, value * _POWERS_OF_TEN[more] + rest
+                    if (more > 3) | (value < 0):  # it is beyond int64
+                        return i, row
             after = text[j + digits]
             ended = (
                 after == _NEWLINE
@@ -121,6 +135,40 @@ def _cut_plain_rows(
                 return i, row
             out[field * stride + row] = value
             j += digits + 1
+        i, row = j, row + 1
+    return i, row
+
+
+@subroutine
+def _cut_rows_of_names(
+    text: Array, i: int, limit: int, separator: int, as_text: Array, out: Array, row: int, stride: int
+) -> tuple[int, int]:
+    """Read on while rows have all their fields, with no blanks around them and no quotes within."""
+    first_stop, second_stop = (_SPACE, _TAB) if separator == BLANKS else (np.int64(separator), _NEWLINE)
+    while i < limit and text[i] != _HASH and text[i] != _PERCENT:
+        j = i
+        for field in range(len(as_text)):
+            keep_rolled()
+            start, is_quoted = j, text[j] == _QUOTE
+            if as_text[field]:
+                j, stops = j + is_quoted, 0
+                while not stops and j + 16 < limit:
+                    for word in (load_word(text, j), load_word(text, j + 8)):
+                        found = _bytes_of(word, _NEWLINE) | _bytes_of(word, _QUOTE if is_quoted else first_stop)
+                        found |= _bytes_of(word, second_stop) if separator == BLANKS and not is_quoted else 0
+                        j, stops = j + select(stops != 0, 0, trailing_zeros(found) >> 3), stops | found
+                j += is_quoted and text[j] == _QUOTE
+                value = start << LENGTH_BITS | (j - start)
+                is_plain = (stops != 0) & (2 * is_quoted < j - start < 1 << LENGTH_BITS) & (text[start] > _SPACE)
+                is_plain = is_plain and (text[j - 1] == _QUOTE if is_quoted else text[j - 1] > _SPACE)
+            else:
+                _, j, value, outcome = _read_field(text, start, limit, separator)
+                is_plain = outcome == FINE
+            is_last = field == len(as_text) - 1
+            if not (is_plain and _ends_field(text[j], separator) and (text[j] == _NEWLINE) == is_last):
+                return i, row
+            out[field * stride + row] = value
+            j += 1
         i, row = j, row + 1
     return i, row
 
@@ -157,9 +205,10 @@ def cut_fields(
     """
     text, out, stride = raw(data), raw(values), values.shape[1]
     delimiter = dialect.delimiter
-    plain = len(outputs) == dialect.most_fields
+    plain, has_text = len(outputs) == dialect.most_fields, False
     for field in range(len(outputs)):
-        plain = plain and outputs[field] == field and not as_text[field]
+        plain = plain and outputs[field] == field
+        has_text = has_text or (plain and as_text[field])
     while True:
         chunk = claim(team)
         if chunk >= len(reports):
@@ -168,7 +217,11 @@ def cut_fields(
         comments = field = line = 0
         problem = FINE
         while i < limit and problem == FINE:
-            if plain:
+            if plain and has_text:
+                i, row = _cut_rows_of_names(text, i, limit, delimiter, as_text, out, row, stride)
+                if i == limit:
+                    break
+            elif plain:
                 i, row = _cut_plain_rows(text, i, limit, delimiter, len(outputs), out, row, stride)
             i = line = _skip_blanks(text, i, delimiter)
             marked = dialect.comments != NO_COMMENTS and (text[i] == _HASH or text[i] == _PERCENT)

@@ -8,7 +8,7 @@ import gpucomm as gc
 from gpucomm._backends.cpu.graph.components import components
 from gpucomm._backends.cpu.louvain import level, rows
 from gpucomm._results.labels import roots_of
-from tests.support import kind_edges, of_kind, random_edges
+from tests.support import kind_edges, of_kind, random_edges, step_by_step
 
 
 @pytest.mark.parametrize(
@@ -18,6 +18,7 @@ from tests.support import kind_edges, of_kind, random_edges
 def test_hashed_staged_and_direct_sums_give_one_result(monkeypatch, kind, weighted, options):
     graph = gc.Graph.from_edgelist(kind_edges(kind, random_edges(500, 3000, 0, weighted=weighted)), **of_kind(kind))
     expected = gc.leiden(graph, **options)
+    step_by_step(monkeypatch)
     monkeypatch.setattr(level, "is_scattered", lambda _: True)
     assert gc.leiden(graph, **options) == expected
     monkeypatch.setattr(level, "MOST_DIRECT_LABELS", 0)

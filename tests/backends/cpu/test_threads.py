@@ -14,7 +14,7 @@ from gpucomm._backends.cpu.runtime import pool, threads
 from gpucomm._backends.cpu.runtime.jit import Kernel
 from gpucomm._backends.cpu.runtime.spinning import team_up
 from gpucomm._backends.cpu.runtime.team import cancelled, finish, wait_for
-from tests.support import python, random_edges
+from tests.support import python, random_edges, step_by_step
 
 
 def meet(team, worker, threads, given, seen):
@@ -78,18 +78,19 @@ def test_replicas_change_nothing_whichever_sweeps_a_thread_misses(monkeypatch, m
     graph = gc.Graph.from_edgelist(random_edges(9000, 60_000, 0, weighted=weighted))
     gc.set_threads(1)
     expected = method(graph)
-    plan, rng, used = level.CpuMoves._plan, np.random.default_rng(0), []
+    sweep, rng, used = level.CpuMoves.sweep, np.random.default_rng(0), []
 
     def with_some_threads(self, rule):
-        plan(self, rule)
         self.threads = int(rng.integers(1, self.level.threads + 1))
-        used.append(self.replicas.stamps)
+        used.append(self.means.copies.stamps)
+        return sweep(self, rule)
 
-    monkeypatch.setattr(level.CpuMoves, "_plan", with_some_threads)
+    step_by_step(monkeypatch)
+    monkeypatch.setattr(level.CpuMoves, "sweep", with_some_threads)
     gc.set_threads(4)
     assert all(method(graph) == expected for _ in range(4))
     assert any((stamps > 0).any() for stamps in used)
-    monkeypatch.setattr(replicas, "MOST_VERTICES", 0)
+    monkeypatch.setattr(replicas, "worthwhile", lambda *_: 0)
     assert method(graph) == expected
 
 

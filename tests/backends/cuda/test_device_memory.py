@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import gpucomm as gc
+from gpucomm._backends.cpu.runtime import jit
 from gpucomm._backends.cuda.louvain.moves import CudaMoves
 from gpucomm._backends.cuda.runtime import gpu
 from gpucomm._core import transfers
@@ -188,8 +189,8 @@ def test_for_a_host_graph_only_the_labels_come_back(soft):
 
 @pytest.mark.parametrize("method", [gc.louvain, gc.leiden, gc.centrality_clustering])
 def test_a_gpu_run_needs_none_of_the_cpus_kernels(cupy, cudf, monkeypatch, tmp_path, method):
-    monkeypatch.setattr("gpucomm._backends.cpu.runtime.jit.Kernel.suited_to", lambda *_: pytest.fail("a CPU kernel"))
-    monkeypatch.setattr("gpucomm._backends.cpu.runtime.pool.run", lambda *_, **__: pytest.fail("a CPU kernel"))
+    for kernel in jit.kernels():
+        monkeypatch.setattr(kernel, "call", lambda *_: pytest.fail("a CPU kernel"))
     EDGES[["source", "target"]].to_csv(tmp_path / "edges.csv", index=False)
     for data in (EDGES, INPUTS["strings"](cupy, cudf), gc.read_graph(tmp_path / "edges.csv", device="cuda")):
         result = method(data, device="cuda")

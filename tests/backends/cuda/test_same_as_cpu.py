@@ -88,7 +88,7 @@ def test_the_rules_of_large_graphs(reschedule, monkeypatch):
     monkeypatch.setattr(tuning, "TUNING", tuning.Tuning(large_entries=20_000))
     expected = gc.leiden(graph, device="cpu")
     assert_same(gc.leiden(graph.to_device("cuda")), expected)
-    monkeypatch.setattr("gpucomm._algorithms.louvain.multilevel.run_mask", lambda _: 0)
+    monkeypatch.setattr(tuning, "TUNING", tuning.TUNING._replace(deals_runs=False))
     assert gc.leiden(graph, device="cpu") != expected
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.intrinsics import keep_rolled, raw, select
-from gpucomm._backends.cpu.runtime.jit import helper, kernel, subroutine
+from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.source import helper, subroutine
 from gpucomm._backends.cpu.runtime.team import cancelled, claim, finish
 from gpucomm._core.progress import Progress
 from gpucomm._core.types import Array, Csr

@@ -16,7 +16,8 @@ from gpucomm._backends.cpu.cnm import kinetic, pair_index
 from gpucomm._backends.cpu.cnm.kinetic import NONE, Forest, ahead, gain_of
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.intrinsics import prefetch, raw
-from gpucomm._backends.cpu.runtime.jit import helper, kernel, subroutine
+from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.source import helper, subroutine
 from gpucomm._backends.cpu.runtime.team import cancelled, finish
 from gpucomm._core.progress import Progress
 from gpucomm._core.types import Array

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucomm._backends.cpu.runtime.intrinsics import select
-from gpucomm._backends.cpu.runtime.jit import helper, subroutine
+from gpucomm._backends.cpu.runtime.source import helper, subroutine
 from gpucomm._core.types import Array
 
 NONE = -1

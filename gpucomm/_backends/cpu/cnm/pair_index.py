@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gpucomm._backends.cpu.runtime.intrinsics import bit_length, prefetch, raw
-from gpucomm._backends.cpu.runtime.jit import helper
+from gpucomm._backends.cpu.runtime.source import helper
 from gpucomm._core.types import Array
 
 FREE = 0  # no key is 0, since a pair's communities differ

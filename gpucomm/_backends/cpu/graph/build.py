@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from gpucomm._backends.cpu.runtime import pool
-from gpucomm._backends.cpu.runtime.intrinsics import bit_length, prefetch, raw
-from gpucomm._backends.cpu.runtime.jit import helper, kernel
+from gpucomm._backends.cpu.runtime.intrinsics import prefetch, raw
+from gpucomm._backends.cpu.runtime.jit import kernel
 from gpucomm._backends.cpu.runtime.team import claim, share
-from gpucomm._core.arrays import NO_WEIGHTS, read_only
+from gpucomm._core.arrays import NO_WEIGHTS
 from gpucomm._core.types import Array
 
 _LOW = 0xFFFFFFFF
@@ -90,54 +90,10 @@ def _fill_rows(
                 below[high - base] += 1
 
 
-@helper
-def _home(value: int, slots: int) -> int:
-    mixed = np.uint64(value ^ (value >> 32)) * np.uint64(0x9E3779B97F4A7C15)
-    return np.int64(mixed >> np.uint64(65 - bit_length(slots)))
-
-
-@kernel
-def _index_ids(ids: Array, table: Array) -> None:
-    """Fill a zeroed hash table with rows of id and position + 1."""
-    for position in range(len(ids)):
-        slot = _home(ids[position], len(table))
-        while table[slot, 1]:
-            slot = (slot + 1) & (len(table) - 1)
-        table[slot, 0], table[slot, 1] = ids[position], position + 1
-
-
-@kernel
-def _look_up(team: Array, _worker: int, tasks: int, table: Array, values: Array, codes: Array) -> None:
-    """The position of each value, which must be in the table."""
-    while True:
-        task = claim(team)
-        if task >= tasks:
-            return
-        first, last = share(len(values), task, tasks)
-        for i in range(first, last):
-            prefetch(raw(table), 2 * _home(values[min(i + 16, last - 1)], len(table)))
-            slot = _home(values[i], len(table))
-            while table[slot, 0] != values[i]:
-                slot = (slot + 1) & (len(table) - 1)
-            codes[i] = table[slot, 1] - 1
-
-
 def sum_runs(values: Array, bounds: Array) -> Array:
     sums = np.empty(len(bounds) - 1)
     _sum_runs(values, bounds, sums)
     return sums
-
-
-def positions(ids: Array, columns: list[Array]) -> list[Array]:
-    table = np.zeros((2 << len(ids).bit_length(), 2), np.int64)
-    _index_ids(ids, table)
-    found = [np.empty(len(column), np.int32) for column in columns]
-    for column, codes in zip(columns, found, strict=True):
-        threads = pool.threads_for(len(column))
-        tasks = pool.tasks_for(len(column), threads)
-        values = read_only(np.ascontiguousarray(column))  # frames hand out both kinds, and each would be compiled
-        pool.run(_look_up, tasks, table, values, codes, threads=threads, work=len(column))
-    return found
 
 
 def symmetrise(

@@ -9,15 +9,11 @@ from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, lo
 from gpucomm._backends.cpu.runtime.jit import kernel
 from gpucomm._backends.cpu.runtime.spinning import team_up
 from gpucomm._backends.cpu.runtime.team import claim, claim_in_phases, finish, share
-from gpucomm._core.arrays import read_only, weights_and_mask
+from gpucomm._core.arrays import weights_and_mask
 from gpucomm._core.types import Array
 
 _HELD = 4096  # sums that a thread holds back, so that threads seldom meet at a large community's
 _EACH_BYTE = 0x0101010101010101
-
-
-def _as_input(array: Array, dtype: type) -> Array:
-    return read_only(np.ascontiguousarray(array, dtype))
 
 
 @kernel
@@ -56,7 +52,13 @@ def add_by_label(labels: Array, values: Array | None, sums: Array) -> Array:
     values, mask = weights_and_mask(values, labels, np.int64)
     held = np.zeros((threads, 2 * _HELD * (threads > 1)), np.int64)
     pool.run_pass(
-        _add_by_label, len(labels), _as_input(labels, np.int32), _as_input(values, np.int64), mask, held, sums
+        _add_by_label,
+        len(labels),
+        np.ascontiguousarray(labels, np.int32),
+        np.ascontiguousarray(values, np.int64),
+        mask,
+        held,
+        sums,
     )
     return sums
 
@@ -79,14 +81,20 @@ def _relabel(team: Array, _worker: int, tasks: int, numbers: Array, labels: Arra
             raw(relabelled)[v] = raw(numbers)[raw(labels)[v]]
 
 
-def relabel(numbers: Array, labels: Array) -> Array:
-    relabelled = np.empty(len(labels), np.int32)
-    pool.run_pass(_relabel, len(labels), _as_input(numbers, np.int32), _as_input(labels, np.int32), relabelled)
+def relabel(numbers: Array, labels: Array, out: Array | None = None) -> Array:
+    relabelled = np.empty(len(labels), np.int32) if out is None else out
+    pool.run_pass(
+        _relabel,
+        len(labels),
+        np.ascontiguousarray(numbers, np.int32),
+        np.ascontiguousarray(labels, np.int32),
+        relabelled,
+    )
     return relabelled
 
 
 @kernel
-def _renumber(
+def number_in_order(
     team: Array, _worker: int, tasks: int, labels: Array, used: Array, numbers: Array, counts: Array, renumbered: Array
 ) -> None:
     """Mark the labels, count each task's marks, number them, and relabel. ``used`` is padded to whole words."""
@@ -130,14 +138,22 @@ def renumber(labels: Array) -> tuple[Array, int]:
     n, size = len(labels), (2 * len(labels) + 7) // 8 * 8
     numbers, renumbered = np.empty(size + 1, np.int32), np.empty(n, np.int32)
     counts = np.empty(pool.tasks_for_pass(pool.threads_for_pass(n)), np.int64)
-    pool.run_pass(_renumber, n, _as_input(labels, np.int32), np.zeros(size, np.uint8), numbers, counts, renumbered)
+    pool.run_pass(
+        number_in_order,
+        n,
+        np.ascontiguousarray(labels, np.int32),
+        np.zeros(size, np.uint8),
+        numbers,
+        counts,
+        renumbered,
+    )
     return renumbered, int(numbers[size])
 
 
 def rank_by_size(roots: Array) -> tuple[Array, Array]:
     sizes = count_labels(roots, len(roots))
-    present = np.flatnonzero(sizes > 0)
-    present = present[np.argsort(-sizes[present], kind="stable")]
+    (present,) = (sizes > 0).nonzero()
+    present = present[(-sizes[present]).argsort(kind="stable")]
     rank = np.empty(len(sizes), np.int32)
     rank[present] = np.arange(len(present), dtype=np.int32)
     return relabel(rank, roots), sizes[present]

@@ -6,7 +6,8 @@ import numpy as np
 
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.intrinsics import keep_rolled, raw
-from gpucomm._backends.cpu.runtime.jit import helper, kernel
+from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.source import helper
 from gpucomm._backends.cpu.runtime.team import cancelled, claim
 from gpucomm._core.arrays import NO_WEIGHTS
 from gpucomm._core.types import Array, Csr

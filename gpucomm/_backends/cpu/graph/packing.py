@@ -17,7 +17,6 @@ from gpucomm._backends.cpu.runtime.jit import kernel
 from gpucomm._backends.cpu.runtime.spinning import team_up
 from gpucomm._backends.cpu.runtime.team import claim, share
 from gpucomm._backends.cpu.runtime.threads import available
-from gpucomm._core.arrays import read_only
 from gpucomm._core.subgraphs import offsets_of
 from gpucomm._core.types import Array
 
@@ -34,8 +33,7 @@ def _suit_kernels(*columns: Array) -> bool:
 
 
 def _run(function: Any, columns: list[Array], *args: Any) -> None:
-    # Frames hand out writable and read-only columns, and each kind would be compiled.
-    ends, rows = [read_only(np.ascontiguousarray(column)) for column in columns], len(columns[0])
+    ends, rows = [np.ascontiguousarray(column) for column in columns], len(columns[0])
     threads = pool.threads_for(rows)
     pool.run(function, pool.tasks_for(rows, threads), *ends, *args, threads=threads, work=rows)
 
@@ -182,7 +180,7 @@ def sort_rows(keys: Array, weights: Array) -> Array:
     if len(keys) < _SORTED_TOGETHER:
         return by_arrays.sort_rows(keys, weights)
     shift, threads = max(0, int(keys.max()).bit_length() - _BUCKET_BITS), pool.threads_for(len(keys))
-    given, counts = (keys, read_only(np.ascontiguousarray(weights))), np.zeros((threads, 1 << _BUCKET_BITS), np.int64)
+    given, counts = (keys, np.ascontiguousarray(weights)), np.zeros((threads, 1 << _BUCKET_BITS), np.int64)
     pool.run(_deal, threads, *given, shift, counts, (keys[:0], np.empty(0)), threads=threads, work=len(keys))
     cursors = offsets_of(counts.T.ravel())
     bounds, dealt = np.unique(cursors[::threads]).tolist(), (np.empty_like(keys), np.empty(len(keys)))

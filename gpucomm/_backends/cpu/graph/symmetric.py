@@ -7,9 +7,10 @@ import numpy as np
 from gpucomm._backends.cpu.graph.packing import KERNEL_ROWS
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.intrinsics import float_bits, keep_rolled, raw, select
-from gpucomm._backends.cpu.runtime.jit import helper, kernel
+from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.source import helper
 from gpucomm._backends.cpu.runtime.team import claim
-from gpucomm._core.arrays import is_sorted, read_only
+from gpucomm._core.arrays import is_sorted
 from gpucomm._core.types import Array, Csr
 
 
@@ -66,7 +67,7 @@ def take_over(indptr: Array, indices: Array, values: Array) -> Csr | None:
     if values.dtype not in (np.float32, np.float64):
         values = values.astype(np.float64)
     given, threads = (
-        tuple(read_only(np.ascontiguousarray(array)) for array in (indices, values)),
+        tuple(np.ascontiguousarray(array) for array in (indices, values)),
         pool.threads_for(entries),
     )
     chunks = pool.cut_evenly(indptr[1:], pool.tasks_for(entries, threads))

@@ -8,14 +8,14 @@ decides alike.
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from gpucomm._backends.cpu.runtime import pool
-from gpucomm._backends.cpu.runtime.intrinsics import raw
-from gpucomm._backends.cpu.runtime.jit import helper, kernel, subroutine
+from gpucomm._backends.cpu.runtime.intrinsics import bits_float, float_bits, raw
+from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.source import helper, subroutine
 from gpucomm._backends.cpu.runtime.team import cancelled
 from gpucomm._core.schedule import derive, mixed
 from gpucomm._core.types import Array
@@ -37,7 +37,8 @@ class Terms(NamedTuple):
 
 @helper
 def _log(x: float) -> float:
-    fraction, exponent = math.frexp(x)
+    """Of a positive number."""
+    fraction, exponent = bits_float(float_bits(x) & ((1 << 52) - 1) | 1022 << 52), (float_bits(x) >> 52) - 1022
     z = (fraction - 0.7071067811865476) / (fraction + 0.7071067811865476)
     s = z * z
     series = 1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * (1 / 9 + s * (1 / 11 + s * (1 / 13 + s / 15))))))

@@ -16,7 +16,8 @@ from gpucomm._backends.cpu.lfk.frontier import OUTSIDE, SLOTS, Frontier
 from gpucomm._backends.cpu.lfk.natural import Adjacency, adjacency_of, grow, untouched_zeros
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, atomic_load, compare_and_swap, keep_rolled, raw
-from gpucomm._backends.cpu.runtime.jit import helper, kernel, subroutine
+from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.source import helper, subroutine
 from gpucomm._backends.cpu.runtime.team import cancelled, claim, finish, is_cancelled
 from gpucomm._core.subgraphs import row_entries
 from gpucomm._core.types import Array, Csr

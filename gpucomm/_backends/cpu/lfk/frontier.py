@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucomm._backends.cpu.runtime.intrinsics import bit_length, keep_rolled, select
-from gpucomm._backends.cpu.runtime.jit import helper, subroutine
+from gpucomm._backends.cpu.runtime.source import helper, subroutine
 from gpucomm._core.types import Array
 
 ADD, REMOVE = 0, 1

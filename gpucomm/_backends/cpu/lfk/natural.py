@@ -13,7 +13,7 @@ import numpy as np
 from gpucomm._backends.cpu.lfk import frontier as frontiers
 from gpucomm._backends.cpu.lfk.frontier import ADD, MEMBER, OUTSIDE, REMOVE, SEED, Frontier
 from gpucomm._backends.cpu.runtime.intrinsics import keep_rolled, prefetch, raw
-from gpucomm._backends.cpu.runtime.jit import helper, subroutine
+from gpucomm._backends.cpu.runtime.source import helper, subroutine
 from gpucomm._backends.cpu.runtime.team import cancelled
 from gpucomm._core.fixed_point import Scale, search_scale
 from gpucomm._core.types import Array, Csr

@@ -8,7 +8,8 @@ import numpy as np
 
 from gpucomm._backends.cpu.lfk.covering import CoverArrays
 from gpucomm._backends.cpu.runtime.intrinsics import raw
-from gpucomm._backends.cpu.runtime.jit import helper, kernel
+from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.source import helper
 from gpucomm._core.subgraphs import offsets_of, row_entries
 from gpucomm._core.types import Array
 

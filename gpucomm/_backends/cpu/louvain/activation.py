@@ -5,15 +5,10 @@ A vertex moves once in a sweep, so this can wait until the sweep is over. It is 
 
 from __future__ import annotations
 
-from typing import Any
-
-import numpy as np
-
 from gpucomm._backends.cpu.louvain.rows import Rows, look_ahead
-from gpucomm._backends.cpu.louvain.state import ACTIVE, Plan
-from gpucomm._backends.cpu.runtime import pool
+from gpucomm._backends.cpu.louvain.state import ACTIVE, Agenda, State
 from gpucomm._backends.cpu.runtime.intrinsics import keep_rolled, raw, trailing_zeros
-from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.source import helper, subroutine
 from gpucomm._backends.cpu.runtime.spinning import team_up
 from gpucomm._backends.cpu.runtime.team import claim
 from gpucomm._core.types import Array
@@ -21,14 +16,14 @@ from gpucomm._core.types import Array
 _MOST_MARKS = 1 << 19  # of all threads together
 
 
-@kernel
+def marking_threads(threads: int, n: int) -> int:
+    """How many mark an array of their own: on a small level all, or they would meet at every mark."""
+    return threads if 1 < threads <= _MOST_MARKS // n else 0
+
+
+@subroutine
 def _mark_affected(
-    team: Array,
-    worker: int,
-    plain: tuple[Any, ...],
-    movers: tuple[Array, Array, Array],
-    state: tuple[Array, Array, bool],
-    out: Array,
+    team: Array, worker: int, rows: Rows, agenda: Agenda, state: tuple[Array, Array, bool], out: Array
 ) -> None:
     """Mark the neighbours whose choice a move may have affected.
 
@@ -37,8 +32,9 @@ def _mark_affected(
     """
     if team_up(team):
         return
-    rows, (offsets, counts), queue = Rows(*plain), movers[:2], raw(movers[2])
-    indices, labels, turns, marks = raw(rows.indices), raw(state[0]), raw(state[1]), raw(out[worker % len(out)])
+    offsets, counts, queue = agenda.offsets, agenda.movers, raw(agenda.queue)
+    indices, labels, turns = raw(rows.indices), raw(state[0]), raw(state[1])
+    marks = raw(out[worker]) if len(out) else turns
     while True:
         chunk = claim(team)
         if chunk >= len(counts):
@@ -61,14 +57,12 @@ def _mark_affected(
                         affected &= affected - 1
 
 
-def activate_neighbours(
-    rows: Rows, plan: Plan, labels: Array, turns: Array, signed: bool, work: int, most: int
-) -> None:
-    """On at most so many threads. On a small level each marks an array of its own, or they would meet at every mark."""
-    threads = pool.threads_for(work, most)
-    is_apart = 1 < threads <= _MOST_MARKS // len(turns)
-    marks = np.zeros((threads, len(turns)), np.uint8) if is_apart else turns[None]
-    movers = plan.offsets, plan.movers, plan.queue
-    pool.run(_mark_affected, tuple(rows), movers, (labels, turns, signed), marks, threads=threads, work=work)
-    if is_apart:
-        marks.max(axis=0, out=turns)
+@helper
+def activate_neighbours(team: Array, threads: int, rows: Rows, agenda: Agenda, state: State, marks: Array) -> None:
+    own = marks[: threads * (threads > 1)]
+    for cell in range(own.size):
+        raw(own)[cell] = 0
+    _mark_affected(team, 0, rows, agenda, (state.labels, state.turns, state.signed is not None), own)
+    for worker in range(len(own)):
+        for v in range(len(state.turns)):
+            raw(state.turns)[v] |= raw(own[worker])[v]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from gpucomm._backends.cpu.louvain.rows import (
@@ -20,7 +18,8 @@ from gpucomm._backends.cpu.louvain.rows import (
 )
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, prefetch, raw, select
-from gpucomm._backends.cpu.runtime.jit import helper, kernel, subroutine
+from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.source import helper, subroutine
 from gpucomm._backends.cpu.runtime.spinning import team_up
 from gpucomm._backends.cpu.runtime.team import claim, claim_in_phases, finish, share
 from gpucomm._core.types import Array
@@ -33,7 +32,7 @@ Membership = tuple[Array, Array, Array]
 
 
 @kernel
-def _deal(
+def deal_members(
     team: Array, _worker: int, starts: Array, ends: Array, groups: Array, tallies: Array, out: Membership
 ) -> None:
     """Each part of the vertices tallies each group's members and entries. The former become its cursors."""
@@ -78,8 +77,15 @@ def list_members(rows: Rows, groups: Array, count: int) -> Membership:
     n = len(groups)
     parts = min(pool.threads_for_pass(n), 1 + n // (2 * count))
     out = np.empty(count + 1, np.int64), np.empty(n, np.int32), np.empty(count + 2, np.int64)
-    pool.run(_deal, rows.starts, rows.ends, groups, np.zeros((2, parts, count), np.int64), out, threads=parts, work=n)
+    pool.run(
+        deal_members, rows.starts, rows.ends, groups, np.zeros((2, parts, count), np.int64), out, threads=parts, work=n
+    )
     return out
+
+
+def room_for(entries: int, count: int, threads: int) -> int:
+    """The most entries that so many groups take, with the unused ends of blocks."""
+    return min(entries, count * count) * 16 // 15 + (threads + 1) * BLOCK
 
 
 @helper
@@ -133,7 +139,9 @@ def _add_links(scratch: Scratch, shift: int, mask: int, links: int, count: int) 
 def merge_rows(
     team: Array,
     worker: int,
-    plain: tuple[Any, Any, Any],
+    fine: Rows,
+    coarse: Rows,
+    all_scratch: Scratch,
     groups: Array,
     membership: Membership,
     span: tuple[int, int],
@@ -142,11 +150,11 @@ def merge_rows(
 ) -> None:
     """Sum each group's rows by neighbouring group. Edges inside a group live on in its volume.
 
-    ``plain`` has the fields of the fine rows, the coarse rows and the scratch; ``span`` is the range of groups.
+    ``span`` is the range of groups.
     """
     if team_up(team):
         return
-    fine, coarse, scratch = Rows(*plain[0]), Rows(*plain[1]), scratch_of(Scratch(*plain[2]), worker)
+    scratch = scratch_of(all_scratch, worker)
     offsets, members, entries = raw(membership[0]), raw(membership[1]), raw(membership[2])
     group_of, indices, weights = raw(groups), raw(coarse.indices), raw(coarse.weights)
     sums, slots = scratch.sums, scratch.slots

@@ -22,10 +22,10 @@ from gpucomm._backends.cpu.louvain.rows import (
     look_ahead,
     table_shift,
 )
-from gpucomm._backends.cpu.louvain.state import SUBDIVIDE, Plan, State, Tally
+from gpucomm._backends.cpu.louvain.state import Agenda, State, Tally
 from gpucomm._backends.cpu.runtime.intrinsics import bits_float, float_bits, keep_rolled, prefetch, raw, select
-from gpucomm._backends.cpu.runtime.jit import helper, subroutine
-from gpucomm._core.schedule import GAIN_UNIT, Rule
+from gpucomm._backends.cpu.runtime.source import helper, subroutine
+from gpucomm._core.schedule import GAIN_UNIT, SUBDIVIDE, Rule
 from gpucomm._core.types import Array
 
 _JUST_UNDER = 1 - 2.0**-40  # more than rounding can add
@@ -83,9 +83,9 @@ def _better(
 
 
 @helper
-def _take(plan: Plan, rule: Rule, v: int, choice: Choice, moved: int, gains: int) -> tuple[int, int]:
+def _take(agenda: Agenda, rule: Rule, v: int, choice: Choice, moved: int, gains: int) -> tuple[int, int]:
     """Append v to the movers, unless it stays."""
-    raw(plan.queue)[moved], raw(plan.targets)[moved] = v, choice[1] ^ rule.salt
+    raw(agenda.queue)[moved], raw(agenda.targets)[moved] = v, choice[1] ^ rule.salt
     gain = bits_float(choice[0]) * (2.0 / GAIN_UNIT / rule.volume / rule.volume)
     return moved + (choice[1] >= 0), gains + np.int64(min(gain, 1 / GAIN_UNIT))
 
@@ -189,7 +189,7 @@ def _drain(state: State, rule: Rule, scratch: Scratch, vertex: tuple[int, int, f
 
 @helper
 def _choose_directly(
-    rows: Rows, state: State, plan: Plan, rule: Rule, scratch: Scratch, staged: int, moved: int, gains: int
+    rows: Rows, state: State, agenda: Agenda, rule: Rule, scratch: Scratch, staged: int, moved: int, gains: int
 ) -> tuple[int, int]:
     """Where every label has a cell of its own, near the processor."""
     labels, record = scratch.labels, scratch.staged
@@ -203,7 +203,7 @@ def _choose_directly(
             scratch.sums[label] += raw(rows.weights)[(shift + j) & rows.weight_mask]
             j += 1
         choice = _drain(state, rule, scratch, (v, raw(rows.volumes)[v], stay), first, last)
-        moved, gains = _take(plan, rule, v, choice, moved, gains)
+        moved, gains = _take(agenda, rule, v, choice, moved, gains)
     return moved, gains
 
 
@@ -221,10 +221,12 @@ def can_skip_staging(rows: Rows, state: State, rule: Rule, scratch: Scratch) -> 
 
 
 @subroutine
-def decide_unstaged(rows: Rows, state: State, plan: Plan, rule: Rule, scratch: Scratch, chunk: int, batch: int) -> int:
+def decide_unstaged(
+    rows: Rows, state: State, agenda: Agenda, rule: Rule, scratch: Scratch, chunk: int, batch: int
+) -> int:
     """As ``decide``, summing each row while it is read."""
-    first, last = plan.offsets[chunk, batch], plan.offsets[chunk, batch + 1]
-    indices, labels, queue, sums = raw(rows.indices), raw(state.labels), raw(plan.queue), scratch.sums
+    first, last = agenda.offsets[chunk, batch], agenda.offsets[chunk, batch + 1]
+    indices, labels, queue, sums = raw(rows.indices), raw(state.labels), raw(agenda.queue), scratch.sums
     moved, gains = first, 0
     for i in range(first, last):
         look_ahead(rows, labels, queue, i, last - 1)
@@ -242,8 +244,8 @@ def decide_unstaged(rows: Rows, state: State, plan: Plan, rule: Rule, scratch: S
             sums[label] += raw(rows.weights)[start + j]
             j += 1
         vertex = v, mass, _staying(state, rule, mass, v, sums[labels[v]])
-        moved, gains = _take(plan, rule, v, _drain(state, rule, scratch, vertex, 0, degree), moved, gains)
-    plan.movers[chunk, batch] = moved - first
+        moved, gains = _take(agenda, rule, v, _drain(state, rule, scratch, vertex, 0, degree), moved, gains)
+    agenda.movers[chunk, batch] = moved - first
     return gains
 
 
@@ -285,7 +287,7 @@ def _sum_hashed(rows: Rows, state: State, rule: Rule, scratch: Scratch, staged: 
 
 @helper
 def _choose_from_sums(
-    rows: Rows, state: State, plan: Plan, rule: Rule, scratch: Scratch, staged: int, moved: int, gains: int
+    rows: Rows, state: State, agenda: Agenda, rule: Rule, scratch: Scratch, staged: int, moved: int, gains: int
 ) -> tuple[int, int]:
     record, j = scratch.staged, 0
     for k in range(staged):
@@ -295,21 +297,21 @@ def _choose_from_sums(
             keep_rolled()
             choice = _better(state, rule, choice, vertex, np.int64(scratch.labels[j]), scratch.kept[j], state.sizes)
             j += 1
-        moved, gains = _take(plan, rule, v, choice, moved, gains)
+        moved, gains = _take(agenda, rule, v, choice, moved, gains)
     return moved, gains
 
 
 @subroutine
-def decide(rows: Rows, state: State, plan: Plan, rule: Rule, scratch: Scratch, chunk: int, batch: int) -> int:
+def decide(rows: Rows, state: State, agenda: Agenda, rule: Rule, scratch: Scratch, chunk: int, batch: int) -> int:
     """Choose a community for each vertex of one segment, and return the gain. Labels and totals are only read."""
-    first, last = plan.offsets[chunk, batch], plan.offsets[chunk, batch + 1]
+    first, last = agenda.offsets[chunk, batch], agenda.offsets[chunk, batch + 1]
     i, moved, gains = first, first, 0
     while i < last:
-        i, staged = _stage(rows, state, rule, scratch, raw(plan.queue), i, last, batch + 1, state.signed)
+        i, staged = _stage(rows, state, rule, scratch, raw(agenda.queue), i, last, batch + 1, state.signed)
         if scratch.direct:
-            moved, gains = _choose_directly(rows, state, plan, rule, scratch, staged, moved, gains)
+            moved, gains = _choose_directly(rows, state, agenda, rule, scratch, staged, moved, gains)
         else:
             _sum_hashed(rows, state, rule, scratch, staged, state.signed)
-            moved, gains = _choose_from_sums(rows, state, plan, rule, scratch, staged, moved, gains)
-    plan.movers[chunk, batch] = moved - first
+            moved, gains = _choose_from_sums(rows, state, agenda, rule, scratch, staged, moved, gains)
+    agenda.movers[chunk, batch] = moved - first
     return gains

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -17,20 +18,30 @@ from gpucomm._backends.cpu.louvain.rows import (
     is_scattered,
     survey,
 )
-from gpucomm._backends.cpu.louvain.state import ACTIVE, Plan, State
+from gpucomm._backends.cpu.louvain.settling import Means, run_sweeps, signed
+from gpucomm._backends.cpu.louvain.state import (
+    ACTIVE,
+    GAIN,
+    GAINED,
+    IS_OVER,
+    LOG_SIZE,
+    MOVES,
+    NUMBER,
+    STRIDE,
+    UNHEARD,
+    Agenda,
+    State,
+    Tally,
+)
 from gpucomm._backends.cpu.runtime import pool
-from gpucomm._backends.sweeping import Sweeper
-from gpucomm._core.arrays import read_only, to_host, weights_and_mask
+from gpucomm._core.arrays import to_host, weights_and_mask
 from gpucomm._core.objective import Masses
-from gpucomm._core.schedule import Mode, Rule, Sweep, batch_count
+from gpucomm._core.schedule import Rule, Stopping, Sweep, batch_count
 from gpucomm._core.subgraphs import lift, row_entries
 from gpucomm._core.types import Array
 
-_ACTIVE_WORK_EXPONENT = 0.75  # hubs are active most often, so a few active vertices can still be much work
-_BATCHES_A_SHARE = 48  # the work that repays waking a thread also repays the barriers of so many batches
 _BLOCKS = 1 << 12  # of vertices, between which a level is cut into chunks
-_SAMPLE = 1 << 9  # of turns, from which a sweep's work is judged
-_NO_REPLICAS = replicas.new_replicas(0, 0)
+_ONCE, _NO_RULE = Stopping(0), Rule(0, 0, 0.0, 0.0, 0.0, 0.0, 0, 0, 0)
 
 
 class CpuLevel:
@@ -39,6 +50,7 @@ class CpuLevel:
     ) -> None:
         self.rows = rows._replace(scattered=True) if is_scattered(rows) else rows
         self.masses, self.keeper = masses, keeper or ScratchKeeper()
+        self.memory: tuple[Any, ...] = ()  # that ``stack`` keeps between cycles
         self.n = len(rows.starts)
         self.owned = owned or (0, self.n)
         block = 1 + self.n // _BLOCKS
@@ -95,14 +107,13 @@ class CpuLevel:
         count, entries = len(before) - 2, int(before[last] - before[first])
         most_keys = min(int(before[-1]), count)
         scratch = self.keeper.fitting(self.threads, self.max_degree, most_keys, count * (count <= MOST_DIRECT_LABELS))
-        # An upper bound, with room for the unused ends of blocks. Untouched pages cost nothing.
-        room = min(entries, count * count) * 16 // 15 + (self.threads + 1) * aggregate.BLOCK
+        room = aggregate.room_for(entries, count, self.threads)  # untouched pages cost nothing
         starts, ends, volumes = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
         coarse = Rows(starts, ends, np.empty(room, np.int32), np.empty(room, np.int64), -1, volumes)
         tasks = 1 if len(self.chunks) == 2 else 4 * len(self.chunks)
         pool.run(
             aggregate.merge_rows,
-            *((tuple(self.rows), tuple(coarse), scratch), groups, membership, (first, last), tasks),
+            *(self.rows, coarse, scratch, groups, membership, (first, last), tasks),
             np.zeros(1, np.int64),
             threads=self.threads,
             work=self.work,
@@ -110,42 +121,49 @@ class CpuLevel:
         return coarse
 
 
-class CpuMoves(Sweeper):
+class CpuMoves:
     """The state of local moves on one level, between sweeps."""
 
     def __init__(self, level: CpuLevel, labels: Array | None, parents: Array | None) -> None:
-        self.level, n = level, level.n
-        self.labels = np.empty(n, np.int32)
-        given = read_only(self.labels[:0] if labels is None else np.ascontiguousarray(labels, np.int32))
-        totals = moves.start(given, level.rows.volumes, self.labels)
-        self.turns = np.empty(n, np.uint8)
-        self.turns.fill(ACTIVE)
-        second, sizes = (
-            None if values is None else (values, sum_by_label(self.labels, values, 2 * n))
-            for values in level.masses[1:3]
-        )
+        n, masses, threads = level.n, level.masses, level.threads
+        self.labels, totals, self.turns = moves.start(labels, level.rows.volumes)
+        second = masses.second if masses.second is None else self._tally(masses.second)
+        sizes = masses.sizes if masses.sizes is None else self._tally(masses.sizes)
         parents = self.labels if parents is None else parents
-        self.state = State(self.labels, totals, parents, self.turns, second, sizes, level.masses.signed or None)
-        self.stride = self.unheard = 0
-        self.queue, self.targets = np.empty(n, np.int32), np.empty(n, np.int32)
+        self.state = State(self.labels, totals, parents, self.turns, second, sizes, masses.signed or None)
+
+        self.level, self.threads, self.log = level, threads, np.zeros(LOG_SIZE, np.int64)
+        chunks, batches = len(level.chunks) - 1, batch_count(n)
+        self._phases = 2 * batches + 1
+        offsets, movers = np.empty((chunks, batches + 1), np.int64), np.empty((chunks, batches), np.int64)
+        queue, targets = np.empty(n, np.int32), np.empty(n, np.int32)
+        self.agenda = Agenda(level.chunks, 1, offsets, queue, targets, movers, self.log, *level.owned)
+
         has_few_labels = n <= MOST_DIRECT_LABELS and not (level.rows.scattered and labels is None)
-        direct = 2 * n * (has_few_labels and not level.masses.signed)
-        self.scratch = level.keeper.fitting(level.threads, level.max_degree, level.max_degree, direct)
-        self.outcome = np.zeros(2, np.int64)
-        self.replicas, self.sweeps, helpers = _NO_REPLICAS, 0, level.threads - 1
-        is_small = n <= replicas.MOST_VERTICES and 0 < helpers * n <= replicas.MOST_REPLICATED
-        if is_small and second is None and sizes is None:
-            self.replicas = replicas.new_replicas(helpers, n)
+        direct = 2 * n * (has_few_labels and not masses.signed)
+        scratch = level.keeper.fitting(threads, level.max_degree, level.max_degree, direct)
+        copies = replicas.new_replicas(threads - 1 if second is None and sizes is None else 0, n)
+        self.means = Means(scratch, copies, np.empty((activation.marking_threads(threads, n), n), np.uint8), level.work)
+
+    def _tally(self, values: Array) -> Tally:
+        return values, sum_by_label(self.labels, values, 2 * len(values))
+
+    def settle(self, rule: Rule, salt: int, stopping: Stopping, on_sweeps: Callable[[int], None]) -> float:
+        log, done = self.log, 0
+        log[NUMBER:] = 0
+        while stopping.most_sweeps and not log[IS_OVER]:
+            self._run(0, self._phases, rule, stopping, signed(salt))
+            on_sweeps(log.item(NUMBER) - done)
+            done = log.item(NUMBER)
+        return log.view(np.float64).item(GAINED)
 
     def sweep(self, rule: Rule) -> Sweep:
-        self._plan(rule)
-        self.sweeps += 1
-        self._run(0, 2 * batch_count(self.level.n) + 1, self.replicas if self.threads > 1 else _NO_REPLICAS)
-        return Sweep(*self.outcome.tolist())
+        self._run(0, self._phases, rule)
+        return Sweep(self.log.item(MOVES), self.log.item(GAIN))
 
     def activate(self, vertices: Array | None = None) -> None:
         if vertices is None:
-            self.unheard = 0
+            self.log[UNHEARD] = 0
         self._tell_neighbours()
         self.turns[slice(None) if vertices is None else vertices] = ACTIVE
 
@@ -159,47 +177,26 @@ class CpuMoves(Sweeper):
 
     def assign_batches(self, rule: Rule) -> Array:
         """The first step of a sweep, for shards. Returns how many owned vertices each batch has."""
-        self._plan(rule)
-        self._run(0, 1)
-        return np.diff(self.plan.offsets).sum(axis=0)
+        self._run(0, 1, rule)
+        self._dealt = rule, len(range(0, len(self.agenda.offsets), max(1, self.log[STRIDE])))
+        return np.diff(self.agenda.offsets[: self._dealt[1]]).sum(axis=0)
 
     def decide(self, batch: int) -> tuple[Array, Array, int]:
-        self._run(2 * batch + 1, 2 * batch + 2)
-        segments = zip(self.plan.offsets[:, batch], self.plan.movers[:, batch], strict=True)
+        (rule, chunks), agenda = self._dealt, self.agenda
+        self._run(2 * batch + 1, 2 * batch + 2, rule)
+        segments = zip(agenda.offsets[:chunks, batch], agenda.movers[:chunks, batch], strict=True)
         places = np.concatenate([np.arange(first, first + count) for first, count in segments])
-        return self.queue[places], self.targets[places], int(self.outcome[1])
+        return agenda.queue[places], agenda.targets[places], self.log.item(GAIN)
 
     def apply(self, movers: Array, targets: Array) -> None:
         moves.apply_moves(self.level.rows.volumes, self.state, movers, targets)
 
     def _tell_neighbours(self) -> None:
         """Of the moves that they have not heard of."""
-        if self.unheard:
-            level, state = self.level, self.state
-            work, self.unheard = self.unheard * level.work // level.n, 0
-            activation.activate_neighbours(
-                level.rows, self.plan, state.labels, state.turns, level.masses.signed, work, level.threads
-            )
+        if self.log[UNHEARD]:
+            self._run(0, 0, _NO_RULE)
 
-    def _plan(self, rule: Rule) -> None:
-        self._tell_neighbours()
-        level, batches, stride = self.level, batch_count(self.level.n), 1
-        self.rule, self.work, self.threads = rule, level.work, 1
-        if len(level.chunks) > 2:
-            sample = self.turns[:: 1 + level.n // _SAMPLE].tobytes()
-            self.work = int(level.work * (sample.count(ACTIVE) / len(sample)) ** _ACTIVE_WORK_EXPONENT) + level.n
-            self.threads = pool.threads_for(self.work * _BATCHES_A_SHARE // batches, level.threads)
-            stride = max(1, (len(level.chunks) - 1) // pool.tasks_for(self.work, self.threads, batches))
-        if stride != self.stride:
-            self.stride, chunks = stride, level.chunks
-            if stride > 1:
-                chunks = np.concatenate([chunks[:-1:stride], chunks[-1:]])
-            offsets, movers = (np.empty((len(chunks) - 1, batches + more), np.int64) for more in (1, 0))
-            self.plan = Plan(chunks, offsets, self.queue, self.targets, movers, self.outcome, *level.owned)
-
-    def _run(self, first_phase: int, last_phase: int, copies: replicas.Replicas = _NO_REPLICAS) -> None:
-        self.outcome.fill(0)
-        plain = tuple(map(tuple, (self.level.rows, self.state, copies, self.plan, self.rule, self.scratch)))
-        pool.run(moves.run_phases, plain, (self.sweeps, first_phase, last_phase), threads=self.threads, work=self.work)
-        if self.rule.mode == Mode.MOVE:
-            self.unheard += int(self.outcome[0])
+    def _run(self, first_phase: int, last_phase: int, rule: Rule, stopping: Stopping = _ONCE, salt: int = 0) -> None:
+        level, orders = self.level, (self.threads, salt, first_phase, last_phase)
+        given = level.rows, self.state, self.agenda, self.means, rule, stopping, orders
+        pool.run(run_sweeps, *given, threads=self.threads, work=level.work)

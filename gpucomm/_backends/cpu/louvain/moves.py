@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from gpucomm._backends.cpu.graph.labels import add_by_label
 from gpucomm._backends.cpu.louvain import choice, replicas
 from gpucomm._backends.cpu.louvain.replicas import Replicas
 from gpucomm._backends.cpu.louvain.rows import Rows, Scratch, scratch_of
-from gpucomm._backends.cpu.louvain.state import ACTIVE, FIRST, Plan, State, Tally
+from gpucomm._backends.cpu.louvain.state import ACTIVE, GAIN, MOVES, SWEEPS, Agenda, State, Tally
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, prefetch, prefetch_to_write, raw
-from gpucomm._backends.cpu.runtime.jit import helper, kernel, subroutine
+from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.source import helper, subroutine
 from gpucomm._backends.cpu.runtime.spinning import team_up
 from gpucomm._backends.cpu.runtime.team import claim, claim_nearby, finish, share, wait_for
-from gpucomm._core.arrays import read_only
-from gpucomm._core.schedule import Rule
+from gpucomm._core.schedule import FIRST, Rule
 from gpucomm._core.types import Array
+
+_NO_LABELS = np.empty(0, np.int32)
 
 
 @helper
@@ -30,13 +30,13 @@ def _batch_of(vertex: int, salt: int, batches: int) -> int:
 
 
 @subroutine
-def _assign_batches(rows: Rows, state: State, plan: Plan, rule: Rule, chunk: int) -> None:
+def _assign_batches(rows: Rows, state: State, agenda: Agenda, rule: Rule, chunk: int) -> None:
     """Give a chunk's active vertices their turns, and counting-sort the owned ones by batch."""
-    turns, queue, active = raw(state.turns), raw(plan.queue), raw(plan.targets)
-    offsets, cursors = raw(plan.offsets[chunk]), raw(plan.movers[chunk])
-    batches = plan.movers.shape[1]
-    first = last = owned = plan.chunks[chunk]
-    for v in range(first, plan.chunks[chunk + 1]):
+    turns, queue, active = raw(state.turns), raw(agenda.queue), raw(agenda.targets)
+    offsets, cursors = raw(agenda.offsets[chunk]), raw(agenda.movers[chunk])
+    batches = agenda.movers.shape[1]
+    first = last = owned = agenda.bounds[chunk * agenda.stride]
+    for v in range(first, agenda.bounds[min((chunk + 1) * agenda.stride, len(agenda.bounds) - 1)]):
         active[last] = v
         last += turns[v] == ACTIVE
         turns[v] = 0
@@ -49,7 +49,7 @@ def _assign_batches(rows: Rows, state: State, plan: Plan, rule: Rule, chunk: int
             degree = raw(rows.ends)[v] - raw(rows.starts)[v]
             batch = (batch + np.int64(2.0 * batches * degree / (degree + rule.mean_degree))) // 3
         turns[v] = batch + 1
-        if plan.first_owned <= v < plan.last_owned:
+        if agenda.first_owned <= v < agenda.last_owned:
             active[owned] = v
             owned += 1
             cursors[batch] += 1
@@ -106,7 +106,9 @@ def _apply(
 
 
 @kernel
-def _start(team: Array, _worker: int, tasks: int, given: Array, values: Array, labels: Array, totals: Array) -> None:
+def begin_moves(
+    team: Array, _worker: int, tasks: int, given: Array, values: Array, labels: Array, totals: Array, turns: Array
+) -> None:
     if team_up(team):
         return
     n = len(labels)
@@ -116,7 +118,7 @@ def _start(team: Array, _worker: int, tasks: int, given: Array, values: Array, l
             break
         first, last = share(n, task, tasks)
         for v in range(first, last):
-            raw(labels)[v] = raw(given)[v] if len(given) else v
+            raw(labels)[v], raw(turns)[v] = raw(given)[v] if len(given) else v, ACTIVE
         for v in range(first, last):
             raw(totals)[v], raw(totals)[n + v] = 0 if len(given) else raw(values)[v], 0
     if tasks == 1:
@@ -125,14 +127,17 @@ def _start(team: Array, _worker: int, tasks: int, given: Array, values: Array, l
             raw(totals)[raw(given)[v]] += raw(values)[v]
 
 
-def start(given: Array, values: Array, labels: Array) -> Array:
-    """Copy the ``given`` labels, or without any make each vertex a community. Returns the totals of 2n labels.
+def start(given: Array | None, values: Array) -> tuple[Array, Array, Array]:
+    """A copy of the ``given`` labels, or else singletons; the totals of 2n labels; and a turn for each vertex.
 
     Fresh memory is slow to touch, so even this gains from threads.
     """
-    n, totals = len(labels), np.empty(2 * len(labels), np.int64)
-    pool.run_pass(_start, n, given, read_only(values), labels, totals)
-    return add_by_label(given, values, totals) if len(given) and pool.threads_for_pass(n) > 1 else totals
+    n = len(values)
+    labels, totals, turns = np.empty(n, np.int32), np.empty(2 * n, np.int64), np.empty(n, np.uint8)
+    given = _NO_LABELS if given is None else np.ascontiguousarray(given, np.int32)
+    if pool.run_pass(begin_moves, n, given, values, labels, totals, turns) > 1 and len(given):
+        add_by_label(given, values, totals)
+    return labels, totals, turns
 
 
 @kernel
@@ -141,32 +146,39 @@ def apply_moves(volumes: Array, state: State, movers: Array, targets: Array) -> 
 
 
 @subroutine
-def _apply_segment(rows: Rows, state: State, plan: Plan, chunk: int, batch: int, shared: bool) -> None:
-    first, movers, targets = plan.offsets[chunk, batch], raw(plan.queue), raw(plan.targets)
-    last = first + plan.movers[chunk, batch]
+def _apply_segment(rows: Rows, state: State, agenda: Agenda, chunk: int, batch: int, shared: bool) -> None:
+    first, movers, targets = agenda.offsets[chunk, batch], raw(agenda.queue), raw(agenda.targets)
+    last = first + agenda.movers[chunk, batch]
     _apply(raw(rows.volumes), state, movers, targets, first, last, shared, state.second, state.sizes)
 
 
-@kernel
-def run_phases(team: Array, worker: int, plain: tuple[Any, ...], phases: tuple[int, int, int]) -> None:
+@subroutine
+def run_phases(
+    team: Array,
+    worker: int,
+    rows: Rows,
+    state: State,
+    copies: Replicas,
+    agenda: Agenda,
+    rule: Rule,
+    all_scratch: Scratch,
+    phases: tuple[int, int, bool],
+) -> None:
     """Phase 0 deals; phase 2b + 1 decides batch b, and phase 2b + 2 applies it.
 
-    ``phases`` are the sweep's number, from 1, and the range to run. There are ``copies`` only for a whole sweep.
-    The arguments come as plain tuples, since Numba takes longer to recognise a named one than to sweep a small level.
+    ``phases`` are the range to run, and whether to use the ``copies``, which only a whole sweep can.
     """
     if team_up(team):
         return
-    rows, state, copies, plan = Rows(*plain[0]), State(*plain[1]), Replicas(*plain[2]), Plan(*plain[3])
-    rule, scratch = Rule(*plain[4]), scratch_of(Scratch(*plain[5]), worker)
-    (sweep, first_phase, last_phase), chunks = phases, len(plan.chunks) - 1
-    is_replicated, step, row = len(copies.labels) > 0, 0, worker - 1
+    scratch, sweep, chunks = scratch_of(all_scratch, worker), agenda.log[SWEEPS], len(agenda.offsets)
+    (first_phase, last_phase, is_replicated), step, row = phases, 0, worker - 1
     moved = gain = 0
     is_unstaged = choice.can_skip_staging(rows, state, rule, scratch)
     for phase in range(first_phase, last_phase):
         if not wait_for(team, step * chunks):
             return
         batch, done = (phase - 1) // 2, 0
-        if chunks == 1 and phase and not is_replicated and plan.offsets[0, batch] == plan.offsets[0, batch + 1]:
+        if chunks == 1 and phase and not is_replicated and agenda.offsets[0, batch] == agenda.offsets[0, batch + 1]:
             continue  # most of a tiny level's batches are empty
         if is_replicated and worker and phase == 1:
             replicas.join(copies, row, sweep, state.labels, rows.volumes)
@@ -174,27 +186,27 @@ def run_phases(team: Array, worker: int, plain: tuple[Any, ...], phases: tuple[i
             state = State(labels, totals, state.parents, state.turns, state.second, state.sizes, state.signed)
         if is_replicated and phase and phase % 2 == 0:
             for chunk in range(chunks):
-                _apply_segment(rows, state, plan, chunk, batch, False)
+                _apply_segment(rows, state, agenda, chunk, batch, False)
             continue
         while True:
             chunk = claim_nearby(team, worker, step, chunks)
             if chunk < 0:
                 break
             if phase == 0:
-                _assign_batches(rows, state, plan, rule, chunk)
+                _assign_batches(rows, state, agenda, rule, chunk)
             elif phase % 2:
                 if is_unstaged:
-                    gain += choice.decide_unstaged(rows, state, plan, rule, scratch, chunk, batch)
+                    gain += choice.decide_unstaged(rows, state, agenda, rule, scratch, chunk, batch)
                 else:
-                    gain += choice.decide(rows, state, plan, rule, scratch, chunk, batch)
-                moved += plan.movers[chunk, batch]
+                    gain += choice.decide(rows, state, agenda, rule, scratch, chunk, batch)
+                moved += agenda.movers[chunk, batch]
             else:
-                _apply_segment(rows, state, plan, chunk, batch, chunks > 1)
+                _apply_segment(rows, state, agenda, chunk, batch, chunks > 1)
             done += 1
         if done:
             finish(team, done)
         step += 1
-    atomic_add(raw(plan.outcome), 0, moved)
-    atomic_add(raw(plan.outcome), 1, gain)
+    atomic_add(raw(agenda.log), MOVES, moved)
+    atomic_add(raw(agenda.log), GAIN, gain)
     if is_replicated and worker:
         replicas.leave(copies, row, sweep)

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucomm._backends.cpu.runtime.intrinsics import atomic_load, keep_rolled, raw
-from gpucomm._backends.cpu.runtime.jit import helper, subroutine
+from gpucomm._backends.cpu.runtime.source import helper, subroutine
 from gpucomm._core.types import Array
 
 MOST_VERTICES = 1 << 17  # of a level, beyond which threads seldom meet in a cache line
 MOST_REPLICATED = 1 << 22  # of all replicas together, at 20 bytes a vertex
-_APART = 16
+APART = 16
 
 
 class Replicas(NamedTuple):
@@ -28,11 +28,21 @@ class Replicas(NamedTuple):
     stamps: Array  # the last sweep whose moves the worker has all applied
 
 
+_NONE = Replicas(np.empty((0, 0), np.int32), np.empty((0, 0), np.int64), np.empty((0, 0), np.int64))
+
+
+def worthwhile(count: int, n: int) -> int:
+    """So many replicas, or none if they would not pay."""
+    return count if n <= MOST_VERTICES and count * n <= MOST_REPLICATED else 0
+
+
 def new_replicas(count: int, n: int) -> Replicas:
+    if not worthwhile(count, n):
+        return _NONE
     return Replicas(
         np.empty((count, n), np.int32),
         np.empty((count, 2 * n), np.int64),
-        np.full((count, _APART), -1, np.int64),
+        np.full((count, APART), -1, np.int64),
     )
 
 

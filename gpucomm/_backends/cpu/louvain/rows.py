@@ -6,13 +6,14 @@ that stays in the first-level cache. The loops are kept short enough for the reg
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gpucomm._backends.cpu.runtime import pool
 from gpucomm._backends.cpu.runtime.intrinsics import bit_length, keep_rolled, prefetch, raw, select
-from gpucomm._backends.cpu.runtime.jit import helper, kernel
+from gpucomm._backends.cpu.runtime.jit import kernel
+from gpucomm._backends.cpu.runtime.source import helper
 from gpucomm._backends.cpu.runtime.spinning import team_up
 from gpucomm._backends.cpu.runtime.team import claim_in_phases, finish, share
 from gpucomm._core.types import Array
@@ -22,8 +23,9 @@ STAGED_LINKS = 192  # the first stage runs about this far ahead of the second
 MOST_DIRECT_LABELS = 1 << 19  # whose sums then stay near the processor
 PRESENT = -(1 << 63)  # added to a sum whose links may cancel, since 0 marks a free cell
 _LEAST_BITS, _SPARSE_BITS = 9, 12
+_ROOMY = 2000
 _FETCHED_ENTRIES, _FETCHED_NEIGHBOURS = 256, 512  # of a row; the processor then follows by itself
-_CACHED_VERTICES, _NEAR = 1 << 17, 1 << 16  # the labels and totals of so many stay near the processor
+CACHED_VERTICES, _NEAR = 1 << 17, 1 << 16  # the labels and totals of so many stay near the processor
 
 
 class Rows(NamedTuple):
@@ -72,7 +74,7 @@ def survey(rows: Rows, block: int) -> tuple[Array, int, int]:
 
 def is_scattered(rows: Rows) -> bool:
     """Whether a level is large, and by a sample many neighbours lie far apart in its arrays."""
-    if len(rows.starts) <= _CACHED_VERTICES:
+    if len(rows.starts) <= CACHED_VERTICES:
         return False
     sample = np.arange(0, len(rows.starts), len(rows.starts) >> 8)
     sample = sample[rows.starts[sample] < rows.ends[sample]]
@@ -97,22 +99,27 @@ class ScratchKeeper:
     """One hierarchy's levels use the same memory in turn, since every kernel leaves it as it found it."""
 
     def __init__(self) -> None:
-        self._sizes = (0, 0, 0, 0)
+        self._most = (0, -1, 0, 0)
 
-    def fitting(self, workers: int, max_degree: int, most_keys: int, direct: int) -> tuple[Any, ...]:
-        """The fields of a ``Scratch``."""
-        links, table = STAGED_LINKS + max_degree + 16, 1 << max(_SPARSE_BITS, most_keys.bit_length() + 1)
-        sizes = tuple(map(max, self._sizes, (workers, max(links, most_keys + 16), table, direct)))
-        if sizes != self._sizes:
-            self._sizes = workers, links, table, most_direct = sizes
-            self._arrays = (
-                np.empty((workers, links), np.int32),
-                *np.empty((3, workers, links), np.int64),
-                np.empty((workers, 3 * STAGED_LINKS + 8), np.int64),
-                np.empty((workers, table + 16), np.int32),
-                np.zeros((workers, max(most_direct, table) + 8), np.int64),
-            )
-        return *self._arrays, direct
+    def fitting(self, workers: int, max_degree: int, most_keys: int, direct: int) -> Scratch:
+        most = self._most
+        if workers > most[0] or max_degree > most[1] or most_keys > most[2] or direct > most[3]:
+            # With room for any small level, since a coarse level's rows may be longer than those below.
+            wanted = workers, max(max_degree, _ROOMY), max(most_keys, _ROOMY), direct
+            self._allocate(*map(max, most, wanted))
+        return Scratch._make((*self._arrays, direct))
+
+    def _allocate(self, workers: int, max_degree: int, most_keys: int, direct: int) -> None:
+        links = max(STAGED_LINKS + max_degree, most_keys) + 16
+        table = 1 << max(_SPARSE_BITS, most_keys.bit_length() + 1)
+        self._arrays = (
+            np.empty((workers, links), np.int32),
+            *(np.empty((workers, links), np.int64) for _ in range(3)),
+            np.empty((workers, 3 * STAGED_LINKS + 8), np.int64),
+            np.empty((workers, table + 16), np.int32),
+            np.zeros((workers, max(direct, table) + 8), np.int64),
+        )
+        self._most = workers, max_degree, most_keys, max(direct, table)
 
 
 @helper

@@ -2,30 +2,16 @@
 
 from __future__ import annotations
 
-import ctypes
-import operator
 import sys
 from collections.abc import Callable
 from typing import Any
 
-import llvmlite.binding
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from gpucomm._backends.cpu.runtime.source import OnDemand, intrinsic
+
+ir, cgutils, types = OnDemand("llvmlite.ir"), OnDemand("numba.core.cgutils"), OnDemand("numba.core.types")
+_compiler = OnDemand("gpucomm._backends.cpu.runtime.compiler")
 
 Lowering = tuple[Any, Callable[..., Any]]
-
-
-class _RecordPointer(types.CPointer):
-    """Numba's own pointer type cannot index records, whose value is their address."""
-
-
-register_model(_RecordPointer)(models.PointerModel)
-
-
-@lower_builtin(operator.getitem, _RecordPointer, types.Integer)
-def record_at(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-    return builder.gep(args[0], [args[1]])
 
 
 @intrinsic
@@ -35,8 +21,26 @@ def raw(_typing: Any, array: Any) -> Lowering:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return context.make_array(signature.args[0])(context, builder, args[0]).data
 
-    pointer = _RecordPointer if isinstance(array.dtype, types.Record) else types.CPointer
+    pointer = _compiler.RecordPointer if isinstance(array.dtype, types.Record) else types.CPointer
     return pointer(array.dtype)(array), lower
+
+
+@intrinsic
+def array_in(_typing: Any, words: Any, _place: Any, dtype: Any, shape: Any) -> Lowering:
+    """An array that begins at ``words[place]``."""
+    result = types.Array(dtype.instance_type, len(shape), "C")
+
+    def lower(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        array, sizes = context.make_array(result)(context, builder), cgutils.unpack_tuple(builder, args[3])
+        start = builder.gep(context.make_array(words)(context, builder, args[0]).data, [args[1]])
+        strides = [context.get_constant(types.intp, result.dtype.bitwidth // 8)]
+        for size in sizes[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], size))
+        data = builder.bitcast(start, array.data.type)
+        context.populate_array(array, data=data, shape=sizes, strides=strides, itemsize=strides[-1], meminfo=None)
+        return array._getvalue()
+
+    return result(words, types.int64, dtype, types.UniTuple(types.int64, len(shape))), lower
 
 
 def _prefetching(to_write: bool) -> Callable[..., Any]:
@@ -155,6 +159,25 @@ def load_word(_typing: Any, pointer: Any, _index: Any) -> Lowering:
 
 
 @intrinsic
+def folded_product(_typing: Any, _first: Any, _second: Any) -> Lowering:
+    """The two halves of a 128-bit product, combined by exclusive or: one step of a good hash."""
+
+    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        product = builder.mul(*(builder.zext(arg, ir.IntType(128)) for arg in args))
+        return builder.trunc(builder.xor(product, builder.lshr(product, product.type(64))), ir.IntType(64))
+
+    return types.int64(types.int64, types.int64), lower
+
+
+@intrinsic
+def byte_swapped(_typing: Any, _value: Any) -> Lowering:
+    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.bswap(args[0])
+
+    return types.int64(types.int64), lower
+
+
+@intrinsic
 def trailing_zeros(_typing: Any, _value: Any) -> Lowering:
     def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         return builder.cttz(args[0], cgutils.false_bit)
@@ -185,15 +208,22 @@ def pause(_typing: Any) -> Lowering:
     return types.void(), lower
 
 
-def _link(posix_name: str, windows_name: str, signature: Any) -> Any:
-    # Linked by name, since Numba cannot cache code that holds a ctypes pointer.
-    if sys.platform == "win32":
-        function = getattr(ctypes.windll.kernel32, windows_name)
-    else:
-        function = getattr(ctypes.CDLL(None), posix_name)
-    llvmlite.binding.add_symbol(f"gpucomm_{posix_name}", ctypes.cast(function, ctypes.c_void_p).value)
-    return types.ExternalFunction(f"gpucomm_{posix_name}", signature)
+def _calling(symbol: str) -> Callable[..., Any]:
+    """A function of the system's, by the name that ``loader`` gives it."""
+
+    def lower(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        prototype = ir.FunctionType(ir.VoidType(), [arg.type for arg in args])
+        builder.call(cgutils.get_or_insert_function(builder.module, prototype, symbol), args)
+        return context.get_dummy_value()
+
+    return lower
 
 
-yield_processor = _link("sched_yield", "SwitchToThread", types.int32())
-nap = _link("usleep", "Sleep", types.void(types.uint32))
+@intrinsic
+def yield_processor(_typing: Any) -> Lowering:
+    return types.void(), _calling("gpucomm_yield")
+
+
+@intrinsic
+def nap(_typing: Any, _length: Any) -> Lowering:
+    return types.void(types.uint32), _calling("gpucomm_nap")

@@ -1,96 +1,107 @@
-"""How kernels become machine code: from the cache, by compiling, or for a little work not at all.
-
-Compiling all that Louvain needs takes seconds, in which Python could cluster a small graph many
-times over. So a kernel without machine code is interpreted until that has cost about as much.
-"""
+"""Kernels, and how they come by their machine code: from the wheel, from the cache, or by compiling."""
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Callable, Iterator
+import os
+import sys
+import threading
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from numba.core import config, types
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import CPUDispatcher
+from gpucomm._backends.cpu.runtime import build, cache, fingerprint, loader, signatures
+from gpucomm._backends.cpu.runtime.signatures import Variant
+from gpucomm._backends.cpu.runtime.source import Marked
 
-from gpucomm._backends.cpu.runtime import interpreter, unsupported
-from gpucomm._backends.cpu.runtime.cache import KernelCache
-from gpucomm._core.garbage import without_collecting
-
-# Kernels allocate nothing, so reference counting is off: it costs two atomics an array a call.
-# There is no fastmath, because the CUDA kernels must reproduce every rounding.
-_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-
-# Counted in steps and not seconds, since a slow or busy machine is as much slower to compile.
-INTERPRETED_WORK = 15_000  # of one call, which then takes at most about a tenth of a second
-INTERPRETED_TOTAL = 150_000  # of each kernel in a process
-_CALL_WORK = 100
+_TESTED = "numba>=0.60,<0.69"
 
 
-class _Dispatcher(CPUDispatcher):
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        # Numba would compile a helper once more for each constant that it is called with.
-        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+class _Loading:
+    def __init__(self) -> None:
+        self.reset()
+        self.has_told = False
 
-    def compile(self, sig: Any) -> Any:
-        # Collecting would take a fifth of the compiler's time.
-        with global_compiler_lock, without_collecting():
-            # NUMBA_DISABLE_JIT is for debugging a user's own functions. It would also turn off those that Numba
-            # compiles into ours, which cannot run as plain Python.
-            is_disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
-            try:
-                return super().compile(sig)
-            except (AttributeError, ImportError, KeyError) as error:
-                raise RuntimeError(unsupported(repr(error))) from error
-            finally:
-                config.DISABLE_JIT = is_disabled
+    def reset(self) -> None:
+        self.lock = threading.RLock()
 
 
-class Kernel:
-    """A function over plain arrays that runs without the GIL, and whose machine code is kept on disk."""
+_loading = _Loading()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_loading.reset)
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.compiled = _Dispatcher(function, targetoptions=_OPTIONS)
-        self.compiled._cache = self._cache = KernelCache(self.compiled)
-        self._interpreted_work = 0
-        self.teams_up = "team_up" in function.__code__.co_names  # see ``spinning``
+
+class Kernel(Marked):
+    """A function over plain arrays, numbers and tuples of them, which runs without the GIL.
+
+    ``call`` is the machine code that was loaded last. Each passes what it does not take to the one before.
+    """
+
+    def __init__(self, function: Any) -> None:
+        super().__init__("subroutine", function)  # to another kernel
+        self.name = signatures.name_of(function)
+        self.leads = "MAILBOX" in function.__code__.co_names  # see ``spinning``
+        self.teams_up = self.leads or "team_up" in function.__code__.co_names
+        self.call: Callable[..., Any] = self._load_and_call
+        self.loaded: dict[str, Callable[..., Any]] = {}
 
     def __call__(self, *args: Any) -> Any:
-        return self.suited_to(max(array.size for array in args if isinstance(array, np.ndarray)))(*args)
+        return self.call(*args)
 
-    def suited_to(self, work: int) -> Callable[..., Any]:
-        """The machine code, unless it would have to be compiled for so little work."""
-        if self.compiled.overloads or work > INTERPRETED_WORK or self._interpreted_work > INTERPRETED_TOTAL:
-            return self.compiled
-        self._interpreted_work += work + _CALL_WORK
-        return self.compiled if self._cache.has_code else self._interpret
+    def _load_and_call(self, *args: Any) -> Any:
+        return self.load(args)(*args)
 
-    def _interpret(self, *args: Any) -> Any:
-        return interpreter.call(self.compiled, args) if interpreter.takes(args) else self.compiled(*args)
+    def load(self, args: tuple[Any, ...]) -> Callable[..., Any]:
+        signature = signatures.describe(args)
+        with _loading.lock:
+            if signature not in self.loaded:
+                stem = self.stem(signature)
+                code = cache.find(stem) or self._compile_with_its_group(signature, stem)
+                self.loaded[signature] = self.call = loader.load(code, self.call)
+        return self.loaded[signature]
+
+    def stem(self, signature: str) -> str:
+        """The name of its code."""
+        return f"{'.'.join(self.name.split('.')[-2:])}-{fingerprint.of_code(self.function, signature)}"
+
+    def compiled_here(self, signature: str) -> bytes:
+        try:
+            from gpucomm._backends.cpu.runtime import compiler
+
+            return compiler.machine_code(self.function, signature, self.stem(signature))
+        except (AttributeError, ImportError, KeyError) as error:  # we use private parts of Numba
+            version = getattr(sys.modules.get("numba"), "__version__", "as it is installed")
+            cure = f"install '{_TESTED}', or a newer gpucomm"
+            raise RuntimeError(f"gpucomm does not work with Numba {version} ({error!r}); {cure}") from error
+
+    def _compile_with_its_group(self, signature: str, stem: str) -> bytes:
+        own = Variant(self.name, signature)
+        _tell_of_compiling()
+        compile_missing(next((group for group in signatures.listed() if own in group), []))
+        if (code := cache.find(stem)) is None:
+            cache.keep(stem, code := self.compiled_here(signature))
+        return code
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
-    """A function that Python calls."""
+    """A function that Python calls. Its types belong in ``variants.txt``, or the wheel will not hold its code."""
     return Kernel(function)
 
 
-def helper(function: Callable[..., Any]) -> Any:
-    """A function that only kernels call; it is inlined into them and cached with them."""
-    return _Dispatcher(function, targetoptions=_OPTIONS | {"no_cpython_wrapper": True, "forceinline": True})
+def _tell_of_compiling() -> None:
+    if not _loading.has_told and sys.stderr is not None:
+        _loading.has_told = True
+        print("gpucomm: compiling for this machine; later runs start at once", file=sys.stderr, flush=True)
 
 
-def subroutine(function: Callable[..., Any]) -> Any:
-    """A helper that is too large to inline."""
-    return _Dispatcher(function, targetoptions=_OPTIONS | {"no_cpython_wrapper": True})
+def kernels() -> set[Kernel]:
+    return {signatures.named(variant.kernel) for group in signatures.listed() for variant in group}
 
 
-@contextlib.contextmanager
-def never_interpreting() -> Iterator[None]:
-    global INTERPRETED_WORK
-    usual, INTERPRETED_WORK = INTERPRETED_WORK, -1
-    try:
-        yield
-    finally:
-        INTERPRETED_WORK = usual
+def missing(variants: list[Variant]) -> list[Variant]:
+    return [one for one in variants if cache.find(signatures.named(one.kernel).stem(one.signature)) is None]
+
+
+def compile_missing(variants: list[Variant]) -> None:
+    """On all cores, if further processes can be had. It leaves out what they fail at."""
+    if len(wanted := missing(variants)) > 1:
+        _tell_of_compiling()
+        build.compile_apart(wanted, cache.keep)

@@ -15,13 +15,14 @@ import queue
 import threading
 import weakref
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gpucomm._backends.cpu.runtime.jit import Kernel
 from gpucomm._backends.cpu.runtime.spinning import SpinningWorkers
-from gpucomm._backends.cpu.runtime.team import cancel, cancelled_team, is_cancelled, new_team, tasks_done
+from gpucomm._backends.cpu.runtime.team import cancel, is_cancelled, new_team, tasks_done
 from gpucomm._backends.cpu.runtime.threads import available, limited
 from gpucomm._core.types import Array
 
@@ -37,7 +38,11 @@ _IDLE_SECONDS = 5.0  # after which a thread ends
 
 def threads_for(work: int, most: int | None = None) -> int:
     """How many threads this much work can keep busy, of ``most`` or else of all."""
-    return 1 if work < 2 * _WORK_PER_THREAD else min(most or available(), work // _WORK_PER_THREAD)
+    return 1 if work < 2 * _WORK_PER_THREAD else threads_within(work, most or available())
+
+
+def threads_within(work: int, most: int) -> int:
+    return max(1, min(most, work // _WORK_PER_THREAD))
 
 
 def tasks_for(work: int, threads: int, phases: int = 1) -> int:
@@ -149,18 +154,18 @@ def run(
     watch: Callable[[int], None] | None = None,
 ) -> None:
     """Call ``kernel(team, worker, *args)`` on each thread. ``watch`` sees the tasks done."""
-    team = new_team(threads)
-    watching = work >= LONG_WORK
+    team, watching = new_team(threads), work >= LONG_WORK
     if isinstance(kernel, Kernel):
-        if threads > 1 and kernel.teams_up and not watching:
-            _pool.spinning().run(kernel.compiled, team, threads, args)
+        if threads == 1 and not watching:
+            kernel.call(team, 0, *args)
             return
-        kernel = kernel.suited_to(work) if threads == 1 else kernel.compiled
-    if threads == 1 and not watching:
-        kernel(team, 0, *args)
-        return
-    if not getattr(kernel, "overloads", True):  # compile here, where Ctrl-C is heard, by a run with no tasks
-        kernel(cancelled_team(), 0, *args)
+        if kernel.teams_up and not watching:
+            _pool.spinning().run(kernel, team, threads, args)
+            return
+        if not kernel.loaded:  # here, where Ctrl-C is heard
+            kernel.load((team, 0, *args))
+        if kernel.leads:
+            kernel, threads = partial(_lead, kernel, threads), 1
     jobs = [_Job(kernel, (team, worker, *args)) for worker in range(threads)]
     _pool.spinning().release()
     try:
@@ -184,6 +189,13 @@ def run(
             raise job.error
 
 
+def _lead(kernel: Kernel, threads: int, team: Array, _worker: int, *args: Any) -> None:
+    try:
+        _pool.spinning().run(kernel, team, threads, args)
+    finally:
+        _pool.spinning().release()
+
+
 def run_on_rows(kernel: Any, indptr: Array, *args: Any) -> None:
     """Run ``kernel(team, worker, chunks, *args)`` over ranges of rows with about equal entries."""
     work = int(indptr[-1]) + len(indptr)
@@ -199,10 +211,14 @@ def tasks_for_pass(threads: int) -> int:
     return 1 if threads == 1 else 4 * threads
 
 
-def run_pass(kernel: Any, size: int, *args: Any) -> None:
-    """Run ``kernel(team, worker, tasks, *args)``, whose tasks each take a ``share`` of so many items."""
+def run_pass(kernel: Any, size: int, *args: Any) -> int:
+    """Run ``kernel(team, worker, tasks, *args)``, whose tasks each take a ``share`` of the items. Returns ``tasks``."""
+    if size < 2 * _WORK_PER_THREAD * _PASS_STEPS:  # the many passes of a small level go straight to their kernel
+        kernel.call(new_team(), 0, 1, *args)
+        return 1
     threads = threads_for_pass(size)
-    run(kernel, tasks_for_pass(threads), *args, threads=threads, work=min(size, LONG_WORK - 1))
+    run(kernel, tasks := tasks_for_pass(threads), *args, threads=threads, work=min(size, LONG_WORK - 1))
+    return tasks
 
 
 def map_tasks(

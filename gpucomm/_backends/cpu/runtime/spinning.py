@@ -3,6 +3,7 @@
 A thread that Python starts on a kernel must be woken, take the GIL, unpack the arguments, and take the GIL again to
 say that it is done. That costs more than many a sweep, and threads can only do it in turn. So a short kernel begins
 with ``if team_up(team): return``. That posts its own call in a mailbox, where they take it up at once.
+A kernel that leads runs on one thread, and calls subroutines that begin so.
 """
 
 from __future__ import annotations
@@ -15,19 +16,20 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba.core import callconv, cgutils, types
-from numba.extending import intrinsic
 
 from gpucomm._backends.cpu.runtime.intrinsics import (
     Lowering,
     atomic_add,
     atomic_load,
+    cgutils,
     compare_and_swap,
+    ir,
     raw,
+    types,
 )
-from gpucomm._backends.cpu.runtime.jit import kernel, subroutine
-from gpucomm._backends.cpu.runtime.team import MAILBOX, SPINS, YIELDS, cancelled_team, idle
+from gpucomm._backends.cpu.runtime.jit import Kernel, kernel
+from gpucomm._backends.cpu.runtime.source import OnDemand, helper, intrinsic, subroutine
+from gpucomm._backends.cpu.runtime.team import MAILBOX, SPINS, YIELDS, idle, renew
 from gpucomm._core.types import Array
 
 # The mailbox's first cache line holds the call. Each further one is a worker's slot.
@@ -36,8 +38,11 @@ _EMPTY, _OFFERED, _TAKEN = range(3)
 _SPIN_YIELDS, _NAPS = 400, 20  # together a few milliseconds, which is longer than Python takes between kernels
 _PATIENCE_SECONDS = 1.0
 
-_WORD = ir.IntType(64)
-_ENTRY_TYPE = ir.FunctionType(_WORD, [_WORD, _WORD])
+callconv = OnDemand("numba.core.callconv")
+
+
+def _entry_type() -> Any:
+    return ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 2)
 
 
 def _this_call(context: Any, builder: Any, team_type: Any) -> list[Any]:
@@ -46,7 +51,7 @@ def _this_call(context: Any, builder: Any, team_type: Any) -> list[Any]:
     given = cgutils.make_anonymous_struct(builder, convention.get_arguments(function))
     packed = cgutils.alloca_once_value(builder, given)
 
-    entry = ir.Function(builder.module, _ENTRY_TYPE, builder.module.get_unique_name(f"{function.name}.entry"))
+    entry = ir.Function(builder.module, _entry_type(), builder.module.get_unique_name(f"{function.name}.entry"))
     entry.linkage = "internal"
     inner = ir.IRBuilder(entry.append_basic_block())
     arguments = cgutils.unpack_tuple(inner, inner.load(inner.inttoptr(entry.args[0], packed.type)))
@@ -54,8 +59,8 @@ def _this_call(context: Any, builder: Any, team_type: Any) -> list[Any]:
     outcomes = [inner.alloca(kind.pointee) for kind in function.ftype.args[: -len(arguments)]]
     code = inner.call(function, [*outcomes, *arguments])
     differs = [inner.icmp_signed("!=", code, fine) for fine in (callconv.RETCODE_OK, callconv.RETCODE_NONE)]
-    inner.ret(inner.zext(inner.and_(*differs), _WORD))
-    return [builder.ptrtoint(pointer, _WORD) for pointer in (entry, packed)]
+    inner.ret(inner.zext(inner.and_(*differs), ir.IntType(64)))
+    return [builder.ptrtoint(pointer, ir.IntType(64)) for pointer in (entry, packed)]
 
 
 @intrinsic
@@ -63,7 +68,7 @@ def _call(_typing: Any, _entry: Any, _arguments: Any, _worker: Any) -> Lowering:
     """1 if the kernel raised."""
 
     def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.call(builder.inttoptr(args[0], _ENTRY_TYPE.as_pointer()), args[1:])
+        return builder.call(builder.inttoptr(args[0], _entry_type().as_pointer()), args[1:])
 
     return types.int64(types.int64, types.int64, types.int64), lower
 
@@ -71,7 +76,7 @@ def _call(_typing: Any, _entry: Any, _arguments: Any, _worker: Any) -> Lowering:
 @intrinsic
 def _words_at(_typing: Any, _address: Any) -> Lowering:
     def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.inttoptr(args[0], _WORD.as_pointer())
+        return builder.inttoptr(args[0], ir.IntType(64).as_pointer())
 
     return types.CPointer(types.int64)(types.int64), lower
 
@@ -106,6 +111,15 @@ def team_up(typing: Any, team: Any) -> Lowering:
     return types.boolean(team), lower
 
 
+@helper
+def regroup(team: Array, mailbox: int, threads: int) -> None:
+    """For a kernel that leads: ready the team for its next step. ``mailbox`` is what ``team[MAILBOX]`` was at first."""
+    team[MAILBOX] = mailbox if threads > 1 else 0
+    if team[MAILBOX]:
+        _words_at(mailbox)[_THREADS] = threads
+    renew(team, threads)
+
+
 @kernel
 def _spin(posted: Array, worker: int) -> None:
     mailbox, slot, spins = raw(posted), _LINE * worker, 0
@@ -130,9 +144,9 @@ class SpinningWorkers:
         self._expected: dict[int, float] = {}  # until when a worker that was asked for counts as on its way
         self._wanted = 0, 0.0  # threads, and until when
 
-    def run(self, compiled: Any, team: Array, threads: int, args: tuple[Any, ...]) -> None:
-        if not compiled.overloads:  # nobody should wait for the compiler
-            compiled(cancelled_team(), 0, *args)
+    def run(self, kernel: Kernel, team: Array, threads: int, args: tuple[Any, ...]) -> None:
+        if not kernel.loaded:  # nobody should wait for the compiler
+            kernel.load((team, 0, *args))
         if len(self._posted[0]) < _LINE * threads:
             self._make_slots(threads)
         (mailbox, team[MAILBOX]), now = self._posted, time.monotonic()
@@ -143,11 +157,11 @@ class SpinningWorkers:
                 if not self._present[worker].locked() and self._expected.get(worker, 0.0) < now:
                     self._expected[worker] = now + _PATIENCE_SECONDS
                     self._start(partial(self._serve, worker))
-            compiled(team, 0, *args)
+            kernel.call(team, 0, *args)
         finally:
             self._wanted = 0, 0.0
         if mailbox[_FAILURES]:
-            raise RuntimeError(f"the kernel {compiled.__name__} failed")
+            raise RuntimeError(f"the kernel {kernel.function.__name__} failed")
 
     def release(self, *, wait: bool = False) -> None:
         """Let the workers go back to the pool."""
@@ -158,14 +172,14 @@ class SpinningWorkers:
 
     def _make_slots(self, threads: int) -> None:
         self.release()
-        _spin.compiled(self._posted[0], 0)  # loads it here, where Ctrl-C is heard
+        _spin.load((self._posted[0], 0))  # here, where Ctrl-C is heard
         mailbox = np.zeros(_LINE * threads, np.int64)
         self._posted = mailbox, mailbox.ctypes.data
 
     def _serve(self, worker: int) -> None:
         while self._present[worker].acquire(blocking=False):
             try:
-                _spin.compiled(self._posted[0], worker)
+                _spin(self._posted[0], worker)
             finally:
                 self._expected.pop(worker, None)
                 self._present[worker].release()

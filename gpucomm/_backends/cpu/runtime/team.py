@@ -19,11 +19,11 @@ from gpucomm._backends.cpu.runtime.intrinsics import (
     raw,
     yield_processor,
 )
-from gpucomm._backends.cpu.runtime.jit import helper
+from gpucomm._backends.cpu.runtime.source import helper
 from gpucomm._core.types import Array
 
 # Counters in the team array, a cache line apart.
-_NEXT, _DONE, _STOP, MAILBOX, _LANES, _APART = 0, 16, 32, 33, 48, 16
+_NEXT, _DONE, _STOP, MAILBOX, _THREADS, _LANES, _APART = 0, 16, 32, 33, 34, 48, 16
 _NO_TICKET = 1 << 62
 
 SPINS, YIELDS = 300, 100  # most barriers open sooner than the scheduler would give the processor back
@@ -34,11 +34,12 @@ def new_team(threads: int = 1) -> Array:
     return np.zeros(_LANES + _APART * threads, np.int64)
 
 
-def cancelled_team() -> Array:
-    """A kernel that gets it is compiled, and does nothing."""
-    team = new_team()
-    cancel(team)
-    return team
+@helper
+def renew(team: Array, threads: int) -> None:
+    """The same counters from the start, for so many threads. A run that is cancelled stays so."""
+    team[_NEXT], team[_DONE], team[_THREADS] = 0, 0, threads
+    for lane in range(threads):
+        team[_LANES + _APART * lane] = 0
 
 
 def tasks_done(team: Array) -> int:
@@ -75,7 +76,7 @@ def claim_nearby(team: Array, worker: int, phase: int, tasks: int) -> int:
 
     So from phase to phase most data stays in one core's cache.
     """
-    lanes = (len(team) - _LANES) // _APART
+    lanes = team[_THREADS] or (len(team) - _LANES) // _APART
     if lanes == 1:  # spares a tiny level the divisions
         task = team[_LANES] - phase * tasks
         team[_LANES] += task < tasks

@@ -8,12 +8,11 @@ import inspect
 import math
 import operator
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
-
-import numba
 
 Public = TypeVar("Public", bound=Callable[..., Any])
 
@@ -69,6 +68,10 @@ def get_threads() -> int:
 
 
 def _numbas_threads() -> int:
+    numba: Any = sys.modules.get("numba")
+    if not hasattr(numba, "threading_layer"):  # importing it would take longer than most runs
+        setting = os.environ.get("NUMBA_NUM_THREADS", "").strip()
+        return (setting.isdecimal() and int(setting)) or sys.maxsize
     try:
         numba.threading_layer()
     except ValueError:  # not started, and asking for its thread count would start it
@@ -101,7 +104,7 @@ def cpu_quota(root: Path = Path("/")) -> int | None:
 
 def available() -> int:
     """For the call in progress. Threads without a core would only hold up the others at every barrier."""
-    return _call.threads or min(get_threads(), usable_cores())
+    return _call.threads or min(_chosen_threads or _numbas_threads(), usable_cores())
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpucomm._backends.cuda.runtime import launch as limits
 from gpucomm._backends.cuda.runtime.launch import launch, launch_on_entries
-from gpucomm._core.arrays import namespace
+from gpucomm._core.arrays import distinct, namespace
 from gpucomm._core.types import Array
 
 _UNIT = "graph/build"
@@ -20,8 +20,10 @@ def sum_runs(values: Array, bounds: Array) -> Array:
     return sums
 
 
-def positions(ids: Array, columns: list[Array]) -> list[Array]:
-    return [namespace(ids).searchsorted(ids, column).astype(np.int32) for column in columns]
+def number_scattered(columns: list[Array]) -> tuple[Array, list[Array]]:
+    xp, columns = namespace(columns[0]), [column.astype(np.int64, copy=False) for column in columns]
+    ids = distinct(xp.concatenate(list(map(distinct, columns))))
+    return ids, [xp.searchsorted(ids, column).astype(np.int32) for column in columns]
 
 
 def symmetrise(

@@ -95,12 +95,11 @@ class CudaMoves(Sweeper):
         copy[...] = self._labels  # unlike copy(), this launches no kernel
         return copy
 
-    def settle(self, rule: Rule, salt: int, stopping: Stopping, on_sweep: Callable[[], None]) -> float:
+    def settle(self, rule: Rule, salt: int, stopping: Stopping, on_sweeps: Callable[[int], None]) -> float:
         if not self.settling_threads or stopping.most_sweeps * self.work > launching.LAUNCH_STEPS:
-            return super().settle(rule, salt, stopping, on_sweep)
+            return super().settle(rule, salt, stopping, on_sweeps)
         outcome = self._in_one_kernel(rule._replace(salt=sweep_salt(salt, 0)), salt, stopping)
-        for _ in range(outcome[_COUNT]):
-            on_sweep()
+        on_sweeps(int(outcome[_COUNT]))
         return float(outcome.view(np.float64)[_GAINED])
 
     def sweep(self, rule: Rule) -> Sweep:
