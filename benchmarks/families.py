@@ -102,7 +102,11 @@ def families(suite: Suite) -> Section:
         score = partial(column, rows, key="modularity")
         best = np.max([score(who) for who in contestants if not who.startswith(("louvain", "leiden"))], axis=0)
         targets += [
-            at_least(f"{family}: louvain, times PLM's speed", speedup(rows, "louvain", "NetworKit PLM"), 2.5),
+            at_least(
+                f"{family}: louvain, times PLM's speed",
+                speedup(rows, "louvain", "NetworKit PLM"),
+                3 if family == "dense social" else 2.5,
+            ),
             at_least(
                 f"{family}: refine=False, least lead over PLM",
                 min(score("louvain refine=False") - score("NetworKit PLM")),

@@ -41,7 +41,7 @@ def louvain(suite: Suite) -> Section:
     section = Section("Speeds are geometric means over the large graphs, unless said; leads are over all graphs.")
     section.tables = {"overall": overall, "runs": rows, "compiling or loading": first_calls}
     section.targets = [
-        at_least("louvain, times PLM's speed", speedup(large, "louvain", "NetworKit PLM"), 5),
+        at_least("louvain, times PLM's speed", speedup(large, "louvain", "NetworKit PLM"), 10),
         at_least("refine=False, times PLM's speed", speedup(large, "louvain refine=False", "NetworKit PLM"), 6.5),
         at_least("leiden, times igraph's speed", speedup(large, "leiden", "igraph Leiden"), 5),
         at_least("louvain's least lead over the better peer", lead.min(), -0.002),

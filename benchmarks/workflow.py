@@ -1,12 +1,11 @@
-"""What surrounds a method: reading, starting, reporting and stopping."""
+"""What surrounds a method: reading, reporting and stopping."""
 
 from __future__ import annotations
 
 import gzip
+import itertools
 import os
 import signal
-import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -15,9 +14,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
 from scipy import sparse
 
 import gpucomm as gc
@@ -83,33 +84,41 @@ def reading(suite: Suite) -> Section:
     return Section("From a file to a graph.", {"speed": rows, "growth": growth}, targets)
 
 
-def _python(folder: str, *args: Any, first: bool = False) -> None:
-    environment = os.environ | {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=folder) if first else folder}
-    subprocess.run([sys.executable, *args], check=True, capture_output=True, env=environment)
+def _cost_of_ids(path: Path, as_frame: bool, repeats: int) -> tuple[float, int]:
+    read = partial(gc.Graph.from_edgelist, pd.read_parquet(path)) if as_frame else partial(gc.read_graph, path)
+    gc.Graph.from_edgelist(pd.DataFrame({"source": ["a"], "target": ["b"]}))
+    idle = reset_peak()
+    read()
+    peak = memory("VmHWM") - idle
+    return median_seconds(repeats, read)[0], peak
 
 
-def startup(suite: Suite) -> Section:
+def names(suite: Suite) -> Section:
+    rng = np.random.default_rng(0)
+    edges = gc.generators.power_law(5000 if suite.quick else 10_000_000).graph.to_frame().sample(frac=1, random_state=0)
+    numbers = np.arange(edges.to_numpy().max() + 1)
+    kinds = {
+        "numbers": pa.array(numbers),
+        "names": pa.array([f"user{number}" for number in rng.permutation(numbers)]),
+        "hashes": pa.array(rng.integers(0, 2**63, len(numbers))),
+    }
     rows: list[Row] = []
-    larger = gc.generators.power_law(200_000).graph.to_frame()
-    graphs = {"karate": nx.to_pandas_edgelist(nx.karate_club_graph())[["source", "target"]], "200,000 edges": larger}
-    for name, edges in list(graphs.items())[: 1 if suite.quick else None]:
-        with tempfile.TemporaryDirectory() as folder:
-            edges.to_csv(path := Path(folder, "edges.txt"), sep=" ", header=False, index=False)
-
-            command = partial(_python, folder, "-m", "gpucomm", "louvain", path)
-            seconds = median_seconds(
-                suite.repeats,
-                partial(command, first=True),
-                command,
-                partial(_python, folder, "-c", "import numba, pandas"),
-            )
-        rows.append({"graph": name} | dict(zip(("first run s", "later run s", "imports s"), seconds, strict=True)))
+    with tempfile.TemporaryDirectory() as folder:
+        text, packed = Path(folder, "edges.csv"), Path(folder, "edges.parquet")
+        for kind, ids in kinds.items():
+            table = pa.table({end: ids.take(edges[end].to_numpy()) for end in ("source", "target")})
+            pyarrow.csv.write_csv(table, text, pyarrow.csv.WriteOptions(quoting_style="none"))
+            pyarrow.parquet.write_table(table, packed)
+            for source, path in (("CSV", text), ("Parquet", packed), ("pandas", packed)):
+                seconds, peak = in_fresh_process(_cost_of_ids, path, source == "pandas", suite.repeats)
+                rows.append({"from": source, "ids": kind, "read s": seconds, "peak MB": peak / 1e6})
+    for row, plain in zip(rows, itertools.cycle(rows[:3])):
+        row["times numbers"] = row["read s"] / plain["read s"]
     targets = [
-        at_most("karate, a first run over a later one", rows[0]["first run s"] / rows[0]["later run s"], 4),
-        at_most("karate, a later run over the imports", rows[0]["later run s"] / rows[0]["imports s"], 1.7),
+        at_most(f"{row['ids']} from {row['from']}, times numbers", row["times numbers"], 2.5) for row in rows[3:]
     ]
-    note = "gpucomm louvain, with an empty and with a used cache, beside importing Numba and pandas."
-    return Section(note, {"command": rows}, targets)
+    note = f"{len(edges):,} edges in random order. Names are like user123456, and hashes have 19 digits."
+    return Section(note, {"reading": rows}, targets)
 
 
 def report(suite: Suite) -> Section:

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import gpucomm as gc
-from gpucomm._backends.cpu.runtime import threads
+from gpucomm._backends.cpu.runtime import jit, signatures, threads
 from gpucomm._backends.cuda.runtime import gpu, thresholds
 from tests import emulator, softgpu, standins
 from tests.support import need
@@ -28,6 +28,22 @@ def pytest_configure(config):
     if not config.getoption("--hardware") and softgpu.obstacle() is None:
         softgpu.install()
     os.environ.setdefault("SOFTGPU_DEVICES", "2")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _only_listed_kernels():
+    """A user would wait for the compiler at any other."""
+    load, listed = jit.Kernel.load, {variant for group in signatures.listed() for variant in group}
+
+    def checked(kernel, args):
+        variant = kernel.name, signatures.describe(args)
+        if kernel.function.__module__.startswith("gpucomm.") and variant not in listed:
+            pytest.fail(f"give the kernel its usual types, or add this to variants.txt:\n{' '.join(variant)}")
+        return load(kernel, args)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(jit.Kernel, "load", checked)
+        yield
 
 
 def pytest_collection_finish():

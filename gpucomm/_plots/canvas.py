@@ -46,9 +46,16 @@ def legend(ax: Any, handles: list[Any], labels: list[str], title: str = "") -> N
             text.set(text=label, **PLAIN)
 
 
+def settle(ax: Any) -> None:
+    """Fix where the axes lie in the figure, without drawing what is in them."""
+    if engine := ax.figure.figure.get_layout_engine():
+        engine.execute(ax.figure.figure)
+    ax.apply_aspect()
+
+
 def label_without_overlap(ax: Any, labels: Iterable[tuple[complex, list[str]]], size: float) -> None:
     """At each point, in order of importance, write the first of its texts that has room."""
-    ax.figure.draw_without_rendering()
+    settle(ax)
     halo = [patheffects.withStroke(linewidth=2, foreground="white", alpha=0.8)]
     taken: list[Any] = []
     for point, choices in labels:

@@ -7,6 +7,7 @@ import numpy as np
 from gpucomm._core.types import Array
 
 _AROUND = np.exp(2j * np.pi * np.arange(24) / 24)
+_ROUNDS, _ROWS = 150, 64  # so many rows of distances stay in the cache
 
 
 def pack_circles(radii: Array, links: Array) -> Array:
@@ -28,28 +29,52 @@ def pack_circles(radii: Array, links: Array) -> Array:
 
 def place_vertices(n: int, sources: Array, targets: Array, lengths: Array) -> tuple[Array, float]:
     """Positions whose distances follow the graph's, by stress majorisation; and their least spacing."""
-    from scipy import sparse
+    from scipy import linalg, sparse
     from scipy.sparse.csgraph import shortest_path
 
     if n < 2:
         return np.zeros(n, complex), 1.0
-    wanted = shortest_path(sparse.csr_array((lengths, (sources, targets)), (n, n)), directed=False)
+    wanted = shortest_path(sparse.csr_array((lengths, (sources, targets)), (n, n)), "D", directed=False)
     wanted[np.isinf(wanted)] = wanted[np.isfinite(wanted)].max() + 2
     squares = wanted**2
-    values, vectors = np.linalg.eigh(squares.mean(0) + squares.mean(1)[:, None] - squares - squares.mean())
-    start = vectors[:, -2:] * np.sqrt(values[-2:].clip(0) / 2)
-    points = start[:, 1] + 1j * start[:, 0] + 0.05 * np.exp(2.4j * np.arange(n))  # twins start apart
+    centred = squares.mean(0) + squares.mean(1)[:, None] - squares - squares.mean()
+    values, vectors = linalg.eigh(centred, subset_by_index=(n - 2, n - 1), driver="evx")
+    start = vectors * np.sqrt(values.clip(0) / 2) if len(values) == 2 else np.zeros((n, 2))
+    points = _majorised(
+        start[:, 1] + 1j * start[:, 0] + 0.05 * np.exp(2.4j * np.arange(n)), wanted
+    )  # twins start apart
+    spacing = 0.55 * float(np.sqrt(max(np.ptp(points.real) * np.ptp(points.imag), 1.0) / n))
+    return _spaced(points, spacing), spacing
 
-    weights = 1 / (squares + np.diag(np.full(n, np.inf)))
-    for _ in range(150):
-        offsets = points[:, None] - points
-        points = (weights * (points + wanted * offsets / np.abs(offsets).clip(1e-9))).sum(1) / weights.sum(1)
 
-    spacing = 0.55 * np.sqrt(max(np.ptp(points.real) * np.ptp(points.imag), 1.0) / n)
+def _majorised(points: Array, wanted: Array) -> Array:
+    """Each point goes to the mean of where the others want it, the near ones counting most."""
+    pulls = (1 / (wanted + np.diag(np.full(len(points), np.inf)))).astype(np.float32)
+    weights = pulls * pulls
+    totals, places = weights.sum(1)[:, None], np.column_stack([points.real, points.imag, np.ones(len(points))])
+    places, blocks = places.astype(np.float32), [slice(row, row + _ROWS) for row in range(0, len(points), _ROWS)]
+    for _ in range(_ROUNDS):
+        x, y, moved = places[:, 0].copy(), places[:, 1].copy(), places.copy()
+        for rows in blocks:
+            squares = np.square(x[rows, None] - x)
+            squares += np.square(y[rows, None] - y)
+            squares += 1e-8
+            pushed = np.divide(pulls[rows], np.sqrt(squares, out=squares), out=squares) @ places
+            moved[rows] = (weights[rows] @ places + pushed[:, 2:] * places[rows] - pushed) / totals[rows]
+        places[:, :2] = moved[:, :2]
+    return places[:, 0].astype(float) + 1j * places[:, 1]
+
+
+def _spaced(points: Array, spacing: float) -> Array:
+    from scipy.spatial import KDTree
+
     for _ in range(100):
-        offsets = points[:, None] - points
-        distances = np.abs(offsets) + np.diag(np.full(n, np.inf))
-        if distances.min() > 0.95 * spacing:
+        first, second = KDTree(points.view(float).reshape(-1, 2)).query_pairs(spacing, output_type="ndarray").T
+        offsets = points[first] - points[second]
+        offsets[offsets == 0] = 1e-6 * np.exp(2.4j * first[offsets == 0])
+        if np.abs(offsets).min(initial=spacing) > 0.95 * spacing:
             break
-        points += ((spacing - distances).clip(0) * offsets / distances.clip(1e-9)).sum(1) / 2
-    return points, float(spacing)
+        pushes = (spacing / np.abs(offsets) - 1) * offsets / 2
+        np.add.at(points, first, pushes)
+        np.subtract.at(points, second, pushes)
+    return points

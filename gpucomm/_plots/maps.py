@@ -21,7 +21,8 @@ _SEQUENTIAL = colors.LinearSegmentedColormap.from_list("conductance", ["#3D8FCB"
 
 def _lines(ax: Any, starts: Array, ends: Array, widths: Any) -> None:
     segments = np.stack([starts, ends], axis=1).view(float).reshape(-1, 2, 2)
-    ax.add_collection(LineCollection(list(segments), linewidths=widths, colors="#9A9A9A", alpha=0.6, zorder=0))
+    links = LineCollection(list(segments), linewidths=widths, colors="#9A9A9A", alpha=0.6, zorder=0, in_layout=False)
+    ax.add_collection(links, autolim=False)
 
 
 def community_map(result: Any, given: Any, top: int, ax: Any) -> Any:
@@ -118,7 +119,7 @@ def small_graph(result: Any, names: bool, ax: Any) -> Any:
         handles, labels = [*handles, lines.Line2D([], [], markersize=11, **ring)], [*labels, meaning]
     canvas.legend(ax, handles, labels, "community")
 
-    ax.figure.draw_without_rendering()
+    canvas.settle(ax)
     width = np.diff(ax.transData.transform([(0, 0), (spacing, 0)])[:, 0])[0] * 72 / ax.figure.dpi
     size = min(22.0, max(3.0, 0.75 * width))
     for community in np.unique(owner):

@@ -84,7 +84,8 @@ def test_directed_graphs_keep_their_direction():
 def test_leiden_with_the_options_of_3_7():
     graph = Backend.convert_from_nx(nx.barbell_graph(3, 4))
     assert len(Backend.leiden_communities(graph, metric="cpm", resolution=0.4, seed=0)) == 4
-    assert len(Backend.leiden_communities(graph, metric="modularity", resolution=0.4, seed=0)) == 3
+    halves = Backend.leiden_communities(graph, metric="modularity", resolution=0.4, seed=0)
+    assert list(map(len, halves)) == [5, 5]  # which score 0.709; the cliques and the path score 0.684
     with pytest.raises(nx.NetworkXError, match="metric"):
         Backend.leiden_communities(graph, metric="barber_modularity")
     with pytest.raises(NotImplementedError, match="theta"):

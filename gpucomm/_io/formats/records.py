@@ -62,7 +62,7 @@ class Records:
             return f"{self.unit} {self.lines[edge]}"
 
         try:
-            ends = np.array([self.positions[key] for key in self.ends], np.int32)
+            ends = np.fromiter(map(self.positions.__getitem__, self.ends), np.int32, len(self.ends))
         except KeyError as error:
             key = error.args[0]
             raise InputError(

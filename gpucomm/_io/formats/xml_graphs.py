@@ -15,6 +15,7 @@ from gpucomm._io.text.source import MAX_NESTING, Bytes
 
 START = re.compile(rb"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?(graphml|gexf)|graph\s|html)", re.IGNORECASE)
 Attributes = dict[str, str]
+_PLAIN_EDGES = {"source", "target"}, {"id", "source", "target"}
 
 
 def recognise(data: Bytes) -> str:
@@ -111,6 +112,20 @@ class _Reader:
 
 class _GraphML(_Reader):
     root, title = "graphml", "GraphML, GEXF or XGMML"
+
+    def _start(self, name: str, attributes: Attributes) -> None:
+        """Nearly all elements are plain edges and their data, and each call of Python counts."""
+        inside, records = self.open, self.records
+        if name == "edge" and len(inside) == 2 and inside[1][0] == "graph" and attributes.keys() in _PLAIN_EDGES:
+            inside.append((name, len(records.lines)))
+            records.ends += attributes["source"], attributes["target"]
+            records.mutual.append(records.undirected)
+            records.lines.append(self.parser.CurrentLineNumber)
+        elif name == "data" and len(inside) == 3:
+            inside.append((name, attributes.get("key")))
+            self.text.clear()
+        else:
+            super()._start(name, attributes)
 
     def opened(self, parent: str, tag: str, attributes: Attributes) -> Any:
         if (parent, tag) == ("graph", "node"):

@@ -14,8 +14,8 @@ from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
-from isal import isal_zlib  # inflates about three times as fast as zlib
 
+from gpucomm._backends.cpu.runtime.source import OnDemand
 from gpucomm._core.errors import InputError
 from gpucomm._core.progress import Progress
 from gpucomm._core.types import MAX_VERTICES
@@ -31,8 +31,9 @@ FREE_VERTICES = 50_000_000  # a header may declare this many, or one for each by
 NOT_UTF8 = "not UTF-8"
 _BLOCK = 1 << 18
 
+_ISAL = OnDemand("isal.isal_zlib")  # inflates about three times as fast as zlib
 _DECOMPRESSORS: list[tuple[str, bytes, Callable[[], Any]]] = [
-    ("gzip", rb"\x1f\x8b", partial(isal_zlib.decompressobj, 31)),
+    ("gzip", rb"\x1f\x8b", lambda: _ISAL.decompressobj(31)),
     ("bzip2", rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.BZ2Decompressor),
     ("xz", rb"\xfd7zXZ\x00", lzma.LZMADecompressor),
 ]

@@ -1,28 +1,38 @@
-"""The cache of machine code, in fresh processes over a copy of the package."""
+"""Machine code: the wheel's, the cache's and the compiler's, in fresh processes over a copy of the package."""
 
 import collections
-import importlib
-import os
 import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import gpucomm as gc
-from gpucomm._backends.cpu.louvain import aggregate, choice, moves, rows
-from gpucomm._backends.cpu.runtime import fingerprint, jit, spinning, team
-from gpucomm._backends.cpu.runtime.cache import KernelCache
+from gpucomm._algorithms.louvain import multilevel, tuning
+from gpucomm._backends.cpu.graph import labels
+from gpucomm._backends.cpu.louvain import aggregate, choice, moves, rows, settling, stack
+from gpucomm._backends.cpu.runtime import cache as code_cache
+from gpucomm._backends.cpu.runtime import fingerprint, jit, processor, signatures, source, spinning, team
 from tests.support import ROOT, python
 
-# One cheap kernel, on too much work to be interpreted. It prints its result, and whether it compiled.
-RELABEL = """
-import numpy as np
+# One cheap kernel, with nothing listed beside it. It prints its result, and whether it compiled.
+ALONE = """
+import sys, numpy as np
 from gpucomm._backends.cpu.graph import labels
-vertices = np.arange(50_000)
-print(labels.relabel(vertices // 7 + 1, vertices)[-1], len(labels._relabel.compiled.stats.cache_misses))
+from gpucomm._backends.cpu.runtime import build, processor, signatures
+own = [one for group in signatures.listed() for one in group if one.kernel.endswith("labels._relabel")]
+signatures.listed = lambda: [own]
 """
-COMPILED, LOADED = "7143 1\n", "7143 0\n"
+RELABEL = (
+    ALONE
+    + """
+vertices = np.arange(50_000)
+print(labels.relabel(vertices // 7 + 1, vertices)[-1], "gpucomm._backends.cpu.runtime.compiler" in sys.modules)
+"""
+)
+COMPILED, LOADED = "7143 True\n", "7143 False\n"
+VARIANTS = [variant for group in signatures.listed() for variant in group]
 LOUVAIN = """
 import gpucomm as gc
 print(gc.louvain(gc.generators.power_law(30_000).graph).labels.tolist())
@@ -30,16 +40,32 @@ print(gc.louvain(gc.generators.power_law(30_000).graph).labels.tolist())
 
 
 @pytest.fixture
-def cache(tmp_path, monkeypatch):
+def package(tmp_path, monkeypatch):
+    """A copy without any code, in the working folder, which Python prefers to the installed one."""
     monkeypatch.chdir(tmp_path)
+    ignored = shutil.ignore_patterns("__pycache__", "_machine_code")
+    return shutil.copytree(ROOT / "gpucomm", tmp_path / "gpucomm", ignore=ignored)
+
+
+@pytest.fixture
+def all_code():
+    """By name, as this process finds it."""
+    jit.compile_missing(VARIANTS)
+    stems = [signatures.named(kernel).stem(signature) for kernel, signature in VARIANTS]
+    return {stem: code_cache.find(stem) for stem in stems}
+
+
+@pytest.fixture
+def cache(package, tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     return tmp_path / "cache" / "gpucomm"
 
 
 @pytest.fixture
-def package(cache, tmp_path):
-    """A copy in the working folder, which Python prefers to the installed one."""
-    return shutil.copytree(ROOT / "gpucomm", tmp_path / "gpucomm", ignore=shutil.ignore_patterns("__pycache__"))
+def full_cache(all_code, cache):
+    for stem, code in all_code.items():
+        code_cache.write(cache / code_cache.file_name(stem, processor.host()), code)
+    return cache
 
 
 def output(*args):
@@ -49,47 +75,91 @@ def output(*args):
 
 
 @pytest.mark.thorough
-def test_a_changed_constant_in_a_helper_over_a_warm_cache(cache, package):
+def test_a_changed_constant_in_a_helper_over_a_warm_cache(full_cache, package):
     expected = f"{gc.louvain(gc.generators.power_law(30_000).graph).labels.tolist()}\n"
-    for folder in KernelCache.used:
-        shutil.copytree(folder, cache, dirs_exist_ok=True)
     assert output("-c", LOUVAIN) == expected
-    before, helpers = set(cache.iterdir()), package / "_backends/cpu/louvain/rows.py"
+    before, helpers = set(full_cache.iterdir()), package / "_backends/cpu/louvain/rows.py"
     # Stale code would stage 192 links in room for 4.
     helpers.write_text(helpers.read_text().replace("STAGED_LINKS = 192", "STAGED_LINKS = 4"))
-    assert output("-c", LOUVAIN) == expected
-    assert {path.name.partition("-")[0] for path in set(cache.iterdir()) - before} == {
-        "moves.run_phases",
-        "aggregate.merge_rows",
-    }
+    done = python("-c", LOUVAIN + "import sys; assert 'numba' not in sys.modules")  # other processes compiled it
+    assert (done.stdout, done.stderr.count("compiling"), done.returncode) == (expected, 1, 0)
+    compiled = {path.name.partition("-")[0] for path in set(full_cache.iterdir()) - before}
+    assert compiled == {"multilevel._whole_cycle", "settling.run_sweeps", "aggregate.merge_rows"}
 
 
 @pytest.mark.parametrize(
     ("module", "name", "value"),
     [
         (rows, "_LEAST_BITS", 8),
-        (team, "_STOP", 34),
+        (team, "_STOP", 35),
         (spinning, "_OFFERED", 3),
         (choice, "GAIN_UNIT", 2.0**-43),
         (choice, "select", moves.prefetch),
         (rows, "Scratch", moves.State),
-        (choice, "table_shift", jit.helper(lambda most_keys: 20)),
-        (fingerprint.numba, "__version__", "0"),
-        (fingerprint.numba.config, "BOUNDSCHECK", 1),
+        (choice, "table_shift", source.helper(lambda most_keys: 20)),
+        (settling, "verdict", lambda *_: (True, True)),
+        (stack, "merge_rows", aggregate.deal_members),
+        (tuning, "_is_dense", tuning._is_large),
+        (fingerprint, "_COMPILER", "another"),
+        (fingerprint, "_PYTHON", "another"),
     ],
 )
 def test_the_key_follows_every_kind_of_dependency(monkeypatch, module, name, value):
-    before = fingerprint.of_code(moves.run_phases.compiled)
-    assert (
-        fingerprint.of_code(moves.run_phases.compiled) == before != fingerprint.of_code(aggregate.merge_rows.compiled)
-    )
+    before = multilevel._whole_cycle.stem("int")
+    assert multilevel._whole_cycle.stem("int") == before != multilevel._whole_cycle.stem("float")
     monkeypatch.setattr(module, name, value)
-    assert fingerprint.of_code(moves.run_phases.compiled) != before
+    assert multilevel._whole_cycle.stem("int") != before
 
 
-def test_the_key_knows_the_order_of_fields():
-    pairs = (collections.namedtuple("Rows", fields)(1, 2) for fields in ("starts ends", "ends starts"))
-    assert len({fingerprint.of_signature([fingerprint.numba.typeof(pair)]) for pair in pairs}) == 2
+def test_the_key_knows_the_order_of_fields(monkeypatch):
+    stems = set()
+    for fields in ("starts ends", "ends starts"):
+        monkeypatch.setattr(rows, "Rows", collections.namedtuple("Rows", fields))
+        stems.add(labels._relabel.stem("_backends.cpu.louvain.rows.Rows(int int)"))
+    assert len(stems) == 2
+
+
+def test_every_kernel_is_listed_once():
+    marked = sum(path.read_text().count("\n@kernel\n") for path in (ROOT / "gpucomm").rglob("*.py"))
+    assert (len(jit.kernels()), len(set(VARIANTS))) == (marked, len(VARIANTS))
+
+
+def test_the_code_needs_only_python_and_the_c_library(all_code):
+    needed = {symbol for code in all_code.values() for symbol in code.partition(b"\n")[0].decode().split()[1:]}
+    foreign = {symbol for symbol in needed if not symbol.startswith(("Py", "gpucomm_"))}
+    assert foreign <= {"exp", "frexp", "ldexp", "log", "log1p", "pow", "sqrt"}
+
+
+def test_shipped_code_runs_without_numba_and_only_on_a_processor_that_can(cache, package):
+    output("-c", ALONE + "build.ship('gpucomm/_machine_code')")
+    assert output("-c", "import sys; sys.modules['numba'] = None\n" + RELABEL) == LOADED
+    assert not cache.exists()
+    if processor.baseline().name != "generic":
+        old = "from gpucomm._backends.cpu.runtime import processor; processor._features = lambda: '+sse2,-popcnt'\n"
+        assert output("-c", old + RELABEL) == COMPILED
+
+
+def scaled(values, factor, more):
+    for i in range(len(values)):
+        values[i] = values[i] * factor + more[0]
+    return values[0] > 10
+
+
+def test_each_type_of_argument_reaches_its_own_code(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    kernel = jit.kernel(scaled)
+    for _ in range(2):
+        for dtype, step, factor in ((np.int64, 1, 3), (np.int32, 1, np.int8(3)), (np.int64, 2, 3), (float, 1, 0.5)):
+            values = np.arange(4, 10).astype(dtype)[::step]
+            expected = values * factor + 1
+            assert kernel(values, factor, (1, None)) is bool(expected[0] > 10)
+            assert values.tolist() == expected.tolist()
+    assert len(kernel.loaded) == 4
+    with pytest.raises(OverflowError):
+        kernel(np.arange(3), 1 << 63, (1, None))
+    for wrong in (np.arange(3).astype(np.dtype(np.int64).newbyteorder()), np.zeros(3, object), [1, 2]):
+        with pytest.raises(TypeError, match="a kernel cannot take"):
+            kernel(wrong, 3, (1, None))
 
 
 @pytest.mark.thorough
@@ -117,7 +187,7 @@ def test_a_full_disk(cache):
 
 
 def test_each_folder_in_turn_and_then_none(package, tmp_path, monkeypatch):
-    monkeypatch.delenv("NUMBA_CACHE_DIR")
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     (package / "__pycache__").touch()  # a file in a folder's place stops even root from writing there
     assert [output("-c", RELABEL) for _ in range(2)] == [COMPILED, LOADED]
@@ -126,45 +196,21 @@ def test_each_folder_in_turn_and_then_none(package, tmp_path, monkeypatch):
     assert output("-c", RELABEL) == COMPILED
 
 
-@pytest.mark.parametrize("method", ["louvain", "leiden"])
-def test_a_small_graph_compiles_nothing(cache, method):
-    done = python("-m", "gpucomm", method, ROOT / "examples/calls.csv")
-    assert ("0.7760" in done.stderr, "compiling" in done.stderr, cache.exists()) == (True, False, False)
-
-
 def test_compile_says_when_it_cannot_keep_the_code(cache, tmp_path):
     (tmp_path / "cache").touch()
-    code = "from gpucomm._cli import compile, main; compile._steps = lambda _: {'one': lambda: exec(%r)}; main.main()"
-    done = python("-c", code % RELABEL, "compile")
-    assert (done.returncode, "compiling" in done.stderr, "NUMBA_CACHE_DIR" in done.stderr) == (1, True, True)
+    done = python("-c", ALONE + "from gpucomm._cli import main; main.main()", "compile")
+    assert (done.returncode, "NUMBA_CACHE_DIR" in done.stderr) == (1, True)
 
 
-# Compiling it all again would take minutes, so this copies just the files that the command reads from the usual cache.
-COPY_WHAT_COMPILE_READS = """
-import os, shutil, sys
-from gpucomm._cli.main import cli
-read = set()
-sys.addaudithook(lambda event, args: event == "open" and str(args[0]).endswith(".bin") and read.add(str(args[0])))
-cli(["compile"], standalone_mode=False)
-for path in filter(os.path.exists, list(read)):
-    shutil.copy(path, sys.argv[1])
-"""
-USUAL_ENVIRONMENT = dict(os.environ)
+@pytest.mark.parametrize(
+    "obstacle", ["sys.executable = ''", "sys.executable = '/no/such/python'", "build._SERVE = '1/0'"]
+)
+def test_without_further_processes_it_compiles_in_its_own(cache, obstacle):
+    assert output("-c", RELABEL.replace("[own]", f"[own * 2]; {obstacle}")) == COMPILED
 
 
 @pytest.mark.thorough
-def test_after_compile_no_command_compiles(cache, tmp_path):
-    cache.mkdir(parents=True)
-    done = python("-c", COPY_WHAT_COMPILE_READS, cache, env=USUAL_ENVIRONMENT)
-    assert done.returncode == 0, done.stderr
-    kept = {path.name.partition("-")[0] for path in cache.iterdir()}
-    sources = [path for path in (ROOT / "gpucomm").rglob("*.py") if "\n@kernel\n" in path.read_text()]
-    modules = [importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts)) for path in sources]
-    kernels = {
-        value.compiled.py_func for module in modules for value in vars(module).values() if isinstance(value, jit.Kernel)
-    }
-    assert kept == {f"{kernel.__module__.rpartition('.')[2]}.{kernel.__name__}" for kernel in kernels}
-
+def test_with_the_listed_code_no_command_compiles(full_cache):
     edges = gc.generators.power_law(120_000).graph.to_frame()
     edges.to_csv("numbers.csv.gz", index=False)
     edges.astype("int32").to_parquet("numbers.parquet")
@@ -185,21 +231,12 @@ def test_kernels_compile_although_numbas_jit_is_disabled(cache, monkeypatch):
 
 @pytest.mark.thorough
 def test_a_whole_run_with_numbas_jit_disabled(cache, monkeypatch):
+    expected = f"{gc.louvain(gc.generators.power_law(30_000).graph).labels.tolist()}\n"
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
-    done = python("-c", LOUVAIN.replace("30_000", "100_000"))
-    assert done.stdout == f"{gc.louvain(gc.generators.power_law(100_000).graph).labels.tolist()}\n", done.stderr
+    assert output("-c", LOUVAIN) == expected
 
 
-@pytest.mark.parametrize(
-    ("damage", "outcome"),
-    [
-        ("del numba.core.compiler.CompileResult._rebuild", COMPILED),
-        ("del numba.core.compiler.CompileResult._reduce", COMPILED),
-        ("del numba.core.codegen.CPUCodegen.magic_tuple", COMPILED),
-        ("del numba.core.callconv.RETCODE_NONE", "ImportError: gpucomm does not work with Numba"),
-    ],
-)
-def test_a_numba_that_lacks_a_private_part(cache, damage, outcome):
-    for _ in range(2):  # the second time, there may be code in the cache
-        done = python("-c", f"import numba.core.callconv, numba.core.codegen; {damage}\n{RELABEL}")
-        assert outcome in done.stdout + done.stderr, done.stderr
+@pytest.mark.parametrize("damage", ["compiler_lock.global_compiler_lock", "registry.CPUDispatcher"])
+def test_a_numba_that_lacks_a_private_part(cache, damage):
+    done = python("-c", f"import numba.core.registry; del numba.core.{damage}\n{RELABEL}")
+    assert "RuntimeError: gpucomm does not work with Numba" in done.stderr

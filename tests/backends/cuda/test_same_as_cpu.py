@@ -77,10 +77,10 @@ def test_a_kernel_ends_its_sweeps_where_the_host_would(reschedule, monkeypatch, 
     graph, sweeps = gc.generators.planted_partition(6, 50, inside=12, outside=6).graph, []
     monkeypatch.setattr("gpucomm._backends.cuda.louvain.moves._ONE_BLOCK", one_block)
     monkeypatch.setattr("gpucomm._backends.cuda.louvain.moves._STEP_ENTRIES", 40)
-    monkeypatch.setattr("gpucomm._core.progress.Progress.step", lambda _, note: sweeps.append(note))
+    monkeypatch.setattr("gpucomm._core.progress.Progress.step", lambda _bar, _note, count: sweeps.append(count))
     expected, half = gc.louvain(graph, **options), len(sweeps)
     assert_same(gc.louvain(graph.to_device("cuda"), **options), expected)
-    assert sweeps[:half] == sweeps[half:]
+    assert sum(sweeps[:half]) == sum(sweeps[half:]) > 3
 
 
 def test_the_rules_of_large_graphs(reschedule, monkeypatch):

@@ -75,7 +75,7 @@ def _better(
     sizes: Tally | None,
 ) -> Choice:
     (best, rank), (v, mass, stay) = choice, vertex
-    if sizes is not None and raw(sizes[1])[label] + raw(sizes[0])[v] > rule.max_size:
+    if sizes is not None and rule.max_size and raw(sizes[1])[label] + raw(sizes[0])[v] > rule.max_size:
         return choice
     gain = float_bits(_score(state, rule, mass, v, label, weight, 0, state.second) - stay)
     wins = gain + (label ^ rule.salt < rank) > best

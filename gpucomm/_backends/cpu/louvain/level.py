@@ -41,6 +41,7 @@ from gpucomm._core.subgraphs import lift, row_entries
 from gpucomm._core.types import Array
 
 _BLOCKS = 1 << 12  # of vertices, between which a level is cut into chunks
+_NO_TALLY = np.empty(0, np.int64), np.empty(0, np.int64)
 _ONCE, _NO_RULE = Stopping(0), Rule(0, 0, 0.0, 0.0, 0.0, 0.0, 0, 0, 0)
 
 
@@ -127,8 +128,10 @@ class CpuMoves:
     def __init__(self, level: CpuLevel, labels: Array | None, parents: Array | None) -> None:
         n, masses, threads = level.n, level.masses, level.threads
         self.labels, totals, self.turns = moves.start(labels, level.rows.volumes)
-        second = masses.second if masses.second is None else self._tally(masses.second)
-        sizes = masses.sizes if masses.sizes is None else self._tally(masses.sizes)
+        second = sizes = None
+        if masses.second is not None or masses.sizes is not None:  # one variant of the kernels serves both
+            second = self._tally(np.zeros(n, np.int64) if masses.second is None else masses.second)
+            sizes = _NO_TALLY if masses.sizes is None else self._tally(masses.sizes)
         parents = self.labels if parents is None else parents
         self.state = State(self.labels, totals, parents, self.turns, second, sizes, masses.signed or None)
 
@@ -142,7 +145,7 @@ class CpuMoves:
         has_few_labels = n <= MOST_DIRECT_LABELS and not (level.rows.scattered and labels is None)
         direct = 2 * n * (has_few_labels and not masses.signed)
         scratch = level.keeper.fitting(threads, level.max_degree, level.max_degree, direct)
-        copies = replicas.new_replicas(threads - 1 if second is None and sizes is None else 0, n)
+        copies = replicas.new_replicas(threads - 1 if second is None else 0, n)
         self.means = Means(scratch, copies, np.empty((activation.marking_threads(threads, n), n), np.uint8), level.work)
 
     def _tally(self, values: Array) -> Tally:

@@ -100,7 +100,7 @@ def _apply(
             totals[target] += volumes[v]
         if second is not None:
             _transfer(second, v, labels[v], target)
-        if sizes is not None:
+        if sizes is not None and len(sizes[0]):
             _transfer(sizes, v, labels[v], target)
         labels[v] = target
 

@@ -25,7 +25,7 @@ class State(NamedTuple):
     parents: Array  # for Mode.SUBDIVIDE, the communities that confine the groups
     turns: Array
     second: Tally | None
-    sizes: Tally | None
+    sizes: Tally | None  # empty without ``max_size``
     signed: bool | None
 
 

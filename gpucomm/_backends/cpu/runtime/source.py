@@ -34,7 +34,7 @@ def rebound(function: Any, **names: Any) -> Any:
 
 
 class OnDemand:
-    """A module that only the compiler looks into."""
+    """A module that is imported when it is first looked into."""
 
     def __init__(self, name: str) -> None:
         self._name = name
