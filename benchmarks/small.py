@@ -8,6 +8,7 @@ import sys
 import tempfile
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 
@@ -36,7 +37,7 @@ print(json.dumps({"Python calls": calls.count("call"), "plot.graph s": time.perf
 
 def _beside_igraph(name: str, graph: gc.Graph, turns: int) -> list[Row]:
     theirs, seeds = peers.as_igraph(graph), iter(range(10 * turns + 10))
-    works = {
+    works: dict[str, Any] = {
         "leiden": lambda: gc.leiden(graph, seed=next(seeds), device="cpu"),
         "igraph Leiden": partial(theirs.community_leiden, "modularity"),
     }

@@ -58,12 +58,17 @@ def label_without_overlap(ax: Any, labels: Iterable[tuple[complex, list[str]]], 
     settle(ax)
     halo = [patheffects.withStroke(linewidth=2, foreground="white", alpha=0.8)]
     taken: list[Any] = []
+    near: list[Any] = []
     for point, choices in labels:
+        x, y = ax.transData.transform((point.real, point.imag))
+        if any(x0 < x < x1 and y0 < y < y1 for x0, y0, x1, y1 in near):  # which spares laying out its text
+            continue
         for choice in choices:
             text = ax.text(point.real, point.imag, choice, ha="center", va="center", size=size, **PLAIN)
             text.set(path_effects=halo, zorder=5, in_layout=False)
             box = text.get_window_extent().padded(1)
             if not box.count_overlaps(taken):
                 taken.append(box)
+                near.append(box.padded(size / 2).extents.tolist())
                 break
             text.remove()

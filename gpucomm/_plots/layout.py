@@ -7,7 +7,8 @@ import numpy as np
 from gpucomm._core.types import Array
 
 _AROUND = np.exp(2j * np.pi * np.arange(24) / 24)
-_ROUNDS, _ROWS = 150, 64  # so many rows of distances stay in the cache
+_ROUNDS = 60  # more no longer lower the stress
+_ROWS = 64  # so many rows of distances stay in the cache
 
 
 def pack_circles(radii: Array, links: Array) -> Array:

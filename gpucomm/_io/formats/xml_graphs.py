@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import re
+from operator import itemgetter
 from typing import Any
 from xml.parsers import expat
 
@@ -15,7 +17,11 @@ from gpucomm._io.text.source import MAX_NESTING, Bytes
 
 START = re.compile(rb"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?(graphml|gexf)|graph\s|html)", re.IGNORECASE)
 Attributes = dict[str, str]
-_PLAIN_EDGES = {"source", "target"}, {"id", "source", "target"}
+_PLAIN = r'[^\x00-\x1f"<>&]'  # a character that XML leaves as it is
+_EDGE = re.compile(
+    rf'<edge(?: (?:id|source|target)="{_PLAIN}*"){{2,3}} ?(?:/>|>(?:\s*<data key="\w+">{_PLAIN}+</data>)*\s*</edge>)\s*'.encode()
+)
+_LEAST_RUN = 50  # after a shorter one, Expat reads all the rest
 
 
 def recognise(data: Bytes) -> str:
@@ -38,7 +44,7 @@ def parse(data: Bytes) -> Records:
 def _parse(kind: str, data: Bytes) -> _Reader:
     reader = {"graphml": _GraphML, "gexf": _Gexf, "xgmml": _Xgmml}[kind]()
     try:
-        reader.parser.Parse(data.lstrip(), True)
+        reader.feed(data.lstrip())
     except expat.ExpatError as error:
         raise InputError(
             f"line {error.lineno}: the XML is damaged or cut short ({expat.ErrorString(error.code)})"
@@ -63,6 +69,9 @@ class _Reader:
         self.parser.EndElementHandler = self._end
         self.parser.CharacterDataHandler = self.text.append
         self.parser.EntityDeclHandler = lambda *_: self.refuse("the file declares XML entities, which are refused")
+
+    def feed(self, data: Bytes) -> None:
+        self.parser.Parse(data, True)
 
     def opened(self, parent: str, tag: str, attributes: Attributes) -> Any:
         raise NotImplementedError
@@ -113,19 +122,42 @@ class _Reader:
 class _GraphML(_Reader):
     root, title = "graphml", "GraphML, GEXF or XGMML"
 
-    def _start(self, name: str, attributes: Attributes) -> None:
-        """Nearly all elements are plain edges and their data, and each call of Python counts."""
-        inside, records = self.open, self.records
-        if name == "edge" and len(inside) == 2 and inside[1][0] == "graph" and attributes.keys() in _PLAIN_EDGES:
-            inside.append((name, len(records.lines)))
-            records.ends += attributes["source"], attributes["target"]
-            records.mutual.append(records.undirected)
-            records.lines.append(self.parser.CurrentLineNumber)
-        elif name == "data" and len(inside) == 3:
-            inside.append((name, attributes.get("key")))
-            self.text.clear()
-        else:
-            super()._start(name, attributes)
+    def feed(self, data: Bytes) -> None:
+        """Expat calls Python for each element. So once it has read an edge, all that follow in its form are cut in bulk."""
+        done, lines, skipped = 0, self.records.lines, _LEAST_RUN
+        while skipped >= _LEAST_RUN and b"<!DOCTYPE" not in data and (model := _EDGE.search(data, done)):
+            self.parser.Parse(data[done : model.start()], False)
+            before, done = len(lines), model.end()
+            self.parser.Parse(model[0], False)
+            is_edge = len(lines) == before + 1 and len(self.open) == 2  # and not, say, in a comment
+            end = self._cut_run(data, model) if is_edge else done
+            self.parser.Parse(b"\n" * data.count(b"\n", done, end), False)  # keeps its count of lines
+            done, skipped = end, len(lines) - before
+        self.parser.Parse(data[done:], True)
+
+    def _cut_run(self, data: Bytes, model: re.Match[bytes]) -> int:
+        """Add the edges after the model that differ from it only in their values, and give their end."""
+        text, records = model[0].decode(), self.records
+        parts = re.split(r'(\bid|source|target)="[^"]*"|<data key="([^"]*)">[^<]*', text)
+        names = [attribute or f"data {key}" for attribute, key in zip(parts[1::3], parts[2::3], strict=True)]
+        values = (
+            f'{name}="({_PLAIN}*)"' if " " not in name else f'<data key="{re.escape(name[5:])}">({_PLAIN}+)'
+            for name in names
+        )
+        form = "".join(re.escape(fixed) + value for fixed, value in zip(parts[::3], [*values, ""], strict=True))
+        end = re.compile(f"(?:{form})*+".encode()).match(data, model.end()).end()  # type: ignore[union-attr]
+        found = re.findall(form, data[model.end() : end].decode())
+        first, step = len(records.lines), text.count("\n")
+        for place, name in enumerate(names):
+            if name.startswith("data "):
+                filled = ((edge, row[place]) for edge, row in enumerate(found, first) if not row[place].isspace())
+                self.values_of("edge", self.keys.get(name[5:], (name[5:],))[0]).update(filled)
+        records.ends += itertools.chain.from_iterable(
+            map(itemgetter(names.index("source"), names.index("target")), found)
+        )
+        records.mutual.extend([records.undirected] * len(found))
+        records.lines.extend(itertools.islice(itertools.count(records.lines[-1] + step, step), len(found)))
+        return end
 
     def opened(self, parent: str, tag: str, attributes: Attributes) -> Any:
         if (parent, tag) == ("graph", "node"):

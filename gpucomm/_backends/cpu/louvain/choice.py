@@ -113,6 +113,12 @@ def _gather(rows: Rows, labels: Array, scratch: Scratch, place: int, v: int) -> 
 
 
 @helper
+def _is_joinable(parents: Array, turns: Array, u: int, parent: int, turn: int) -> bool:
+    """Nobody joins a vertex that may be leaving, so groups stay connected."""
+    return (parents[u] == parent) & (turns[u] != turn)
+
+
+@helper
 def _gather_within_parent(rows: Rows, state: State, scratch: Scratch, place: int, v: int, turn: int) -> tuple[int, int]:
     """The same, for the groups that v may join inside its parent community. Its own label stands for any other."""
     labels, parents, turns = raw(state.labels), raw(state.parents), raw(state.turns)
@@ -120,8 +126,7 @@ def _gather_within_parent(rows: Rows, state: State, scratch: Scratch, place: int
     for e in range(start, raw(rows.ends)[v]):
         keep_rolled()
         u = raw(rows.indices)[e]
-        # Nobody joins a vertex that may be leaving, so groups stay connected.
-        joinable = (parents[u] == parent) & (turns[u] != turn)
+        joinable = _is_joinable(parents, turns, u, parent, turn)
         scratch.labels[place + e - start] = select(joinable, labels[u], own)
         outside += select(joinable, raw(rows.weights)[e & rows.weight_mask], 0)
     return 0, outside
@@ -211,7 +216,7 @@ def _choose_directly(
 def can_skip_staging(rows: Rows, state: State, rule: Rule, scratch: Scratch) -> bool:
     """Staging does not pay on a level in the cache where, by a sample, many links lead to other communities."""
     labels, lead = raw(state.labels), 0
-    if not scratch.direct or rows.scattered or rule.mode == SUBDIVIDE:
+    if not scratch.direct or rows.scattered:
         return False
     for v in range(0, len(state.labels), 1 + len(state.labels) // _PROBES):
         start, end = raw(rows.starts)[v], raw(rows.ends)[v]
@@ -233,6 +238,17 @@ def decide_unstaged(
         v = np.int64(queue[i])
         start, mass, j = raw(rows.starts)[v], raw(rows.volumes)[v], 0
         degree = raw(rows.ends)[v] - start
+        if rule.mode == SUBDIVIDE:
+            own, parent, parents, turns = labels[v], raw(state.parents)[v], raw(state.parents), raw(state.turns)
+            if raw(state.totals)[own] != mass:
+                continue
+            for e in range(start, start + degree):
+                keep_rolled()
+                joinable = _is_joinable(parents, turns, indices[e], parent, batch + 1)
+                scratch.labels[j] = label = labels[indices[e]]
+                sums[label] += select(joinable, raw(rows.weights)[e & rows.weight_mask], 0)
+                j += joinable
+            degree = j
         while j < degree and not rows.weight_mask:
             keep_rolled()
             scratch.labels[j] = label = labels[indices[start + j]]
@@ -243,7 +259,7 @@ def decide_unstaged(
             scratch.labels[j] = label = labels[indices[start + j]]
             sums[label] += raw(rows.weights)[start + j]
             j += 1
-        vertex = v, mass, _staying(state, rule, mass, v, sums[labels[v]])
+        vertex = v, mass, _staying(state, rule, mass, v, sums[labels[v]] * (rule.mode != SUBDIVIDE))
         moved, gains = _take(agenda, rule, v, _drain(state, rule, scratch, vertex, 0, degree), moved, gains)
     agenda.movers[chunk, batch] = moved - first
     return gains

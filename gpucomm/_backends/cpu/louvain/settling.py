@@ -106,7 +106,7 @@ def run_sweeps(
     n, batches, spent, rule = len(state.labels), agenda.movers.shape[1], 0, given
     while spent < pool.LONG_WORK and not cancelled(team):
         if log[UNHEARD] and not first_phase:
-            threads, log[UNHEARD] = pool.threads_within(np.int64(log[UNHEARD] / n * means.work), most), 0
+            threads, log[UNHEARD] = pool.threads_within(int(log[UNHEARD] / n * means.work), most), 0
             regroup(team, mailbox, threads)
             activate_neighbours(team, threads, rows, _strided(agenda), state, means.marks)
         if not last_phase:

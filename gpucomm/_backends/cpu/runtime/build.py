@@ -47,7 +47,11 @@ def compile_apart(
         return
     command = [sys.executable, *["-O"] * sys.flags.optimize, "-c", _SERVE, str(Path(__file__).parents[4]), *sys.path]
     environment = os.environ | (target.environment() if target else {}) | {"OPENBLAS_NUM_THREADS": "1"}
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": errors or subprocess.DEVNULL}
+    pipes: dict[str, Any] = {
+        "stdin": subprocess.PIPE,
+        "stdout": subprocess.PIPE,
+        "stderr": errors or subprocess.DEVNULL,
+    }
     waiting, feeders = iter(variants), []
     with contextlib.ExitStack() as stack:
         for _ in range(min(threads.available(), _MOST_PROCESSES, len(variants))):

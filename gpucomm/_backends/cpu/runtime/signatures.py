@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-_SCALARS = {"None": type(None), "bool": bool | np.bool_, "int": int | np.integer, "float": float}
+_SCALARS: dict[str, Any] = {"None": type(None), "bool": bool | np.bool_, "int": int | np.integer, "float": float}
 VARIANTS_FILE = Path(__file__).with_name("variants.txt")
 
 
@@ -46,7 +46,7 @@ def _describe(value: Any) -> str:
     if isinstance(value, tuple):
         return f"{'' if type(value) is tuple else name_of(type(value))}({describe(value)})"
     for name, kind in _SCALARS.items():
-        if isinstance(value, kind):  # type: ignore[arg-type]
+        if isinstance(value, kind):
             return name
     raise TypeError(f"a kernel cannot take a {type(value).__name__}")
 
