@@ -1,4 +1,4 @@
-"""Writes calls.csv and languages.csv: a synthetic phone network, in which towns mostly share a language."""
+"""Writes the CSV files beside it: a synthetic phone network, in which towns mostly share a language."""
 
 from pathlib import Path
 
@@ -21,3 +21,20 @@ calls.to_csv(Path(__file__).with_name("calls.csv"), index=False)
 spoken = np.where(rng.random(len(towns)) < 0.15, rng.integers(0, 3, len(towns)), spoken)
 languages = pd.DataFrame({"id": lines, "language": np.array(["Dutch", "French", "German"])[spoken]})
 languages.sort_values("id").to_csv(Path(__file__).with_name("languages.csv"), index=False)
+
+# The whole table. Towns 3 and 4 are of students and of pensioners, and the plan says nothing of any town.
+given = "Ada Bram Cleo Dirk Elke Finn Greet Hugo Ines Joris Katja Luc Mila Noor Otto Pia Quinten Rosa Sven Tess".split()
+family = "Aerts Brandt Claes Dubois Evers Faber Goossens Huber Jacobs Keller Lambert Maes Noel Peeters Renard".split()
+ages = np.select(
+    [towns == 3, towns == 4],
+    rng.integers([[18], [66]], [[27], [88]], (2, len(towns))),
+    rng.integers(18, 80, len(towns)),
+)
+people = languages.assign(
+    name=rng.permutation([f"{first} {last}" for first in given for last in family])[: len(towns)],
+    age=ages,
+    plan=rng.choice(["prepaid", "monthly", "business"], len(towns)),
+)
+people.sort_values("id")[["id", "name", "language", "age", "plan"]].to_csv(
+    Path(__file__).with_name("people.csv"), index=False
+)

@@ -6,6 +6,7 @@ They need Matplotlib, which the extra ``plot`` installs and which is imported on
 from __future__ import annotations
 
 import importlib
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from gpucomm._backends.cpu.runtime.threads import fixed_threads
@@ -24,6 +25,7 @@ __all__ = [
     "community_map",
     "dendrogram",
     "fitness_histogram",
+    "flows",
     "graph",
     "modularity_curve",
     "overlap_by_alpha",
@@ -58,8 +60,8 @@ def community_map(
 ) -> Axes:
     """Draw the largest communities as circles, with their strongest links.
 
-    Area shows members. Colour shows conductance or, given an attribute, its dominant value, which
-    fills its share of the rim.
+    Area shows members. Colour shows conductance, or given an attribute, the rim shows its mix. The circles of a cover
+    overlap as its communities do.
 
     Parameters
     ----------
@@ -116,6 +118,53 @@ def graph(result: Partition | Cover, *, names: bool = True, ax: Axes | None = No
             f"cannot draw {n:,} vertices; the limit is {_MOST_VERTICES:,}. Use community_map, or subcommunities"
         )
     return _drawing("maps").small_graph(result, names, ax)
+
+
+@fixed_threads
+def flows(
+    results: Sequence[Partition] | ResolutionScan | Partition,
+    *,
+    labels: Sequence[str] | None = None,
+    top: int = 12,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw an alluvial diagram: a column for each result, and ribbons for the vertices that pass between communities.
+
+    Parameters
+    ----------
+    results : list of Partition, ResolutionScan or Partition
+        At least two results, which may be of different graphs; a scan's results; or one result's levels.
+    labels : list of str, optional
+        A heading for each column.
+    top : int, default 12
+        How many communities of each result to draw. The smaller ones are one grey block.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ring = gc.generators.ring_of_cliques(30, 5).graph
+    >>> ax = gc.plot.flows([gc.louvain(ring), gc.detect(ring)], labels=["louvain", "detect"])
+    """
+    if isinstance(results, ResolutionScan):
+        listed = results.partitions
+        headings = [f"{result._objective.resolution:.3g}" for result in listed]
+    elif isinstance(results, Partition):
+        listed = sorted(results.levels, key=lambda level: level.n_communities)
+        headings = [f"level {depth}" for depth in range(len(listed))]
+    else:
+        listed = [_expect(result, Partition) for result in results]
+        headings = [f"result {place + 1}" for place in range(len(listed))]
+    if len(listed) < 2:
+        raise ValueError(f"flows need at least two results or levels, not {len(listed)}")
+    if labels is not None and len(labels) != len(listed):
+        raise ValueError(f"there are {len(labels)} labels for {len(listed)} results")
+    return _drawing("flows").diagram(listed, headings if labels is None else list(labels), check_count("top", top), ax)
 
 
 @fixed_threads

@@ -5,13 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 import click
+import numpy as np
 
 import gpucomm
 from gpucomm._cli import options as shared
 from gpucomm._cli.job import Job
-from gpucomm._cli.output import save_table, say
+from gpucomm._cli.output import save_table
 from gpucomm._results import memberships
 from gpucomm._results.labels import roots_of
+from gpucomm._results.numbering import number, number_names
 
 _saved = click.argument("communities", metavar="RESULT")
 
@@ -24,19 +26,16 @@ def _result(job: Job, path: str) -> gpucomm.Partition:
 @click.command()
 @shared.files
 @click.option("--overlapping", is_flag=True, help="Let a vertex be in several communities.")
-@click.option("--significance", is_flag=True, help="Also say whether the result is better than chance.")
 @click.option("--levels", metavar="FILE", help="Also write a table with a column for each level.")
 @shared.seed
 @shared.device
 @shared.reading
 @shared.writing
-def detect(overlapping: bool, significance: bool, levels: str | None, **options: Any) -> None:
+def detect(overlapping: bool, levels: str | None, **options: Any) -> None:
     """The communities, with no resolution or number to choose."""
-    job = Job(options, also_writes=[levels])
+    job = Job(options, also_writes=[levels], overlaps=overlapping)
     result = gpucomm.detect(job.read(), **options)
-    job.finish("detect", gpucomm.overlapping(result) if overlapping else result)
-    if significance:
-        say(str(gpucomm.significance(result, **options)))
+    job.finish("detect", gpucomm.overlapping(result) if overlapping else result, result)
     if levels:
         save_table(_level_columns(result), levels)
 
@@ -60,7 +59,7 @@ def subdivide(communities: str, levels: str | None, **options: Any) -> None:
     """Divide a saved result's communities where that is more than noise, and write the finest level."""
     job = Job(options, [communities], [levels])
     result = gpucomm.subdivide(_result(job, communities), **options)
-    job.finish("subdivide", result.levels[0])
+    job.finish("subdivide", result.levels[0], result)
     if levels:
         save_table(_level_columns(result), levels)
 
@@ -72,8 +71,26 @@ def subdivide(communities: str, levels: str | None, **options: Any) -> None:
 @shared.writing
 def overlapping(communities: str, **options: Any) -> None:
     """Add to a saved result the further communities that its vertices belong to."""
-    job = Job(options, [communities])
+    job = Job(options, [communities], overlaps=True)
     job.finish("overlapping", gpucomm.overlapping(_result(job, communities)))
 
 
-COMMANDS = (detect, subdivide, overlapping)
+@click.command()
+@shared.files
+@_saved
+@shared.reading
+@shared.writing
+def describe(communities: str, **options: Any) -> None:
+    """Write the report, profile, roles or changes of a saved result, which keeps its numbers."""
+    job = Job(options, [communities])
+    graph = job.read()
+    found = memberships.read(job.table(communities), graph)
+    labels = memberships.align(found, graph._keys)
+    result = gpucomm.Partition(graph, roots_of(labels))
+    numbers, names = number_names(found.names, labels, np.arange(len(labels)), None)
+    numbering = number(result._labels, result.n_communities, numbers[labels].astype(np.int64), None)
+    result._numbering = numbering._replace(names=names or None)
+    job.finish("saved", result)
+
+
+COMMANDS = (detect, subdivide, overlapping, describe)

@@ -10,18 +10,30 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import click
+import numpy as np
 
 from gpucomm._cli import output
 from gpucomm._cli.options import take_read_options, take_table_options
 from gpucomm._cli.output import say
+from gpucomm._core.arrays import to_host
+from gpucomm._core.subgraphs import degrees
 from gpucomm._core.types import BIPARTITE, DIRECTED, SIGNED, UNDIRECTED
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.read import read_graph
 from gpucomm._io import write
 from gpucomm._io.several import files_of
 from gpucomm._io.text.source import name_of
-from gpucomm._report.page import write_report
-from gpucomm._results import attributes, files, graph_files
+from gpucomm._report import chance
+from gpucomm._report.changes import changes_of
+from gpucomm._report.page import write_page
+from gpucomm._results import files, graph_files, memberships, traits
+from gpucomm._results.earlier import read_previous
+from gpucomm._results.flows import flow_columns, moved_columns
+from gpucomm._results.partition import Partition
+from gpucomm._results.profile import profile_columns
+from gpucomm._results.roles import role_columns
+from gpucomm._results.significance import Significance
+from gpucomm._results.traits import Traits
 from gpucomm._results.vertex_files import VertexFile
 
 _KINDS = {
@@ -42,28 +54,49 @@ class Job:
     """Takes the shared options out of a command's, which leaves those of its method."""
 
     def __init__(
-        self, options: dict[str, Any], also_reads: Iterable[Any] = (), also_writes: Iterable[Any] = ()
+        self,
+        options: dict[str, Any],
+        also_reads: Iterable[Any] = (),
+        also_writes: Iterable[Any] = (),
+        *,
+        overlaps: bool = False,
     ) -> None:
         self.file, self.reading = options.pop("file"), take_read_options(options)
         self._tables = take_table_options(options, self.reading)
         self.output, self.report, self.quiet = options.pop("output"), options.pop("report"), options.pop("quiet")
         self.escape_formulas = options.pop("escape_formulas")
         self.attributes, self.attribute_column = options.pop("attributes"), options.pop("attribute")
+        self.name_column, self.significance = options.pop("name_column"), options.pop("significance")
+        self.roles, self.profile, self.earlier = options.pop("roles"), options.pop("profile"), options.pop("earlier")
+        self.flows, self.moved = options.pop("flows"), options.pop("moved")
+        self._compared = self.earlier or options.get("previous")
         self.format = output.table_format(self.output, options.pop("output_format"))
         if self.quiet and options["progress"] is None:
             options["progress"] = False
         self.progress, self.device = options["progress"], options.get("device", "cpu")
         self.started = time.perf_counter()
-        self.attribute: attributes.Attribute | None = None
-        if self.attribute_column and not self.attributes:
-            raise click.UsageError("--attribute names a column of --attributes, which is missing")
-        if self.attributes and not self.report:
-            raise click.UsageError("--attributes colours the page of --report, which is missing")
+        self.traits = Traits([])
+        for flag, given in (
+            ("--attribute", self.attribute_column),
+            ("--name-column", self.name_column),
+            ("--profile", self.profile),
+        ):
+            if given and not self.attributes:
+                raise click.UsageError(f"{flag} reads the table of --attributes, which is missing")
+        if self.attributes and not (self.report or self.profile):
+            raise click.UsageError("--attributes is for --report or --profile, which are missing")
+        if (self.flows or self.moved) and not self._compared:
+            raise click.UsageError("--flows and --moved compare with --earlier or --previous, which are missing")
+        if self.earlier and not (self.report or self.flows or self.moved):
+            raise click.UsageError("--earlier is for --report, --flows or --moved, which are missing")
+        if overlaps and (self.roles or self.earlier):
+            raise click.UsageError("--roles and --earlier need one community for each vertex, but these may overlap")
+        also_writes = [*also_writes, self.roles, self.profile, self.flows, self.moved]
         if self.report == "-":
             raise click.UsageError("--report needs a file name")
         for path in filter(None, also_writes):
             output.plain_table_format(path)
-        inputs = [*map(os.fsdecode, files_of(self.file)), self.attributes, *also_reads]
+        inputs = [*map(os.fsdecode, files_of(self.file)), self.attributes, self.earlier, *also_reads]
         output.check_destinations([self.output, self.report, *also_writes], inputs)
 
     def table(self, path: str) -> VertexFile:
@@ -84,36 +117,83 @@ class Job:
         self.describe(graph)
         if self.format in write.GRAPH_FORMATS:
             graph_files.vertex_names(graph, self.format)  # refuses some ids, and should do so before the work
-        self.read_attribute(graph)
+        self.read_tables(graph)
         self.started = time.perf_counter()
         return graph
 
-    def read_attribute(self, graph: Graph) -> None:
-        if self.attributes:
-            table = self.table(self.attributes)
-            table = table._replace(value_column=self.attribute_column or table.value_column)
-            self.attribute = attributes.read(graph, table)
-            known = int((self.attribute.codes >= 0).sum())
+    def read_tables(self, graph: Graph) -> None:
+        """Before the work, and before the result may take the place of the earlier one."""
+        if self.earlier or self.flows or self.moved:
+            self._earlier = memberships.read(self.table(self._compared), graph)
+            read_previous(graph, self._earlier, "--earlier" if self.earlier else "--previous")
+        if not self.attributes:
+            return
+        table = self.table(self.attributes)
+        self.traits = traits.read(
+            graph, table._replace(value_column=self.attribute_column or table.value_column), self.name_column
+        )
+        for trait in self.traits.columns:
+            known = len(np.unique(trait.vertices))
+            several = f", with {len(trait.vertices):,} values" * (len(trait.vertices) > known)
             self.tell(
-                f"{self.attributes}: {self.attribute.name!r} is known for {known:,} of {graph.n_vertices:,} vertices"
+                f"{self.attributes}: {trait.name!r} is known for {known:,} of {graph.n_vertices:,} vertices{several}"
             )
 
-    def finish(self, method: str, result: Any) -> None:
+    def finish(self, method: str, result: Any, tested: Any = None) -> None:
+        """``tested`` is the result to test against chance, if that is another."""
         seconds = time.perf_counter() - self.started
         self.tell(f"{method}: {result._headline()} ({seconds:.2f} s)")
-        try:  # the table comes first, and a reader of standard output that leaves early does not cost the page
+        try:  # the table comes first, and a reader of standard output that leaves early does not cost the others
             with output.destination(self.output) as file:
                 escaped = files.write_to(result, file, self.format, escape_formulas=self.escape_formulas)
         finally:
-            if self.report and not isinstance(sys.exception(), KeyboardInterrupt):
-                title = f"{os.path.basename(name_of(self.file))}: {method} communities"
-                write_report(result, self.report, attribute=self.attribute, title=title)
+            if not isinstance(sys.exception(), KeyboardInterrupt):
+                self._explain(method, result, self._verdict(tested or result))
         if escaped:
             say(f"note: {files.formula_note(escaped)}; --no-escape-formulas writes them as they are")
         if getattr(result, "_unused", None) and self.format not in write.KEEPING_UNUSED:
             self.tell("note: this format cannot tell a later --previous which numbers have ended; Parquet can")
-        for path in filter(output.is_file, (self.output, self.report)):
+        for path in filter(
+            output.is_file, (self.output, self.report, self.roles, self.profile, self.flows, self.moved)
+        ):
             self.tell(f"wrote {path}")
+
+    def _verdict(self, result: Any) -> Significance | None:
+        graph = result._graph
+        if (
+            isinstance(result, Partition)
+            and not (self.quiet or graph._remote)
+            and (isolated := _count_isolated(result))
+        ):
+            self.tell(
+                f"  of those, {isolated:,} {'is an isolated vertex' if isolated == 1 else 'are isolated vertices'}"
+            )
+        is_cheap = isinstance(result, Partition) and not self.quiet and graph.n_edges <= chance.CHEAP_EDGES
+        verdict = chance.verdict(result, self.significance) if self.significance or self.report or is_cheap else None
+        if verdict is not None and self.significance:
+            say(str(verdict))
+        elif verdict is not None and not verdict.is_significant:
+            self.tell(f"  {verdict}")
+        return verdict
+
+    def _explain(self, method: str, result: Any, verdict: Significance | None) -> None:
+        if self.roles:
+            output.save_table({name: to_host(column) for name, column in role_columns(result).items()}, self.roles)
+        if self.profile:
+            columns = profile_columns(result, self.traits.columns)
+            output.save_table(columns | {"value": np.array(list(map(str, columns["value"])), object)}, self.profile)
+        for path, columns_of in ((self.flows, flow_columns), (self.moved, moved_columns)):
+            if path:
+                output.save_table(columns_of(result, self._earlier), path)
+        if self.report:
+            title = f"{os.path.basename(name_of(self.file))}: {method} communities"
+            changed = changes_of(result, self.earlier and self._earlier) if isinstance(result, Partition) else None
+            write_page(result, self.report, title, self.traits, verdict, changed, is_thorough=bool(self.significance))
+
+
+def _count_isolated(result: Partition) -> int:
+    is_bare = to_host(degrees(result._graph._csr)) == 0
+    return int(np.count_nonzero(to_host(result._sizes)[to_host(result._labels)[is_bare]] == 1))
 
 
 @contextlib.contextmanager

@@ -67,7 +67,7 @@ def _optimise(method: Callable[..., gpucomm.Partition], options: dict[str, Any])
             with naming(job.file):
                 result = method(gpucomm.DistributedEdges(open_parquet(job.file), **chosen), client=client, **options)
             job.describe(result._graph)
-            job.read_attribute(result._graph)
+            job.read_tables(result._graph)
             job.finish(method.__name__, result)
     if changes:
         save_table(cast(Any, result._numbering).changes, changes)
@@ -211,7 +211,7 @@ def lfk(alpha: float | None, scan: bool, rank: int, scheduler: str | None, worke
     scan = scan or any([*scanning.values(), rank, scheduler, workers])
     if scan and alpha is not None:
         raise click.UsageError("--alpha runs one value, and the other options ask for a scan; use --alphas")
-    job = Job(options)
+    job = Job(options, overlaps=True)
     graph = job.read()
     if not scan:
         return job.finish("lfk", gpucomm.lfk(graph, alpha=1.0 if alpha is None else alpha, **options))

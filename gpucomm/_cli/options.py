@@ -147,8 +147,21 @@ writing = together(
         help="Keep ids that a spreadsheet would run as text, by a leading apostrophe.",
     ),
     click.option("--report", metavar="PAGE.html", help="Also write a page to explore the result."),
-    click.option("--attributes", metavar="FILE", help="A table of vertex and value that colours the report."),
-    click.option("--attribute", metavar="COLUMN", help="Which column of --attributes to use."),
+    click.option("--attributes", metavar="FILE", help="A table of vertices, for --report and --profile."),
+    click.option("--attribute", metavar="COLUMN", help="The column of --attributes that the report opens with."),
+    click.option("--name-column", metavar="COLUMN", help="The column of --attributes with names to show."),
+    click.option("--profile", metavar="FILE", help="Also write the values that set each community apart."),
+    click.option("--roles", metavar="FILE", help="Also write each vertex's standing and reach."),
+    click.option(
+        "--earlier", metavar="FILE", help="Another result, for --report, --flows and --moved to compare with."
+    ),
+    click.option("--flows", metavar="FILE", help="Also write what each earlier community shares with each new one."),
+    click.option("--moved", metavar="FILE", help="Also write the vertices that changed community, came or went."),
+    click.option(
+        "--significance/--no-significance",
+        default=None,
+        help="Whether to test the result against chance. By default, where that is quick.",
+    ),
     click.option("--progress/--no-progress", default=None, help="By default shown on a terminal, for long work."),
     click.option("-q", "--quiet", is_flag=True, help="No summary."),
 )

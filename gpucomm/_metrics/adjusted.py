@@ -8,7 +8,7 @@ from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._core.subgraphs import row_entries, spread
 from gpucomm._core.types import Array
 from gpucomm._metrics.information import shared_sizes
-from gpucomm._results.memberships import PartitionLike
+from gpucomm._results.partition import PartitionLike
 
 
 def _expected_information(first: Array, second: Array) -> float:

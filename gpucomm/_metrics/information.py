@@ -12,7 +12,8 @@ from gpucomm._core.types import Array
 from gpucomm._graph.ids import locate, number_ids
 from gpucomm._results import memberships
 from gpucomm._results.cover import Cover, incidence
-from gpucomm._results.memberships import Memberships, PartitionLike
+from gpucomm._results.memberships import Memberships
+from gpucomm._results.partition import PartitionLike
 
 
 def _common_ids(first: Memberships, second: Memberships) -> Array:

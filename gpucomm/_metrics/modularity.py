@@ -8,7 +8,8 @@ from gpucomm._backends.weights import weigh
 from gpucomm._core.arrays import to_memory_of
 from gpucomm._core.errors import check_number
 from gpucomm._graph.graph import GraphLike, as_graph
-from gpucomm._results.memberships import PartitionLike, as_labels
+from gpucomm._results.memberships import as_labels
+from gpucomm._results.partition import PartitionLike
 
 
 @fixed_threads

@@ -12,7 +12,8 @@ from gpucomm._backends.cuda.runtime.gpu import device_of
 from gpucomm._backends.weights import count_edges, possible_edges, weigh
 from gpucomm._core.arrays import to_host
 from gpucomm._graph.graph import GraphLike, as_graph
-from gpucomm._results.memberships import PartitionLike, as_labels
+from gpucomm._results.memberships import as_labels
+from gpucomm._results.partition import PartitionLike
 
 
 class Quality(TypedDict):

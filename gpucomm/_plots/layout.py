@@ -28,6 +28,44 @@ def pack_circles(radii: Array, links: Array) -> Array:
     return centres
 
 
+def overlap_circles(sizes: Array, links: Array, shared: Array) -> Array:
+    """The same for a cover: two circles have about as much area in common as they share members."""
+    radii = np.sqrt(sizes)
+    centres = pack_circles(radii, shared if shared.any() else links)
+    if not shared.any():
+        return centres
+    apart, smaller = radii[:, None] + radii, np.minimum(sizes[:, None], sizes)
+    low, high = np.abs(radii[:, None] - radii), apart
+    for _ in range(30):
+        is_near = _lens(radii[:, None], radii, middle := (low + high) / 2) > np.pi * shared
+        low, high = np.where(is_near, middle, low), np.where(is_near, high, middle)
+    wanted = np.where(shared > 0, low, apart + 0.25 * radii.mean())
+    # A circle that lies within another may be anywhere there, and one that shares nothing anywhere outside.
+    is_within, weights = shared == smaller, np.where(shared > 0, 0.05 + 3 * (shared / smaller) ** 2, 1.0)
+    weights *= sizes / (sizes[:, None] + sizes)
+    np.fill_diagonal(weights, 0)
+    for step in range(400):
+        offsets = centres[:, None] - centres + 1e-9 * np.subtract.outer(*[np.exp(2.4j * np.arange(len(sizes)))] * 2)
+        gaps = wanted - np.abs(offsets)
+        pulls = np.where(np.where(shared > 0, is_within & (gaps > 0), (gaps < 0) | (step < 40)), 0, weights)
+        moves = (pulls * gaps * offsets / np.abs(offsets).clip(1e-12)).sum(1) / pulls.sum(1).clip(1)
+        centres += moves - 0.004 * centres * (step < 300)
+    for inner in np.flatnonzero(np.tril(is_within, -1).any(1)).tolist():  # the larger come first, and are settled
+        for outer in np.tile(np.flatnonzero(is_within[inner, :inner]), 8).tolist():
+            offset = centres[inner] - centres[outer]
+            centres[inner] = centres[outer] + offset * min(1, (radii[outer] - radii[inner]) / max(abs(offset), 1e-12))
+    return centres
+
+
+def _lens(first: Array, second: Array, distance: Array) -> Array:
+    """The area that circles of these radii share."""
+    area = 0.0
+    for own, other in ((first, second), (second, first)):
+        angle = np.arccos(((distance**2 + own**2 - other**2) / (2 * distance * own)).clip(-1, 1))
+        area = area + own**2 * (angle - np.sin(2 * angle) / 2)
+    return area
+
+
 def place_vertices(n: int, sources: Array, targets: Array, lengths: Array) -> tuple[Array, float]:
     """Positions whose distances follow the graph's, by stress majorisation; and their least spacing."""
     from scipy import linalg, sparse

@@ -12,8 +12,9 @@ from gpucomm._core.arrays import to_host
 from gpucomm._core.subgraphs import edge_arrays, ties
 from gpucomm._core.types import Array
 from gpucomm._plots import canvas, layout
-from gpucomm._results import attributes, overview, summary
-from gpucomm._results.overview import COLOURS, GREY, LINKS_EACH
+from gpucomm._results import overview, profile, summary, traits
+from gpucomm._results.cover import Cover
+from gpucomm._results.overview import COLOURS, GREY, LINKS_EACH, SHADES
 
 _MARKERS = "osD^vPX"
 _SEQUENTIAL = colors.LinearSegmentedColormap.from_list("conductance", ["#3D8FCB", "#F4F0D8"])
@@ -26,11 +27,12 @@ def _lines(ax: Any, starts: Array, ends: Array, widths: Any) -> None:
 
 
 def community_map(result: Any, given: Any, top: int, ax: Any) -> Any:
-    attribute = None if given is None else attributes.read(result._graph, given)
-    table = {name: column[:top] for name, column in summary.figures(result, attribute, 1).items()}
+    table = {name: column[:top] for name, column in summary.figures(result, 1).items()}
     count = len(table["size"])
     radii, links = np.sqrt(table["size"]), overview.links_among(result, count)
-    centres = layout.pack_circles(radii, links)
+    shared = overview.overlaps_among(result, count) if isinstance(result, Cover) else np.zeros_like(links)
+    centres = layout.overlap_circles(table["size"], links, shared)
+    links[shared > 0] = 0
 
     ax = canvas.axes(ax, (8.5, 6))
     pairs = {(min(i, j), max(i, j)) for i in range(count) for j in np.argsort(-links[i])[:LINKS_EACH] if links[i, j]}
@@ -39,17 +41,25 @@ def community_map(result: Any, given: Any, top: int, ax: Any) -> Any:
         _lines(ax, centres[i], centres[j], 0.4 + 5 * links[i, j] / links.max())
     discs = [
         ax.add_patch(
-            patches.Circle((centre.real, centre.imag), radius, facecolor="white", edgecolor="#444", linewidth=0.7)
+            patches.Circle(
+                (centre.real, centre.imag),
+                radius,
+                facecolor=(1, 1, 1, 0.3 if shared.any() else 1),
+                edgecolor="#444",
+                linewidth=0.7,
+            )
         )
         for centre, radius in zip(centres, radii, strict=True)
     ]
-    if attribute is None:
+    if given is None:
         scale = cm.ScalarMappable(colors.Normalize(0, max(0.1, table["conductance"].max(initial=0))), _SEQUENTIAL)
         for disc, conductance in zip(discs, table["conductance"], strict=True):
-            disc.set_facecolor(scale.to_rgba(conductance))
+            disc.set_facecolor(scale.to_rgba(conductance, 0.55 if shared.any() else 1))
         ax.figure.colorbar(scale, ax=ax, shrink=0.5, label="conductance (low is well separated)")
     else:
-        _colour_by_attribute(ax, discs, table, attribute)
+        trait = traits.read_plainly(result._graph, given).columns[0]
+        spread = profile.spread_of(trait, result._members(), result.n_communities, result._graph.n_vertices)
+        _colour_by_attribute(ax, discs, profile.mix_of(spread, np.arange(count)), trait.name)
 
     title = (
         f"{count:,} communities"
@@ -63,26 +73,29 @@ def community_map(result: Any, given: Any, top: int, ax: Any) -> Any:
     return ax
 
 
-def _colour_by_attribute(ax: Any, discs: list[Any], table: dict[str, Array], attribute: attributes.Attribute) -> None:
-    coloured = dict(zip(overview.commonest_codes(table["dominant"], table["size"]), COLOURS, strict=False))
-    for disc, code, share in zip(discs, table["dominant"], table["homogeneity"], strict=True):
-        if code >= 0:
-            ax.add_patch(
-                patches.Wedge(
-                    disc.center,
-                    disc.radius,
-                    90 - 360 * share,
-                    90,
-                    width=0.4 * disc.radius,
-                    facecolor=coloured.get(code, GREY),
-                )
-            )
-    entries = [(colour, canvas.short(attribute.values[code])) for code, colour in coloured.items()]
-    entries += [(GREY, "another value")] * bool(set(table["dominant"].tolist()) - {*coloured, -1})
-    handles = [patches.Patch(facecolor=colour, edgecolor="#444") for colour, _ in entries]
-    canvas.legend(
-        ax, handles, [label for _, label in entries], f"{canvas.short(attribute.name)}:\nshare of the\ndominant value"
+def _colour_by_attribute(ax: Any, discs: list[Any], mix: profile.Mix, name: str) -> None:
+    """The ring shows the whole mix."""
+    reach = np.bincount(mix.kinds, mix.counts)
+    coloured = (
+        np.flatnonzero(reach)
+        if mix.is_ordered
+        else np.argsort(-reach, kind="stable")[: min(len(COLOURS), np.count_nonzero(reach))]
     )
+    colours = {kind: SHADES[kind] if mix.is_ordered else COLOURS[place] for place, kind in enumerate(coloured.tolist())}
+    for community, disc in enumerate(discs):
+        own = dict(zip(mix.kinds[mix.owners == community].tolist(), mix.counts[mix.owners == community], strict=True))
+        parts = [(colour, own[kind]) for kind, colour in colours.items() if kind in own]
+        start, total = 90.0, sum(own.values())
+        for colour, members in [*parts, (GREY, total - sum(members for _, members in parts))]:
+            if members:
+                start, end = start - 360 * members / total, start
+                ax.add_patch(
+                    patches.Wedge(disc.center, disc.radius, start, end, width=0.4 * disc.radius, facecolor=colour)
+                )
+    entries = [(colour, canvas.short(mix.label(kind))) for kind, colour in colours.items()]
+    entries += [(GREY, "another value")] * (np.count_nonzero(reach) > len(colours))
+    handles = [patches.Patch(facecolor=colour, edgecolor="#444") for colour, _ in entries]
+    canvas.legend(ax, handles, [label for _, label in entries], canvas.short(name))
 
 
 def small_graph(result: Any, names: bool, ax: Any) -> Any:

@@ -16,14 +16,20 @@ from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._core.arrays import to_host
 from gpucomm._core.types import FilePath, VertexValues
 from gpucomm._io.write import replacing
+from gpucomm._report import chance, changes, vertices
 from gpucomm._report.content import CIRCLES, Content
-from gpucomm._results import attributes
+from gpucomm._report.zoom import Zoom, zoom_of
+from gpucomm._results import traits
 from gpucomm._results.cover import Cover
-from gpucomm._results.overview import COLOURS, GREY
-from gpucomm._results.partition import Partition
+from gpucomm._results.overview import COLOURS, GREY, LINKS_EACH, SHADES
+from gpucomm._results.partition import Partition, PartitionLike
 from gpucomm._results.scan import Scan
+from gpucomm._results.significance import Significance
+from gpucomm._results.traits import Traits
 
-_SCRIPTS = ("dom.js", "map.js", "table.js", "search.js", "main.js")
+_SCRIPTS = "dom data colours map drawing table search changes views main".split()
+_MOST_ATTRIBUTES = 16
+_MORE_COLOURS = ("#882255", "#999933", "#332288", "#44AA99", "#8C510A")  # after Paul Tol
 
 
 @fixed_threads
@@ -31,12 +37,15 @@ def write_report(
     result: Partition | Cover | Scan,
     path: FilePath,
     *,
-    attribute: VertexValues | None = None,
+    attribute: VertexValues | FilePath | None = None,
+    names: str | None = None,
+    earlier: PartitionLike | FilePath | None = None,
+    significance: bool | None = None,
     title: str = "Communities",
 ) -> None:
-    """Write a page that works offline: figures, a map, a sortable table, search, and zoom by level.
+    """Write a page that tells what each community is, who matters in it, what lies inside it, and what changed.
 
-    For a large graph the page holds the largest communities, and says what it left out.
+    It works offline. For a large graph it holds the largest communities, and says what it left out.
 
     Parameters
     ----------
@@ -44,8 +53,15 @@ def write_report(
         A scan shows its most stable cover.
     path : path
         The HTML file to write.
-    attribute : dict, Series, dataframe or array, optional
-        A value for each vertex: by id, or in the order of the vertices.
+    attribute : dataframe, path, dict, Series or array, optional
+        A table of vertices, as for `Partition.profile`, or one value for each vertex.
+    names : str, optional
+        The table's column of names to show. By default, one that is called so, or that differs in nearly every row.
+    earlier : Partition, dataframe, dict or path, optional
+        A result to compare with. By default, the one that was given as ``previous``.
+    significance : bool, optional
+        Whether to test the result against chance. By default, up to 2 million edges. True also has `subdivide` look
+        inside the communities of a graph with over 250,000 edges.
     title : str, default "Communities"
         The heading.
 
@@ -63,18 +79,44 @@ def write_report(
         result = result._best()
     if not isinstance(result, Partition | Cover):
         raise TypeError(f"expected a Partition, a Cover or a Scan, not {type(result).__name__}")
+    if attribute is None and names is not None:
+        raise ValueError("names is a column of the attribute, which is missing")
+    if earlier is not None and isinstance(result, Cover):
+        raise ValueError(
+            "a cover cannot be compared with an earlier result, since a vertex may be in several communities"
+        )
+    table = Traits([]) if attribute is None else traits.read(result._graph, attribute, names)
+    found = changes.changes_of(result, earlier) if isinstance(result, Partition) else None
+    write_page(result, path, title, table, chance.verdict(result, significance), found, is_thorough=bool(significance))
+
+
+def write_page(
+    result: Partition | Cover,
+    path: FilePath,
+    title: str,
+    table: Traits,
+    verdict: Significance | None,
+    changed: changes.Changes | None,
+    *,
+    is_thorough: bool,
+) -> None:
     with result._graph._with_edges():
-        page = _render(title, _data(result, None if attribute is None else attributes.read(result._graph, attribute)))
+        zoom = zoom_of(result, at_any_size=is_thorough) if isinstance(result, Partition) else Zoom([], 0)
+        data = _data(Content(result, table._replace(columns=table.columns[:_MOST_ATTRIBUTES]), zoom), changed)
+    if left_out := [trait.name for trait in table.columns[_MOST_ATTRIBUTES:]]:
+        data["notes"].append(f"columns that this page leaves out: {', '.join(left_out[:50])}")
+    data |= {"verdict": chance.sentence(result, verdict), "real": verdict and verdict.is_significant}
     with replacing(path) as file:
-        file.write(page.encode(errors="backslashreplace"))
+        file.write(_render(title, data | {"searched": zoom.searched}).encode(errors="backslashreplace"))
 
 
-def _figures(result: Partition | Cover) -> list[tuple[str, str]]:
+def _figures(result: Partition | Cover, isolated: int) -> list[tuple[str, str]]:
     graph, sizes = result._graph, to_host(result.sizes)
     figures = [
         ("vertices", f"{graph.n_vertices:,}"),
         ("arcs" if graph.is_directed else "edges", f"{graph.n_edges:,}"),
-        ("communities", f"{len(sizes):,}"),
+        ("communities", f"{len(sizes) - isolated:,}"),
+        *[("isolated vertices", f"{isolated:,}")] * (isolated > 0),
     ]
     if isinstance(result, Cover):
         figures += [("α", f"{result.alpha:g}"), ("shared vertices", f"{len(result.shared_vertices):,}")]
@@ -85,22 +127,32 @@ def _figures(result: Partition | Cover) -> list[tuple[str, str]]:
     return [*figures, ("in the largest", f"{sizes.max(initial=0) / max(1, graph.n_vertices):.1%}")]
 
 
-def _data(result: Partition | Cover, attribute: attributes.Attribute | None) -> dict[str, Any]:
-    content = Content(result, attribute)
-    data = {
-        "figures": _figures(result),
-        "notes": result._graph.notes,
-        "rows": content.rows,
+def _data(content: Content, changed: changes.Changes | None) -> dict[str, Any]:
+    degree = vertices.degrees_of(content)
+    movers = np.zeros(0, np.int64) if changed is None else changes.listed_movers(changed, degree)
+    described = vertices.chosen(content, movers)
+    rows, numbers = (
+        vertices.renumbered_rows(content, described),
+        content.rows["community"][: content.rows["parent"].count(-1)],
+    )
+    return {
+        "figures": _figures(content.result, int(np.count_nonzero(content.isolated))),
+        "notes": list(content.graph.notes),
+        "rows": rows,
         "parts": content.parts,
         "links": content.links,
-        "circles": CIRCLES,
-        "index": content.index(),
+        "vertices": vertices.describe(content, described, degree),
+        "index": vertices.index(content, described, degree),
+        "attributes": vertices.attributes(content, described, rows),
+        "changes": changed and changes.describe(changed, movers, described, numbers),
+        "look": {
+            "circles": CIRCLES,
+            "lines": LINKS_EACH,
+            "colours": COLOURS + _MORE_COLOURS,
+            "shades": SHADES,
+            "grey": GREY,
+        },
     }
-    if attribute is not None:
-        values = {code: str(attribute.values[code])[:200] for code in set(content.rows["dominant"]) - {-1}}
-        colours = list(zip(content.coloured, COLOURS, strict=False))
-        data["attribute"] = {"name": attribute.name, "values": values, "colours": colours, "other": GREY}
-    return data
 
 
 def _asset(name: str) -> str:
@@ -108,12 +160,12 @@ def _asset(name: str) -> str:
 
 
 def _render(title: str, data: dict[str, Any]) -> str:
-    script = "\n".join(map(_asset, _SCRIPTS))
+    script = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
     fields = {
         "title": html.escape(title),
         "style": _asset("page.css"),
         "script": script,
         "hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        "data": json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
+        "data": json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
     }
     return re.sub(r"\{\{(\w+)\}\}", lambda match: fields[match[1]], _asset("page.html"))

@@ -17,10 +17,11 @@ from gpucomm._backends.weights import integer_degrees
 from gpucomm._core.fixed_point import search_scale
 from gpucomm._core.pickling import State, Versioned
 from gpucomm._core.subgraphs import offsets_of, row_entries
-from gpucomm._core.types import Array, VertexValues
+from gpucomm._core.types import Array, FilePath, VertexValues
 from gpucomm._graph.graph import Graph
 from gpucomm._results import notebook
 from gpucomm._results.labels import describe_sizes, group_ids
+from gpucomm._results.profile import profile_frame
 from gpucomm._results.summary import Members, summary_frame, tallies
 
 if TYPE_CHECKING:
@@ -213,6 +214,27 @@ class Cover(Versioned):
         [1.0, 1.0]
         """
         return summary_frame(self, attribute, members)
+
+    def profile(self, table: VertexValues | FilePath) -> pd.DataFrame:
+        """Tell which values each community has more often than chance would give it.
+
+        Parameters
+        ----------
+        table : dataframe, path, dict, Series or array
+            As for `Partition.profile`.
+
+        Returns
+        -------
+        pandas.DataFrame or cudf.DataFrame
+            With the columns of `Partition.profile`.
+
+        Examples
+        --------
+        >>> cover = gc.lfk(gc.generators.ring_of_cliques(3, 9).graph)
+        >>> cover.profile(["red"] * 9 + ["blue"] * 18).iloc[0].tolist()[:4]
+        [0, 'attribute', 'red', 9]
+        """
+        return profile_frame(self, table)
 
     def _members(self) -> Members:
         return Members(self._found.members, self._owners)

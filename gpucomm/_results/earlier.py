@@ -15,7 +15,6 @@ from gpucomm._graph.sides import locate_keys, paired
 from gpucomm._results import memberships
 from gpucomm._results.memberships import Memberships
 from gpucomm._results.numbering import NONE, Earlier, number_names, whole_numbers
-from gpucomm._results.partition import Partition
 
 
 def _rows(graph: Graph, given: Any, option: str) -> tuple[Memberships, Array]:
@@ -30,7 +29,7 @@ def _rows(graph: Graph, given: Any, option: str) -> tuple[Memberships, Array]:
         return found, np.arange(graph.n_vertices)
     if found.vertices.dtype == graph._keys.dtype and np.array_equal(found.vertices, graph._keys):
         return found, np.arange(graph.n_vertices)
-    if isinstance(given, Partition) and given._graph.is_bipartite and graph.is_bipartite:
+    if memberships.is_partition(given) and given._graph.is_bipartite and graph.is_bipartite:
         keys = (paired(to_host(side._ids), to_host(side._csr.sides)) for side in (graph, given._graph))
         return found, locate(*keys)
     return found, locate_keys(graph._keys, found.vertices, found.sides)
@@ -46,12 +45,13 @@ def _values(found: Memberships, places: Array, graph: Graph, option: str) -> Arr
     return np.arange(found.communities.max(initial=-1) + 1) if found.names is None else found.names
 
 
-def read_previous(graph: Graph, given: Any) -> Earlier:
-    found, places = _rows(graph, given, "previous")
+def read_previous(graph: Graph, given: Any, option: str = "previous") -> Earlier:
+    found, places = _rows(graph, given, option)
     if len(places) and graph.n_vertices and not (places != NONE).any():
-        raise InputError("previous: none of its ids is a vertex of the graph; are their types the same?")
-    numbers = whole_numbers(_values(found, places, graph, "previous"), "previous")
-    return Earlier(places, found.communities, numbers, max(found.unused, int(numbers.max(initial=NONE)) + 1))
+        raise InputError(f"{option}: none of its ids is a vertex of the graph; are their types the same?")
+    numbers = whole_numbers(_values(found, places, graph, option), option)
+    unused = max(found.unused, int(numbers.max(initial=NONE)) + 1)
+    return Earlier(places, found.communities, numbers, unused, found.vertices)
 
 
 def read_fixed(graph: Graph, given: Any, earlier: Earlier | None) -> tuple[Array, dict[int, str] | None]:

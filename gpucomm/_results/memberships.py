@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Set
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpucomm._backends.cuda.runtime.gpu import device_of
 from gpucomm._core.arrays import id_array, is_instance, on_device, to_host
 from gpucomm._core.errors import InputError
-from gpucomm._core.types import Array, Place, VertexValues
+from gpucomm._core.types import Array, Place
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.ids import number_ids
 from gpucomm._graph.objects import listed_ids
@@ -21,9 +21,6 @@ from gpucomm._io.tables.devices import native
 from gpucomm._io.tables.ends import placed_among
 from gpucomm._io.tables.rows import row_number
 from gpucomm._results import vertex_tables
-from gpucomm._results.partition import Partition
-
-PartitionLike: TypeAlias = Partition | VertexValues
 
 
 class Memberships(NamedTuple):
@@ -36,6 +33,11 @@ class Memberships(NamedTuple):
     names: Array | None = None  # what the user called each community, unless they came as a list
     unused: int = 0  # as in ``Numbering``, where the source keeps it
     unlabelled: Array | None = None  # the vertices whose label is blank, which have no row here
+
+
+def is_partition(data: Any) -> bool:
+    """By name, since that class reads its arguments here."""
+    return is_instance(data, "gpucomm._results.partition", "Partition")
 
 
 def labelled(vertices: Array | None, labels: Any, place: Place = row_number) -> Memberships:
@@ -59,7 +61,7 @@ def read(data: Any, graph: Graph | None = None) -> Memberships:
     data = data if vertex_tables.is_file(data) else devices.downloaded(data)
     if isinstance(data, Memberships):
         return data
-    if isinstance(data, Partition):
+    if is_partition(data):
         return Memberships(data._graph._keys, to_host(data._labels), names=data._numbers, unused=data._unused or 0)
     if hasattr(data, "_memberships"):
         return Memberships(*data._memberships())
@@ -98,7 +100,7 @@ def read(data: Any, graph: Graph | None = None) -> Memberships:
 
 def graph_of(*given: Any) -> Graph | None:
     """That of the first result among them."""
-    return next((data._graph for data in given if isinstance(data, Partition) or hasattr(data, "_memberships")), None)
+    return next((data._graph for data in given if is_partition(data) or hasattr(data, "_memberships")), None)
 
 
 def only(found: Memberships, kept: Array) -> Memberships:
@@ -137,7 +139,7 @@ def align(found: Memberships, ids: Array) -> Array:
 def as_labels(graph: Graph, data: Any) -> tuple[Array, int]:
     """Labels from 0 in the graph's order and memory, and how many there are."""
     data = native(data)
-    if isinstance(data, Partition) and data._graph._ids is graph._ids:
+    if is_partition(data) and data._graph._ids is graph._ids:
         return graph._placed(data._labels), data.n_communities
     if on_device(data) and data.dtype.kind in "iu" and data.shape == (graph.n_vertices,):
         with device_of(data):

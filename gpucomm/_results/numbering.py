@@ -20,6 +20,13 @@ class Earlier(NamedTuple):
     labels: Array  # from 0
     numbers: Array  # of each label
     unused: int  # the least number that no earlier result has had
+    keys: Array | None = None  # its own, unless it named no vertices
+
+    def origins(self, n: int) -> Array:
+        """The earlier number of each of today's vertices, or NONE."""
+        numbers, stayed = np.full(n, NONE, np.int32), self.places != NONE
+        numbers[self.places[stayed]] = self.numbers.take(self.labels[stayed])
+        return numbers
 
 
 class Numbering(NamedTuple):
@@ -28,6 +35,7 @@ class Numbering(NamedTuple):
     changes: dict[str, Array] | None = None
     drift: float = 0.0  # the share of vertices that changed since all communities were last searched
     names: dict[int, str] | None = None  # by number, of the communities that ``fixed`` named
+    origins: Array | None = None  # as ``Earlier.origins``
 
 
 def number(labels: Array, count: int, fixed: Array | None, earlier: Earlier | None) -> Numbering:
@@ -49,7 +57,7 @@ def number(labels: Array, count: int, fixed: Array | None, earlier: Earlier | No
         raise InputError(f"the new communities would need numbers above {MOST_NUMBER:,}")
     numbers[fresh] = first + np.arange(len(fresh))
     changes = _changes(numbers, np.bincount(labels, minlength=count), earlier, overlaps)
-    return Numbering(numbers.astype(np.int32), first + len(fresh), changes)
+    return Numbering(numbers.astype(np.int32), first + len(fresh), changes, origins=earlier.origins(len(labels)))
 
 
 def _overlaps(labels: Array, count: int, earlier: Earlier) -> tuple[Array, Array, Array]:

@@ -11,16 +11,17 @@ from gpucomm._core.types import Array, Csr
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#CC79A7")
+SHADES = ("#FDE725", "#5EC962", "#21918C", "#3B528B", "#440154")  # of viridis, for a quantity from low to high
 GREY = "#B8B8B8"
 LINKS_EACH = 2  # only each community's strongest links are drawn
 
 
-def commonest_codes(dominant: Array, sizes: Array) -> list[int]:
-    """The attribute values that get a colour: those that dominate the most vertices."""
-    known = dominant >= 0
-    reach = np.bincount(dominant[known], sizes[known])
-    order = np.argsort(-reach, kind="stable")[: len(COLOURS)]
-    return order[reach[order] > 0].tolist()
+def overlaps_among(cover: Any, count: int) -> Array:
+    """The members that each two of a cover's first communities share."""
+    first = cover._incidence[:count]
+    shared = (first @ first.T).toarray()
+    np.fill_diagonal(shared, 0)
+    return shared
 
 
 def links_among(result: Any, count: int) -> Array:

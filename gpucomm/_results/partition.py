@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ from gpucomm._core.errors import InputError, check_count
 from gpucomm._core.objective import MODULARITY, Objective
 from gpucomm._core.pickling import State, Versioned
 from gpucomm._core.subgraphs import edge_arrays, induced
-from gpucomm._core.types import DIRECTED, UNDIRECTED, Array, Csr, ForeignGraph, VertexValues
+from gpucomm._core.types import DIRECTED, UNDIRECTED, Array, Csr, FilePath, ForeignGraph, VertexValues
 from gpucomm._graph import objects
 from gpucomm._graph.build import apply_rules
 from gpucomm._graph.graph import Graph
@@ -27,9 +27,12 @@ from gpucomm._graph.sides import locate_keys
 from gpucomm._io.tables.rows import EdgeRows
 from gpucomm._io.write import UNUSED
 from gpucomm._results import notebook
+from gpucomm._results.flows import flow_columns, moved_columns
 from gpucomm._results.joins import JoinTree
 from gpucomm._results.labels import describe_sizes, group_ids, rank_by_size, roots_of
 from gpucomm._results.numbering import Numbering
+from gpucomm._results.profile import profile_frame
+from gpucomm._results.roles import role_columns
 from gpucomm._results.summary import Members, partition_tallies, summary_frame
 
 if TYPE_CHECKING:
@@ -59,6 +62,8 @@ class Partition(Versioned):
     >>> result.labels.tolist(), result.sizes.tolist(), round(result.modularity, 3)
     ([0, 0, 0, 1, 1, 1], [3, 3], 0.357)
     """
+
+    _depth_searched = 0  # by ``subdivide``, if the levels are its
 
     def __init__(
         self,
@@ -90,7 +95,7 @@ class Partition(Versioned):
         """The same labels, without levels."""
         twin = Partition.__new__(Partition)
         vars(twin).update({name: value for name, value in vars(self).items() if name != "_other_levels"})
-        twin._other_roots = twin._dendrogram = None
+        twin._other_roots, twin._dendrogram, twin._depth_searched = None, None, 0
         return twin
 
     def _to_state(self) -> State:
@@ -340,7 +345,7 @@ class Partition(Versioned):
         Parameters
         ----------
         attribute : dict, Series, dataframe or array, optional
-            A value for each vertex: by id, or in the order of the vertices.
+            A value for each vertex: by id, or in the order of the vertices. Or a whole table, as for `profile`.
         members : int, default 3
             How many ids to list in ``top_members``.
 
@@ -368,7 +373,12 @@ class Partition(Versioned):
             ``confidence``
                 After `consensus`: its members' mean.
             ``dominant``, ``homogeneity``
-                With an ``attribute``: its commonest value, and that value's share of the known ones.
+                With an ``attribute``: its commonest value, and that value's share of the known ones. Fractions
+                have no such value. Of a table, these are for the first attribute.
+            ``title``
+                With a table of several columns: its telling values, or else its key members.
+            ``<name>_dominant``, ``<name>_share``, ``<name>_range``
+                For each column of such a table, the same. For any quantity, the range of the middle half.
 
         Examples
         --------
@@ -377,6 +387,114 @@ class Partition(Versioned):
         ['a', 'c']
         """
         return summary_frame(self, attribute, members)
+
+    def profile(self, table: VertexValues | FilePath) -> pd.DataFrame:
+        """Tell which values each community has more often than chance would give it.
+
+        A value is listed if its odds among the members are at least twice those among the other vertices, and chance is
+        ruled out: for a whole table of unrelated values, the risk of any row is under 5%.
+
+        Parameters
+        ----------
+        table : dataframe, path, dict, Series or array
+            A column of ids, and any number of others. Quantities are read in ranges. A vertex may have several values:
+            as a list, as text such as "a; b", or in several rows.
+
+        Returns
+        -------
+        pandas.DataFrame or cudf.DataFrame
+            A row for each telling value of a community, the most surprising first.
+
+            ``community``, ``attribute``, ``value``
+                A range is text such as "20 to 34". In cuDF, all values are text.
+            ``members``, ``share``
+                How many have it, and their share of the members whose value is known.
+            ``lift``
+                That share over the value's share in the whole graph.
+
+        Examples
+        --------
+        >>> result = gc.louvain(gc.generators.ring_of_cliques(3, 9).graph)
+        >>> result.profile({vertex: "red" if vertex < 9 else "blue" for vertex in range(27)}).iloc[0].tolist()[:4]
+        [0, 'attribute', 'red', 9]
+        """
+        return profile_frame(self, table)
+
+    def roles(self) -> pd.DataFrame:
+        """Give each vertex's standing inside its community, and its reach outside. It runs where the graph is.
+
+        Arcs count in both directions. Self-loops and negative edges do not count.
+
+        Returns
+        -------
+        pandas.DataFrame or cudf.DataFrame
+            ``vertex``, ``partition``
+                As in `to_frame`.
+            ``inside_weight``, ``outside_weight``
+                Of its edges to its own community, and to others.
+            ``within_z``
+                By how many standard deviations its inside weight exceeds the members' mean. A hub has 2.5 or more.
+            ``participation``
+                0 if all its edges lead to one community, and near 1 if they are spread over many.
+            ``runner_up``
+                The other community that it has most weight to, the lowest of equals; or -1.
+
+        References
+        ----------
+        Guimerà and Amaral, "Functional cartography of complex metabolic networks", Nature 433, 895 (2005).
+
+        Examples
+        --------
+        >>> edges = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 5), (5, 3)]
+        >>> gc.louvain(edges).roles()["runner_up"].tolist()
+        [-1, -1, 1, 0, -1, -1]
+        """
+        with device_of(self._labels):
+            return self._graph._frame(role_columns(self))
+
+    def flows(self, earlier: PartitionLike | FilePath) -> pd.DataFrame:
+        """Count the vertices that each community of another result shares with each of these.
+
+        Parameters
+        ----------
+        earlier : Partition, dataframe, dict or path
+            Anything that ``previous`` takes. Its graph may have other vertices.
+
+        Returns
+        -------
+        pandas.DataFrame or cudf.DataFrame
+            The columns ``earlier``, ``community`` and ``vertices``, for each pair that shares any.
+
+        Examples
+        --------
+        >>> gc.louvain([(0, 1), (2, 3)]).flows({0: 7, 1: 7, 2: 7, 3: 8}).to_numpy().tolist()
+        [[7, 0, 2], [7, 1, 1], [8, 1, 1]]
+        """
+        return self._graph._frame(flow_columns(self, earlier))
+
+    def moved(self, earlier: PartitionLike | FilePath) -> pd.DataFrame:
+        """List the vertices that changed community since another result, or that came or went.
+
+        The two need not share their numbers. Each community carries on the earlier one that it overlaps most, and no
+        two carry on the same.
+
+        Parameters
+        ----------
+        earlier : Partition, dataframe, dict or path
+            Anything that ``previous`` takes.
+
+        Returns
+        -------
+        pandas.DataFrame or cudf.DataFrame
+            ``vertex``; its ``earlier`` community and its ``community`` now, or -1; and the ``change``, which is
+            "moved", "came" or "went".
+
+        Examples
+        --------
+        >>> gc.louvain([(0, 1), (2, 3)]).moved({0: 7, 1: 7, 2: 7, 9: 8}).to_numpy().tolist()
+        [[2, 7, 1, 'moved'], [3, -1, 1, 'came'], [9, 8, -1, 'went']]
+        """
+        return self._graph._frame(moved_columns(self, earlier))
 
     def community_graph(self) -> Graph:
         """Merge each community into one vertex.
@@ -470,6 +588,9 @@ class Partition(Versioned):
 
     def __repr__(self) -> str:
         return f"<Partition: {self._headline()}, sizes {describe_sizes(self._sizes)}>"
+
+
+PartitionLike: TypeAlias = Partition | VertexValues
 
 
 @fixed_threads

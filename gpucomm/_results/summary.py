@@ -13,9 +13,10 @@ from gpucomm._core.arrays import on_device, to_host
 from gpucomm._core.errors import check_count
 from gpucomm._core.subgraphs import of_sign, ties
 from gpucomm._core.types import BIPARTITE, DIRECTED, SIGNED, Array, Csr
-from gpucomm._results import attributes
-from gpucomm._results.attributes import Attribute
+from gpucomm._results import profile, traits
+from gpucomm._results.traits import Traits
 
+_KEY_MEMBERS = 2
 _OF_KIND = {DIRECTED: ("outgoing_weight", "incoming_weight"), SIGNED: ("inside_negative", "outside_negative")}
 
 
@@ -58,15 +59,15 @@ def _volume(csr: Csr) -> float:
     )
 
 
-def figures(result: Any, attribute: Attribute | None, top: int, confidence: Array | None = None) -> dict[str, Array]:
-    """Host columns. ``top_members`` holds positions, padded with -1, and ``dominant`` holds codes."""
+def figures(result: Any, top: int, confidence: Array | None = None, tallied: Array | None = None) -> dict[str, Array]:
+    """Host columns. ``top_members`` holds positions, padded with -1."""
     graph, count, kind = result._graph, result.n_communities, result._graph._csr.kind
     members: Members = result._members()
 
     def total(values: Array) -> Array:
         return np.bincount(members.owners, values, count)
 
-    inner_edges, own_inside, own_outside, loops, *others = result._tallies()
+    inner_edges, own_inside, own_outside, loops, *others = result._tallies() if tallied is None else tallied
     sizes, inside, outside = total(None), total(own_inside) / 2 + total(loops), total(own_outside)
     volume = 2 * inside + outside
     graph_volume = volume.sum() if len(members.vertices) == graph.n_vertices else graph._summed(_volume)
@@ -89,26 +90,51 @@ def figures(result: Any, attribute: Attribute | None, top: int, confidence: Arra
     }
     if confidence is not None:
         columns["confidence"] = total(confidence) / sizes
-    if attribute is not None:
-        codes = attribute.codes[members.vertices]
-        columns["dominant"], columns["homogeneity"] = attributes.dominant(codes, members.owners, count)
     return columns
 
 
 def summary_frame(result: Any, given: Any, top: int) -> Any:
     graph = result._graph
-    attribute = None if given is None else attributes.read(graph, given)
-    columns = figures(result, attribute, check_count("members", top, 0), getattr(result, "_confidence", None))
+    columns = figures(result, max(_KEY_MEMBERS, check_count("members", top, 0)), getattr(result, "_confidence", None))
+    if given is not None:
+        columns |= _described(result, traits.read_plainly(graph, given), columns["top_members"])
     if (names := getattr(result, "_community_names", None)) is not None:
         columns["name"] = names
     columns = {name: column[np.argsort(result._numbers)] for name, column in columns.items()}
-    listed = zip(
-        (graph._names if on_device(graph._csr.indptr) else graph._keys)[columns["top_members"]].tolist(),
-        columns["size"].tolist(),
-        strict=True,
-    )
-    columns["top_members"] = [ids[:size] for ids, size in listed]
-    if attribute is not None:
-        values = [*attribute.values.tolist(), None]
-        columns["dominant"] = [values[code] for code in columns["dominant"].tolist()]
-    return graph._frame(columns)
+    ids = (graph._names if on_device(graph._csr.indptr) else graph._keys)[columns["top_members"][:, :top]]
+    columns["top_members"] = [own[:size] for own, size in zip(ids.tolist(), columns["size"].tolist(), strict=True)]
+    return graph._frame({name: _listed_if_objects(column) for name, column in columns.items()})
+
+
+def _listed_if_objects(column: Any) -> Any:
+    """From a list, a frame finds the type itself."""
+    return column.tolist() if isinstance(column, np.ndarray) and column.dtype.kind == "O" else column
+
+
+def key_members(graph: Any, names: Array | None, best: list[int]) -> str:
+    """A title for a community that no value sets apart."""
+    shown = ((names is not None and names[v]) or str(graph._names.item(v)) for v in best[:_KEY_MEMBERS] if v >= 0)
+    return ", ".join(shown)
+
+
+def _described(result: Any, table: Traits, best: Array) -> dict[str, Array]:
+    count, graph, columns = result.n_communities, result._graph, {}
+    spreads = [profile.spread_of(trait, result._members(), count, graph.n_vertices) for trait in table.columns]
+    for spread in spreads:
+        name, (codes, shares) = spread.trait.name, profile.commonest(spread)
+        values = np.append(spread.trait.values.astype(object), None)
+        if spread.is_quantity:
+            ends = zip(*(codes.tolist() for codes in profile.quantiles(spread, 0.25, 0.75)), strict=True)
+            ranges = [None if low < 0 else profile.value_of(spread, low, high) for low, high in ends]
+            columns[f"{name}_range"] = np.array(ranges, object)
+            if spread.trait.values.dtype.kind == "f":
+                codes, shares = np.full(count, -1), np.full(count, np.nan)
+        elif table.is_table:
+            columns |= {f"{name}_dominant": values[codes], f"{name}_share": shares}
+        if spread is spreads[0]:
+            columns = {"dominant": values[codes], "homogeneity": shares} | columns
+    if table.is_table:
+        named = profile.titles(spreads, profile.telling(spreads))
+        titles = [named.get(label) or key_members(graph, table.names, own) for label, own in enumerate(best.tolist())]
+        columns["title"] = np.array(titles, object)
+    return columns

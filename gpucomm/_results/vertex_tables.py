@@ -32,7 +32,7 @@ COMMUNITIES, NUMBERS, ANYTHING = "communities", "numbers", "values"  # what is w
 # In order of preference.
 _COMMUNITY_NAMES = """partition community modularityclass membership cluster communityid clusterid leiden louvain
 module label group class""".split()
-_DISPLAY_NAMES = ("label", "name", "title", "displayname", "sharedname")
+_DISPLAY_NAMES = ("label", "name", "title", "displayname", "sharedname", "fullname", "screenname", "username")
 _SAMPLED_ROWS, _MOST_COLUMNS = 5000, 60
 
 
@@ -60,7 +60,15 @@ def named(given: Any) -> contextlib.AbstractContextManager[None]:
     return naming(as_file(given).path) if is_file(given) else contextlib.nullcontext()
 
 
-def read(given: Any, graph: Graph | None, wanted: str) -> Listed:
+class Whole(NamedTuple):
+    """All that a table says of its vertices."""
+
+    keys: Array
+    columns: dict[str, Any]  # the likeliest attribute first
+    display: Any = None  # the column of names to show
+
+
+def _open(given: Any, graph: Graph | None) -> tuple[_Reader, int | None]:
     matcher = _Matcher(graph)
     if is_file(given):
         file = as_file(given)
@@ -69,18 +77,36 @@ def read(given: Any, graph: Graph | None, wanted: str) -> Listed:
         file, table = VertexFile(None), LazyTable(*frames.open_table(given), source=given)
         index = given.index if is_instance(given, "pandas", "DataFrame") and given.index.nlevels == 1 else None
     reader = _Reader(table, index, matcher, file)
-    vertex = reader.id_column()
-    value = reader.value_column(vertex, wanted)
-    values, name = reader.column(value), reader.names[value]
-    if vertex is None:
-        keys = matcher.in_order(len(values), from_file=is_file(given))
+    return reader, reader.id_column()
+
+
+def read_whole(given: Any, graph: Graph, display: Any = None) -> Whole:
+    """``display`` names the column of names, if it is not to be guessed."""
+    reader, vertex = _open(given, graph)
+    names, others = reader.names, reader.filled(vertex, ANYTHING)
+    if display is not None:
+        shown = [columns.find(names, display, "names")]
     else:
-        keys = matcher.keys(reader.column(vertex), reader.sides, table.place)
-        if graph is not None and graph.n_vertices and len(keys) and not (locate(graph._keys, keys) >= 0).any():
-            shown = columns.show(reader.names, vertex)
-            raise InputError(f"none of the ids in {shown}, such as {keys.item(0)!r}, is a vertex of the graph")
+        shown = [i for i in others if reader.names_the_rows(i) and reader.sample(i).kind == "text"]
+        shown.sort(key=lambda i: reader.plain[i] in columns.VERTEX_NAMES and reader.plain[i] != "name")
+    kept = [i for i in others if i not in shown and not reader.names_the_rows(i)] or [
+        i for i in others if i not in shown
+    ]
+    if reader.file.value_column is not None:
+        kept = [first := reader.value_column(vertex, ANYTHING), *(i for i in kept if i != first)]
+    listed = {}
+    for i in kept:
+        name = names[i] if not isinstance(names[i], int) else "attribute" if len(kept) == 1 else f"column {names[i]}"
+        listed[f"{name} ({i})" if str(name) in listed else str(name)] = reader.column(i)
+    return Whole(reader.keys(vertex), listed, reader.column(shown[0]) if shown else None)
+
+
+def read(given: Any, graph: Graph | None, wanted: str) -> Listed:
+    reader, vertex = _open(given, graph)
+    value, table, file = reader.value_column(vertex, wanted), reader.table, reader.file
+    values, name, keys = reader.column(value), reader.names[value], reader.keys(vertex)
     if wanted == NUMBERS and is_file(given):
-        values = _numbers(values, table.place, file.decimal)
+        values = numbers_of(values, table.place, file.decimal)
     if wanted == COMMUNITIES and is_file(given) and not isinstance(values, np.ndarray):
         texts = [text for text in texts_of(values[:_SAMPLED_ROWS]) if text.casefold() not in MISSING]
         words = [text for text in texts if not re.fullmatch(r"-?[0-9.]+", text)]
@@ -125,7 +151,7 @@ def blanks(column: Any) -> Array:
     return np.fromiter(map(marks.__contains__, texts), bool, len(texts))
 
 
-def _numbers(column: Any, place: Place, decimal: str | None) -> Array:
+def numbers_of(column: Any, place: Place, decimal: str | None) -> Array:
     texts = [text or "nan" for text in texts_of(column)]
     if frames.holds_numbers(column):
         decimal = "."
@@ -211,6 +237,16 @@ class _Reader:
         held = self.index if position == self.width else devices.downloaded(self.table.column(position))
         return id_array(held) if isinstance(held, list | tuple) else held
 
+    def keys(self, vertex: int | None) -> Array:
+        graph = self.matcher.graph
+        if vertex is None:
+            return self.matcher.in_order(len(self.column(0)), from_file=self.file.path is not None)
+        keys = self.matcher.keys(self.column(vertex), self.sides, self.table.place)
+        if graph is not None and graph.n_vertices and len(keys) and not (locate(graph._keys, keys) >= 0).any():
+            shown = columns.show(self.names, vertex)
+            raise InputError(f"none of the ids in {shown}, such as {keys.item(0)!r}, is a vertex of the graph")
+        return keys
+
     def _sample(self, position: int) -> Column:
         held = self.column(position)
         by_position = held.iloc if is_instance(held, "pandas", "Series") else held
@@ -268,9 +304,8 @@ class _Reader:
             return graph is not None and len(self.index) == graph.n_vertices
         return goes_by_position(self.index, graph) and not set(self.plain[: self.width]) & set(columns.VERTEX_NAMES)
 
-    def value_column(self, vertex: int | None, wanted: str) -> int:
-        if self.file.value_column is not None:
-            return columns.find(self.names, self.file.value_column, "value_column")
+    def filled(self, vertex: int | None, wanted: str) -> list[int]:
+        """The columns that may hold values."""
         others = [
             i for i in range(self.width) if i != vertex and not (self.plain[i] == "side" and self.sides is not None)
         ]
@@ -278,9 +313,15 @@ class _Reader:
             raise InputError(f"there is no column of {wanted} beside the ids")
         own = [i for i in others if self.plain[i] == "partition" and wanted == COMMUNITIES]
         if len(others) == 1 or own:
-            return (own or others)[0]
-        filled = [i for i in others if self.sample(i).counts and not self._numbers_the_rows(i)] or others
-        likely = [i for i in filled if not self._names_the_rows(i)] or filled
+            return (own or others)[:1]
+        return [i for i in others if self.sample(i).counts and not self._numbers_the_rows(i)] or others
+
+    def value_column(self, vertex: int | None, wanted: str) -> int:
+        if self.file.value_column is not None:
+            return columns.find(self.names, self.file.value_column, "value_column")
+        if len(filled := self.filled(vertex, wanted)) == 1:
+            return filled[0]
+        likely = [i for i in filled if not self.names_the_rows(i)] or filled
         if wanted == NUMBERS:
             likely = [i for i in likely if all(map(cells.looks_like_amount, self.sample(i).counts))] or likely
             weight = columns.named_weight(self.names, likely)
@@ -297,7 +338,7 @@ class _Reader:
             self._doubt(wanted, "value_column", *likely[:2])
         return likely[0]
 
-    def _names_the_rows(self, position: int) -> bool:
+    def names_the_rows(self, position: int) -> bool:
         """A second id, or a name to show."""
         sample, name = self.sample(position), self.plain[position]
         is_varied = len(sample.counts) > 0.8 * len(sample.cells)

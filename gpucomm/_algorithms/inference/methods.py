@@ -108,5 +108,5 @@ def subdivide(
     with Progress(progress, "subdivide", " communities") as bar:
         levels = divisions(graph._on_host._csr, roots_of(to_host(result._labels)), depth, seed, device, bar, tests=True)
     divided_result = result._bare_copy()
-    divided_result._other_roots = levels.copy
+    divided_result._other_roots, divided_result._depth_searched = levels.copy, depth
     return divided_result

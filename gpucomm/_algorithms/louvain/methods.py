@@ -15,8 +15,7 @@ from gpucomm._core.progress import Progress
 from gpucomm._core.types import FilePath, VertexValues
 from gpucomm._distributed.edges import DistributedEdges, is_distributed
 from gpucomm._graph.graph import GraphLike, as_graph
-from gpucomm._results.memberships import PartitionLike
-from gpucomm._results.partition import Partition
+from gpucomm._results.partition import Partition, PartitionLike
 
 if TYPE_CHECKING:
     from distributed import Client

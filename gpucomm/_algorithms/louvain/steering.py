@@ -174,7 +174,7 @@ class Run:
         limits, csr, previous = self.steering.limits, free.csr, self.steering.previous
         if not len(csr.indices):
             return self._afresh(free)
-        graph, numbers = self._capped(free), update.starting_labels(earlier, csr.n)
+        graph, numbers = self._capped(free), earlier.origins(csr.n).astype(np.int64)
         search = self._searcher(graph, self.settings, self.iterations)
         start, is_loose = self._fitting(self._labels(numbers, csr), csr)
         changed, others = update.changed_vertices(previous, earlier, csr, self.settings.objective), []

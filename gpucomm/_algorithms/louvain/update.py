@@ -22,13 +22,6 @@ from gpucomm._results.numbering import NONE, Earlier, number
 from gpucomm._results.partition import Partition
 
 
-def starting_labels(earlier: Earlier, n: int) -> Array:
-    """Each vertex's earlier number, or NONE."""
-    numbers, stayed = np.full(n, NONE, np.int64), earlier.places != NONE
-    numbers[earlier.places[stayed]] = earlier.numbers.take(earlier.labels[stayed])
-    return numbers
-
-
 def changed_vertices(previous: Any, earlier: Earlier, csr: Csr, objective: Objective) -> Array | None:
     """None where that cannot be told, or the question is another."""
     if not isinstance(previous, Partition) or previous._graph._remote or previous._graph._csr.kind != csr.kind:
@@ -112,7 +105,7 @@ def cautious_updates(search: Search, labels: Array, unplaced: Array, changed: Ar
 
 def steadiest(search: Search, candidates: list[Hierarchy], earlier: Earlier, fixed: Array | None) -> Hierarchy:
     """The best score, less a cost for each vertex whose number would change. The first of equals wins."""
-    before, settings = starting_labels(earlier, search.graph.level.n), search.settings
+    before, settings = earlier.origins(search.graph.level.n), search.settings
     scores = [search.graph.score(found.labels, settings.objective) for found in candidates]
     cost = settings.tuning.relabelling_cost * _unit(settings.objective, max(scores)) / len(before)
 

@@ -18,9 +18,8 @@ from gpucomm._io.text.source import MAX_NESTING, Bytes
 START = re.compile(rb"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?(graphml|gexf)|graph\s|html)", re.IGNORECASE)
 Attributes = dict[str, str]
 _PLAIN = r'[^\x00-\x1f"<>&]'  # a character that XML leaves as it is
-_EDGE = re.compile(
-    rf'<edge(?: (?:id|source|target)="{_PLAIN}*"){{2,3}} ?(?:/>|>(?:\s*<data key="\w+">{_PLAIN}+</data>)*\s*</edge>)\s*'.encode()
-)
+_VALUES = rf'>(?:\s*<data key="\w+">{_PLAIN}+</data>)*\s*</edge>'
+_EDGE = re.compile(rf'<edge(?: (?:id|source|target)="{_PLAIN}*"){{2,3}} ?(?:/>|{_VALUES})\s*'.encode())
 _LEAST_RUN = 50  # after a shorter one, Expat reads all the rest
 
 
@@ -123,7 +122,7 @@ class _GraphML(_Reader):
     root, title = "graphml", "GraphML, GEXF or XGMML"
 
     def feed(self, data: Bytes) -> None:
-        """Expat calls Python for each element. So once it has read an edge, all that follow in its form are cut in bulk."""
+        """Expat calls Python for each element. So after one edge, those that follow in its form are cut in bulk."""
         done, lines, skipped = 0, self.records.lines, _LEAST_RUN
         while skipped >= _LEAST_RUN and b"<!DOCTYPE" not in data and (model := _EDGE.search(data, done)):
             self.parser.Parse(data[done : model.start()], False)

@@ -1,31 +1,55 @@
-// The report's data, and the one way in which elements are made: strings become text, never markup.
+// The one way in which elements are made: strings become text, never markup.
 "use strict";
 
 const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
-const rows = data.rows;
-const ROOT = -1;
-const SVG_TAGS = new Set(["g", "line", "circle", "path", "text", "title"]);
 
-function make(tag, attributes = {}, ...content) {
-  const element = SVG_TAGS.has(tag) ? document.createElementNS(byId("map").namespaceURI, tag) : document.createElement(tag);
+function filled(element, attributes, content) {
   for (const [name, value] of Object.entries(attributes)) {
-    if (name === "onclick") element.addEventListener("click", value);
-    else element.setAttribute(name, value);
+    if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
+    else if (value !== undefined) element.setAttribute(name, value);
   }
-  element.append(...content);
+  element.append(...content.flat(Infinity).filter((part) => part !== false && part != null));
   return element;
 }
 
+const make = (tag, attributes = {}, ...content) => filled(document.createElement(tag), attributes, content);
+const shape = (tag, attributes = {}, ...content) => filled(document.createElementNS(byId("namespace").namespaceURI, tag), attributes, content);
+const note = (...content) => make("p", { class: "note" }, content);
+const list = (items, attributes = {}) => make("ul", attributes, items.map((item) => make("li", {}, item)));
+const joined = (parts, between = ", ") => parts.flatMap((part, i) => (i ? [between, part] : [part]));
+const figures = (pairs) => pairs.map(([name, value, hint]) => make("div", { title: hint }, make("dt", {}, name), make("dd", {}, value)));
+
 const count = (value) => value.toLocaleString("en-US");
+const plural = (value, one, many = `${one}s`) => `${count(value)} ${value === 1 ? one : many}`;
+const percent = (share) => (share > 0 && share < 0.005 ? "<1%" : `${Math.round(100 * share)}%`);
+const weight = (value) => (value >= 1e15 || (value > 0 && value < 0.01) ? value.toExponential(2) : value.toLocaleString("en-US", { maximumFractionDigits: 2 }));
+const fraction = (value) => (value > 0 && value < 0.001 ? value.toExponential(1) : value.toFixed(3));
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+const shortened = (text, most) => ([...text].length > most ? `${[...text].slice(0, most - 1).join("")}…` : text);
 
-// Each row's parts, largest first. A row is named by its path: #3.0 is the largest part of #3.
-const children = new Map([[ROOT, []]]);
-const names = [];
-rows.parent.forEach((parent, row) => {
-  if (!children.has(parent)) children.set(parent, []);
-  names.push(parent === ROOT ? `#${rows.community[row]}` : `${names[parent]}.${children.get(parent).length}`);
-  children.get(parent).push(row);
-});
+// A picture is drawn for the width that it gets, so that its text keeps its size.
+function picture(id, label, draw) {
+  return Object.assign(make("div", { class: "picture" }), {
+    fit() {
+      const width = this.clientWidth, [height, ...content] = draw(width);
+      this.replaceChildren(shape("svg", { id, width, height, role: "group", "aria-label": label }, content));
+    },
+  });
+}
 
-const dominantValue = (row) => data.attribute.values[rows.dominant[row]] ?? "";
+// Gives a function that writes a text at the first of some places that is free, or else nowhere.
+function labeller(width, height, taken = []) {
+  const ruler = document.createElement("canvas").getContext("2d");
+  return (text, size, places, room = Infinity) => {
+    ruler.font = `${size}px system-ui, sans-serif`;
+    const [across, up] = [ruler.measureText(text).width / 2 + 2, 0.62 * size];
+    for (const [middle, y, side = 0] of across < room ? places : []) {
+      const x = middle + side * across, box = [x - across, y - up, x + across, y + up];
+      if (box[0] < 0 || box[1] < 0 || box[2] > width || box[3] > height) continue;
+      if (taken.some((other) => other[0] < box[2] && box[0] < other[2] && other[1] < box[3] && box[1] < other[3])) continue;
+      taken.push(box);
+      return shape("text", { x, y, "font-size": size, "text-anchor": "middle", class: "label" }, text);
+    }
+    return null;
+  };
+}

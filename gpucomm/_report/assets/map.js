@@ -1,104 +1,94 @@
-// The map: circles packed as in _plots/layout.py, coloured by the attribute or by conductance.
+// The map of communities. Circles are packed as in _plots/layout.py, which itself places those of a cover.
 
-const WIDTH = 640, HEIGHT = 500;
-const LOW = [61, 143, 203], HIGH = [244, 240, 216];
-
-function pack(shown, links) {
+function pack(shown, links, aspect) {
   const circles = shown.map((row) => ({ row, x: 0, y: 0, r: Math.sqrt(rows.size[row]) }));
-  const gap = (0.8 * circles.reduce((sum, circle) => sum + circle.r, 0)) / circles.length;
+  if (isCover) return circles.map((circle) => ({ ...circle, x: rows.centre[circle.row][0], y: rows.centre[circle.row][1] }));
+  const gap = (0.45 * sum(circles.map(({ r }) => r))) / circles.length;
   circles.forEach((circle, i) => {
     const placed = circles.slice(0, i);
-    const pulls = links.filter(([, b]) => b === circle.row).map(([a, , weight]) => [circles[shown.indexOf(a)], weight]);
-    const strongest = Math.max(...pulls.map(([, weight]) => weight));
-    const total = pulls.reduce((sum, [, weight]) => sum + (weight / strongest) ** 2, 0);
+    const pulls = links.filter(([, b]) => b === circle.row).map(([a, , strength]) => [circles[shown.indexOf(a)], strength]);
+    const strongest = Math.max(...pulls.map(([, strength]) => strength));
+    const total = sum(pulls.map(([, strength]) => (strength / strongest) ** 2));
     let best = Infinity;
     for (const anchor of placed) {
       for (let step = 0; step < 24; step++) {
         const reach = anchor.r + circle.r + gap, angle = (step * Math.PI) / 12;
         const x = anchor.x + reach * Math.cos(angle), y = anchor.y + reach * Math.sin(angle);
         const distance = (other) => Math.hypot(x - other.x, y - other.y);
-        let cost = Math.hypot(0.75 * x, y);
-        for (const [other, weight] of pulls) cost += (distance(other) * (weight / strongest) ** 2) / total;
+        let cost = 1.5 * Math.hypot(aspect * x, y);
+        for (const [other, strength] of pulls) cost += (distance(other) * (strength / strongest) ** 2) / total;
         if (cost < best && placed.every((other) => distance(other) > 0.999 * (other.r + circle.r + gap))) {
           [best, circle.x, circle.y] = [cost, x, y];
         }
       }
     }
   });
-  return fit(circles);
+  return circles;
 }
 
-function fit(circles) {
+// Into a width, and at most a height. Gives the height that they take.
+function fit(circles, width, most, margin) {
   const span = (axis) => [Math.min(...circles.map((c) => c[axis] - c.r)), Math.max(...circles.map((c) => c[axis] + c.r))];
   const [[left, right], [top, bottom]] = [span("x"), span("y")];
-  const scale = Math.min((WIDTH - 12) / (right - left), (HEIGHT - 12) / (bottom - top));
-  return circles.map(({ row, x, y, r }) => ({
-    row,
-    x: WIDTH / 2 + (x - (left + right) / 2) * scale,
-    y: HEIGHT / 2 + (y - (top + bottom) / 2) * scale,
-    r: r * scale,
-  }));
+  const scale = Math.min((width - 2 * margin) / (right - left || 1), (most - 2 * margin) / (bottom - top || 1), 130 / Math.max(1, ...circles.map(({ r }) => r)));
+  for (const c of circles) [c.x, c.y, c.r] = [width / 2 + (c.x - (left + right) / 2) * scale, margin + (c.y - top) * scale, c.r * scale];
+  return (bottom - top) * scale + 2 * margin;
 }
 
-const blend = (share) => `rgb(${LOW.map((low, i) => Math.round(low + share * (HIGH[i] - low)))})`;
-
-function fill({ row, r }, highest) {
-  if (!data.attribute) return [make("circle", { r, fill: blend(rows.conductance[row] / highest) })];
-  const colour = new Map(data.attribute.colours).get(rows.dominant[row]) ?? data.attribute.other;
-  const share = rows.homogeneity[row] ?? 0, angle = 2 * Math.PI * share;
-  const hole = make("circle", { r: 0.65 * r, fill: "white" });
-  if (share > 0.999) return [make("circle", { r, fill: colour }), hole];
-  const d = `M0,0V${-r}A${r},${r} 0 ${+(share > 0.5)} 1 ${r * Math.sin(angle)},${-r * Math.cos(angle)}Z`;
-  return [make("circle", { r, fill: "white" }), make("path", { d, fill: colour }), hole];
+function disc({ row, r }, palette, highest) {
+  const opacity = isCover ? 0.5 : 1;
+  if (!palette) return shape("circle", { r, fill: blend(rows.conductance[row] / highest), "fill-opacity": opacity });
+  const thickness = isCover ? Math.min(0.3 * r, 9) : Math.min(0.35 * r, 24), middle = r - thickness / 2, length = 2 * Math.PI * middle;
+  let done = 0;
+  const arcs = slicesOf(row, palette).map(([colour, share]) => {
+    const dashes = { "stroke-dasharray": `${share * length} ${length}`, "stroke-dashoffset": -done * length };
+    done += share;
+    return shape("circle", { r: middle, fill: "none", stroke: colour, "stroke-width": thickness, transform: "rotate(-90)", ...dashes });
+  });
+  return [shape("circle", { r, fill: isCover ? "#dde6ee" : "white", "fill-opacity": opacity }), arcs];
 }
 
-// Labels lie inside their circles, so they cannot overlap. Lines that do not fit are left out.
-function label({ row, r }) {
-  const size = r > 45 ? 14 : 11;
-  const fits = (text) => 0.68 * size * text.length < 1.85 * r;
-  const name = [names[row], names[row].replace(/.*\./, ".")].find(fits);
-  if (!name || r < 0.7 * size) return [];
-  const lines = [name, count(rows.size[row])].filter(fits);
-  lines.length = Math.max(1, Math.min(lines.length, Math.floor(r / (0.95 * size))));
-  return lines.map((text, i) => make("text", { y: 1.25 * size * (i - (lines.length - 1) / 2), "font-size": size }, text));
-}
-
-function drawLegend(shown, highest) {
-  let entries = [[blend(0), "conductance 0: well separated"], [blend(1), `conductance ${highest.toFixed(2)}`]];
-  if (data.attribute) {
-    const present = new Set(shown.map((row) => rows.dominant[row]).filter((code) => code >= 0));
-    const coloured = data.attribute.colours.filter(([code]) => present.has(code));
-    entries = coloured.map(([code, colour]) => [colour, data.attribute.values[code]]);
-    if (present.size > coloured.length) entries.push([data.attribute.other, "another value"]);
+// As many lines as fit: the path, the title in a line or two, and the size.
+function circleLabel({ row, x, y, r }, write) {
+  const size = r > 50 ? 13 : 11, step = 1.3 * size, most = Math.floor((3 * r) / size);
+  const words = (rows.title[row] || keyMembers(row, 1)).split(", ").map((text) => shortened(text, most));
+  const name = r > 0.34 * size * (paths[row].length + 1) ? `#${paths[row]}` : paths[row].replace(/.*\./, ".");
+  const room = Math.max(1, Math.floor((1.35 * r) / step));
+  const lines = [name, ...(most > 7 ? words.slice(0, room - 1) : []), count(rows.size[row])].slice(0, room);
+  for (const shift of isCover ? [0, -0.6, 0.6, -0.85, 0.85] : [0]) {
+    const at = (i) => [[x, y + shift * r + step * (shift ? i : i - (lines.length - 1) / 2)]];
+    const first = r > 0.6 * size && write(name, size, at(0), r + 3);
+    if (first) return [first, shift ? [] : lines.slice(1).map((text, i) => write(text, size, at(i + 1), r))];
   }
-  const items = entries.map(([colour, text]) => make("li", {}, make("span", { class: "swatch", style: `background:${colour}` }), text));
-  byId("legend").replaceChildren(...items);
+  return [];
 }
 
-function drawMap(parent, selected) {
-  const shown = children.get(parent).slice(0, data.circles), inView = new Set(shown);
-  const links = data.links.filter(([a, b]) => inView.has(a) && inView.has(b));
-  const circles = pack(shown, links), at = (row) => circles[shown.indexOf(row)];
-  const strongest = Math.max(...links.map(([, , weight]) => weight));
+function communityMap(parent, palette) {
+  const shown = children.get(parent).slice(0, look.circles), inView = new Set(shown);
+  const own = shown.flatMap((row) => linksOf(row).filter(([, other]) => inView.has(other)).slice(0, look.lines));
+  const links = [...new Map(own.map(([a, b, strength]) => [`${Math.min(a, b)} ${Math.max(a, b)}`, [Math.min(a, b), Math.max(a, b), strength]])).values()];
+  const strongest = Math.max(...links.map(([, , strength]) => strength));
   const highest = Math.max(0.1, ...shown.map((row) => rows.conductance[row]));
-  byId("map").replaceChildren(
-    ...links.map(([a, b, weight]) =>
-      make("line", { x1: at(a).x, y1: at(a).y, x2: at(b).x, y2: at(b).y, "stroke-width": 0.5 + 6 * (weight / strongest) })),
-    ...circles.map((circle) =>
-      make(
-        "g",
-        { transform: `translate(${circle.x},${circle.y})`, class: circle.row === selected ? "selected" : "", onclick: () => enter(circle.row) },
-        make("title", {}, `${names[circle.row]}: ${count(rows.size[circle.row])} members, such as ${rows.top_members[circle.row].join(", ")}`),
-        ...fill(circle, highest),
-        make("circle", { r: circle.r, class: "rim" }),
-        ...label(circle),
-      )),
-  );
-  drawLegend(shown, highest);
-  byId("map-note").textContent = [
-    shown.length < data.parts[parent] ? `The ${shown.length} largest of ${count(data.parts[parent])}.` : "",
-    "Area and the number show members, and lines the strongest links.",
-    data.attribute ? `Colour fills the share of the dominant ${data.attribute.name}.` : "",
-    shown.some((row) => children.has(row)) ? "Click a community to zoom into it." : "",
-  ].join(" ");
+
+  function draw(width) {
+    const most = Math.min(560, 1.15 * width), circles = pack(shown, links, Math.min(1, most / width));
+    const height = fit(circles, width, most, 4), at = (row) => circles[shown.indexOf(row)], write = labeller(width, height);
+    const lines = links.map(([a, b, strength]) => shape("line", { x1: at(a).x, y1: at(a).y, x2: at(b).x, y2: at(b).y, "stroke-width": 0.5 + 6 * (strength / strongest) }));
+    const discs = circles.map((circle) =>
+      shape("a", { href: rowAddress(circle.row), tabindex: -1 },
+        shape("title", {}, `${headingOf(circle.row)}: ${plural(rows.size[circle.row], "member")}`),
+        shape("g", { transform: `translate(${circle.x},${circle.y})` }, disc(circle, palette, highest), shape("circle", { r: circle.r, class: "rim" }))));
+    return [height, lines, discs, circles.map((circle) => circleLabel(circle, write))];
+  }
+
+  const entries = palette
+    ? [...[...palette].map(([kind, colour]) => [colour, attribute().labels[kind]]), ...(shown.some((row) => slicesOf(row, palette).at(-1)?.[0] === look.grey) ? [[look.grey, "others"]] : [])]
+    : [[blend(0), "keeps all its links inside"], [blend(1), `${percent(highest)} of its links leave it`]];
+  const notes = [
+    shown.length < data.parts[parent] && `The ${shown.length} largest of ${count(data.parts[parent])}.`,
+    "Area shows members, and lines the strongest links.",
+    isCover && "Circles overlap about as much as their communities do.",
+    palette && "Each ring shows its members' mix.",
+  ];
+  return make("div", {}, picture("map", "Map of communities", draw), legend("legend", entries, attribute()?.name), make("p", { id: "map-note", class: "note" }, notes.filter(Boolean).join(" ")));
 }

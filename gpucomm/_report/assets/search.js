@@ -1,46 +1,27 @@
-// Finding a vertex. The index lists ids group by group: those of no listed row, then each row's own.
+// Finding a vertex by its name or its id.
 
-const MOST_MATCHES = 8, MOST_MEMBERS = 200;
-const index = data.index;
-const groupStarts = [0];
-for (const length of index.lengths) groupStarts.push(groupStarts.at(-1) + length);
-let folded = null;
-
-const rowAt = (position) => groupStarts.findIndex((start) => start > position) - 2;
-
-function membersOf(row) {
-  const own = index.names.slice(groupStarts[row + 1], groupStarts[row + 2]);
-  return own.concat(...(children.get(row) ?? []).map(membersOf));
-}
+const MOST_MATCHES = 8;
+const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
+let searchable = null;
 
 function find(query) {
-  folded ??= index.names.map((name) => String(name).toLowerCase());
-  const exact = [], partial = [];
-  folded.forEach((name, position) => {
-    if (name === query) exact.push(position);
-    else if (name.includes(query)) partial.push(position);
-  });
-  return [exact.concat(partial.slice(0, Math.max(0, MOST_MATCHES - exact.length))), exact.length + partial.length];
+  searchable ??= Array.from({ length: allVertices }, (_, v) => folded(vertices.name ? `\0${nameOf(v)}\0${idOf(v)}\0` : `\0${idOf(v)}\0`));
+  const [exact, partial] = [new Map(), new Map()];
+  searchable.forEach((text, v) => text.includes(query) && (text.includes(`\0${query}\0`) ? exact : partial).set(idOf(v), v));
+  return [...exact.values(), ...partial.values()];
 }
 
-function match(position) {
-  const row = rowAt(position);
-  const place = row === ROOT ? "a small community that this page leaves out" : make("button", { onclick: () => show(rows.parent[row], row) }, names[row]);
-  return make("li", {}, make("b", {}, String(index.names[position])), " is in ", place, index.confidence ? `, with confidence ${index.confidence[position]}%` : "");
+function whereIs(v) {
+  const homes = homesOf(v);
+  return homes[0] === ISOLATED ? " is isolated" : [" is in ", joined(homes.map((home) => rowLink(lineage(home)[0] ?? home)), " and ")];
 }
 
 function search() {
-  const query = byId("search").value.trim().toLowerCase();
-  const [positions, total] = query ? find(query) : [[], 0];
-  byId("matches").replaceChildren(...positions.map(match));
+  const query = folded(byId("search").value.trim()), found = query ? find(query) : [];
+  const match = (v) => make("li", {}, make("b", {}, vertexLink(v)), nameOf(v) !== idOf(v) && ` (${idOf(v)})`, whereIs(v));
+  byId("matches").replaceChildren(...found.slice(0, MOST_MATCHES).map(match));
   byId("search-note").textContent = [
-    !query ? "" : total ? `${count(total)} match${total > 1 ? "es" : ""}.` : "No vertex matches.",
-    index.vertices < index.of ? `Only the ${count(index.vertices)} best-connected of ${count(index.of)} vertices can be found.` : "",
-  ].join(" ");
-}
-
-function drawMembers(row) {
-  if (row === ROOT) return byId("members").replaceChildren();
-  const listed = membersOf(row).slice(0, MOST_MEMBERS), more = rows.size[row] - listed.length;
-  byId("members").replaceChildren(make("b", {}, `Members of ${names[row]}: `), listed.join(", "), more ? ` and ${count(more)} more` : "");
+    query && (found.length ? `${plural(found.length, "match", "matches")}.` : "No vertex matches."),
+    index.vertices < index.of && `Only ${count(index.vertices)} of ${count(index.of)} vertices can be found: the best connected.`,
+  ].filter(Boolean).join(" ");
 }
