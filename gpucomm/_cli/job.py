@@ -69,7 +69,7 @@ class Job:
         self.name_column, self.significance = options.pop("name_column"), options.pop("significance")
         self.roles, self.profile, self.earlier = options.pop("roles"), options.pop("profile"), options.pop("earlier")
         self.flows, self.moved = options.pop("flows"), options.pop("moved")
-        self._compared = self.earlier or options.get("previous")
+        self._compared: Any = self.earlier or options.get("previous")
         self.format = output.table_format(self.output, options.pop("output_format"))
         if self.quiet and options["progress"] is None:
             options["progress"] = False

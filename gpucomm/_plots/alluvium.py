@@ -11,6 +11,7 @@ from gpucomm._results.overview import COLOURS, GREY
 
 OTHERS, CAME, WENT = -2, -3, -4  # blocks that are no community
 NAMES = {OTHERS: "smaller ones", CAME: "came", WENT: "went"}
+_LEAST_SHARE = 0.003  # of the vertices, in a block of its own
 _GAPS = 0.2  # of the height, between the blocks of the fullest column
 
 
@@ -72,7 +73,8 @@ def _largest(rows: list[tuple[int, ...]], side: int, top: int) -> dict[int, int]
     for row in rows:
         sizes[row[side]] += row[2]
     del sizes[NONE]
-    return dict(sizes.most_common(top))
+    least = _LEAST_SHARE * sizes.total()
+    return {number: size for place, (number, size) in enumerate(sizes.most_common(top)) if size >= least or place < 3}
 
 
 def _totals(links: Counter[tuple[int, int]], side: int) -> Counter[int]:

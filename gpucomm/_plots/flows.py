@@ -20,10 +20,10 @@ def diagram(results: list[Any], labels: list[str], top: int, ax: Any) -> Any:
     ax, along = canvas.axes(ax, (min(16, 4 + 1.5 * len(results)), 6)), np.linspace(0, 1, 40)
     eased = along**2 * (3 - 2 * along)
     for step, own in enumerate(ribbons):
-        x = step + _HALF_WIDTH + along * (1 - 2 * _HALF_WIDTH)
+        across = step + _HALF_WIDTH + along * (1 - 2 * _HALF_WIDTH)
         for ribbon in own:
             upper = ribbon.left + eased * (ribbon.right - ribbon.left)
-            ax.fill_between(x, upper, upper + ribbon.height, color=ribbon.colour, alpha=0.5, linewidth=0)
+            ax.fill_between(across, upper, upper + ribbon.height, color=ribbon.colour, alpha=0.5, linewidth=0)
     texts = []
     for x, blocks in enumerate(columns):
         numbers, sizes, tops, bottoms, colours = zip(*blocks, strict=True) if blocks else [()] * 5

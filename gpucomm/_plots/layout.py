@@ -7,6 +7,7 @@ import numpy as np
 from gpucomm._core.types import Array
 
 _AROUND = np.exp(2j * np.pi * np.arange(24) / 24)
+_COVER_ROUNDS, _SLIGHT = 600, 0.1  # of the smaller community, in an overlap that is not drawn
 _ROUNDS = 60  # more no longer lower the stress
 _ROWS = 64  # so many rows of distances stay in the cache
 
@@ -31,7 +32,10 @@ def pack_circles(radii: Array, links: Array) -> Array:
 def overlap_circles(sizes: Array, links: Array, shared: Array) -> Array:
     """The same for a cover: two circles have about as much area in common as they share members."""
     radii = np.sqrt(sizes)
-    centres = pack_circles(radii, shared if shared.any() else links)
+    centres = pack_circles(
+        radii,
+        shared / np.minimum(sizes[:, None], sizes) + 0.1 * links / max(links.max(), 1e-300) if shared.any() else links,
+    )
     if not shared.any():
         return centres
     apart, smaller = radii[:, None] + radii, np.minimum(sizes[:, None], sizes)
@@ -39,17 +43,19 @@ def overlap_circles(sizes: Array, links: Array, shared: Array) -> Array:
     for _ in range(30):
         is_near = _lens(radii[:, None], radii, middle := (low + high) / 2) > np.pi * shared
         low, high = np.where(is_near, middle, low), np.where(is_near, high, middle)
-    wanted = np.where(shared > 0, low, apart + 0.25 * radii.mean())
-    # A circle that lies within another may be anywhere there, and one that shares nothing anywhere outside.
-    is_within, weights = shared == smaller, np.where(shared > 0, 0.05 + 3 * (shared / smaller) ** 2, 1.0)
-    weights *= sizes / (sizes[:, None] + sizes)
-    np.fill_diagonal(weights, 0)
-    for step in range(400):
-        offsets = centres[:, None] - centres + 1e-9 * np.subtract.outer(*[np.exp(2.4j * np.arange(len(sizes)))] * 2)
+    # A circle that lies within another may be anywhere there, and one that shares little anywhere outside.
+    is_within, is_tied = shared == smaller, shared >= _SLIGHT * smaller
+    wanted = np.where(is_tied, low, apart + 0.12 * radii.mean())
+    mobility = sizes / (sizes[:, None] + sizes) * (1 - np.eye(len(sizes)))
+    nudges = 1e-9 * np.subtract.outer(*[np.exp(2.4j * np.arange(len(sizes)))] * 2)
+    for step in range(_COVER_ROUNDS):
+        offsets, is_late = centres[:, None] - centres + nudges, 2 * step > _COVER_ROUNDS
         gaps = wanted - np.abs(offsets)
-        pulls = np.where(np.where(shared > 0, is_within & (gaps > 0), (gaps < 0) | (step < 40)), 0, weights)
-        moves = (pulls * gaps * offsets / np.abs(offsets).clip(1e-12)).sum(1) / pulls.sum(1).clip(1)
-        centres += moves - 0.004 * centres * (step < 300)
+        # In the end, showing an overlap that is not there is worse than missing one.
+        pulls = np.where(is_within, 3.0 * (gaps < 0), np.where(is_tied, shared / smaller * (0.2 if is_late else 1), 0))
+        pulls = mobility * np.where(~is_within & (gaps > 0) & (step > 40), 1 + 2 * is_late, pulls)
+        centres += (pulls * gaps * offsets / np.abs(offsets).clip(1e-12)).sum(1) / pulls.sum(1).clip(1)
+        centres *= 1 if is_late else 0.997
     for inner in np.flatnonzero(np.tril(is_within, -1).any(1)).tolist():  # the larger come first, and are settled
         for outer in np.tile(np.flatnonzero(is_within[inner, :inner]), 8).tolist():
             offset = centres[inner] - centres[outer]

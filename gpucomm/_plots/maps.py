@@ -57,7 +57,7 @@ def community_map(result: Any, given: Any, top: int, ax: Any) -> Any:
             disc.set_facecolor(scale.to_rgba(conductance, 0.55 if shared.any() else 1))
         ax.figure.colorbar(scale, ax=ax, shrink=0.5, label="conductance (low is well separated)")
     else:
-        trait = traits.read_plainly(result._graph, given).columns[0]
+        trait = traits.read_one(result._graph, given)
         spread = profile.spread_of(trait, result._members(), result.n_communities, result._graph.n_vertices)
         _colour_by_attribute(ax, discs, profile.mix_of(spread, np.arange(count)), trait.name)
 
@@ -93,7 +93,7 @@ def _colour_by_attribute(ax: Any, discs: list[Any], mix: profile.Mix, name: str)
                     patches.Wedge(disc.center, disc.radius, start, end, width=0.4 * disc.radius, facecolor=colour)
                 )
     entries = [(colour, canvas.short(mix.label(kind))) for kind, colour in colours.items()]
-    entries += [(GREY, "another value")] * (np.count_nonzero(reach) > len(colours))
+    entries += [(GREY, "another value")] * bool(np.count_nonzero(reach) > len(colours))
     handles = [patches.Patch(facecolor=colour, edgecolor="#444") for colour, _ in entries]
     canvas.legend(ax, handles, [label for _, label in entries], canvas.short(name))
 

@@ -164,11 +164,11 @@ class Content:
         if groups is not None:
             given = level._members(), level.n_communities, self.graph.n_vertices
             spreads = [profile.spread_of(top.trait._replace(is_quantity=top.is_quantity), *given) for top in spreads]
-        found, telling = profile.telling(spreads, groups), defaultdict(list)
+        found, telling = profile.telling(spreads, groups), defaultdict[int, list[Any]](list)
         for one in found:
             if len(telling[one.community]) < _TELLING:
                 value = profile.as_text(profile.value_of(spreads[one.trait], one.low, one.high))[:TEXT_LENGTH]
-                telling[one.community].append([one.trait, value, one.members, *rounded([one.share, one.lift], 3)])
+                telling[one.community].append([one.trait, value, one.members, *rounded([one.share, one.lift])])
         titles = profile.titles(spreads, found)
         if groups is None and (fixed := getattr(level, "_community_names", None)) is not None:
             titles |= {label: name for label, name in enumerate(fixed.tolist()) if name}

@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from gpucomm._algorithms.inference.methods import subdivide
+from gpucomm._core.arrays import to_host
 from gpucomm._results.partition import Partition
 
 _DEPTH, _UNTESTED_DEPTH = 4, 2
+_FINER = 0.3  # of the pairs of members, that a level keeps together. A method's last ones only take off crumbs.
 _SEARCHED_EDGES = 250_000  # up to which ``subdivide`` takes some seconds
 
 
@@ -27,8 +29,11 @@ def zoom_of(result: Partition, *, at_any_size: bool) -> Zoom:
     finer = [level for level in result.levels[::-1] if level.n_communities > result.n_communities]
     if result._depth_searched:
         return Zoom(finer[:_DEPTH], min(_DEPTH, result._depth_searched))
-    # A method's last levels often differ by a few vertices only.
     telling = [result]
     for level in finer:
-        telling += [level] * (level.n_communities > 3 * telling[-1].n_communities or level is finer[-1])
+        telling += [level] * (_pairs(level) < _FINER * _pairs(telling[-1]))
     return Zoom(telling[1 : 1 + _UNTESTED_DEPTH], 0)
+
+
+def _pairs(level: Partition) -> float:
+    return float((to_host(level._sizes).astype(float) ** 2).sum())

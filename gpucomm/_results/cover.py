@@ -231,7 +231,7 @@ class Cover(Versioned):
         Examples
         --------
         >>> cover = gc.lfk(gc.generators.ring_of_cliques(3, 9).graph)
-        >>> cover.profile(["red"] * 9 + ["blue"] * 18).iloc[0].tolist()[:4]
+        >>> cover.profile(["red"] * 9 + ["blue"] * 18).to_numpy().tolist()[0][:4]
         [0, 'attribute', 'red', 9]
         """
         return profile_frame(self, table)

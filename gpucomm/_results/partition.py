@@ -415,7 +415,7 @@ class Partition(Versioned):
         Examples
         --------
         >>> result = gc.louvain(gc.generators.ring_of_cliques(3, 9).graph)
-        >>> result.profile({vertex: "red" if vertex < 9 else "blue" for vertex in range(27)}).iloc[0].tolist()[:4]
+        >>> result.profile({vertex: "red" if vertex < 9 else "blue" for vertex in range(27)}).to_numpy().tolist()[0][:4]
         [0, 'attribute', 'red', 9]
         """
         return profile_frame(self, table)

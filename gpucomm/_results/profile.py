@@ -17,7 +17,8 @@ from gpucomm._results.traits import Trait, read
 _RISK = 0.05  # that chance names any value in a whole table
 _LEAST_ODDS = 2.0  # of a value among the members, over its odds among the others; less is true but tells little
 _BINS = 20  # of a quantity, of which each run is tried as a range
-_TITLE_SHARE, _TITLE_VALUES = 0.2, 2
+_TITLE_SHARE, _TITLE_SHARES = 0.1, 0.3  # of the members: for each value in a title, and for those of one trait together
+_TITLE_VALUES, _TITLE_TRAITS = 3, 2
 _NEIGHBOURLY = 0.4  # see ``_varies_smoothly``
 _NEEDS_NAME = re.compile(r"(?i).|[\d.,+-]+|yes|no|true|false|high|low|medium|none|other|unknown")  # to mean anything
 _FIGURES = {"members": np.int64, "share": float, "lift": float}
@@ -107,15 +108,13 @@ class _Background:
 
     def __init__(self, spread: Spread, groups: Array | None) -> None:
         trait = spread.trait
+        self.known: Array
+        self.groups = np.zeros(len(spread.known), np.int64) if groups is None else groups.astype(np.int64)
         if groups is None:
-            self.groups, keys, counts = (
-                np.zeros(len(spread.known), np.int64),
-                np.arange(len(trait.values)),
-                np.bincount(trait.codes, minlength=len(trait.values)),
-            )
+            keys, counts = np.arange(len(trait.values)), np.bincount(trait.codes, minlength=len(trait.values))
             self.known = np.full(len(spread.known), np.count_nonzero(starts_of_runs(trait.vertices)))
         else:
-            self.groups, self.known = groups.astype(np.int64), np.bincount(groups, spread.known).take(groups)
+            self.known = np.bincount(groups, spread.known).take(groups)
             order = np.argsort(keys := self.groups.take(spread.owners) << 32 | spread.codes)
             keys, counts = keys[order], spread.counts[order]
         self._keys, self._running = keys, np.append(0, np.cumsum(counts))
@@ -158,7 +157,7 @@ def _best_ranges(spread: Spread, background: _Background) -> tuple[Array, Array,
 
 def telling(spreads: list[Spread], groups: Array | None = None) -> list[Telling]:
     """By community, and the most surprising first. The risk is shared among all that were tried, as Bonferroni's is."""
-    found = []
+    found: list[Telling] = []
     for number, spread in enumerate(spreads):
         if not len(spread.codes):
             continue
@@ -168,7 +167,7 @@ def telling(spreads: list[Spread], groups: Array | None = None) -> list[Telling]
         else:
             communities, low, high, hits = spread.owners, spread.codes, spread.codes, spread.counts
             marked = background.within(communities, low, high)
-            tried = np.count_nonzero(spread.known > 1) * np.count_nonzero(np.bincount(low, hits) > 1)
+            tried = int(np.count_nonzero(spread.known > 1)) * int(np.count_nonzero(np.bincount(low, hits) > 1))
         given = np.stack([hits, spread.known.take(communities), marked, background.known.take(communities)]).astype(
             float
         )
@@ -234,17 +233,27 @@ def mix_of(spread: Spread, communities: Array) -> Mix:
 
 
 def titles(spreads: list[Spread], found: list[Telling]) -> dict[int, str]:
-    """For the communities that some telling value is common in."""
+    """For the communities in which the first few telling values of some trait are common: "Dutch · age 18 to 26"."""
     named = {}
     for community, own in itertools.groupby(found, lambda one: one.community):
-        parts = []
-        for one in [one for one in own if one.share >= _TITLE_SHARE][:_TITLE_VALUES]:
-            value, name = value_of(spreads[one.trait], one.low, one.high), spreads[one.trait].trait.name
-            speaks = isinstance(value, str) and not spreads[one.trait].is_quantity and not _NEEDS_NAME.fullmatch(value)
-            parts.append(value if speaks else f"{name} {as_text(value)}".removeprefix("attribute "))
-        if parts:
-            named[community] = ", ".join(parts)
+        by_trait: dict[int, list[Telling]] = {}
+        for one in own:
+            if one.share >= _TITLE_SHARE:
+                by_trait.setdefault(one.trait, []).append(one)
+        groups = (sorted(group, key=lambda one: -one.share)[:_TITLE_VALUES] for group in by_trait.values())
+        common = [group for group in groups if sum(one.share for one in group) >= _TITLE_SHARES][:_TITLE_TRAITS]
+        if common:
+            named[community] = " · ".join(_phrase(spreads[group[0].trait], group) for group in common)
     return named
+
+
+def _phrase(spread: Spread, group: list[Telling]) -> str:
+    values = [value_of(spread, one.low, one.high) for one in group]
+    speaks = not spread.is_quantity and all(
+        isinstance(value, str) and not _NEEDS_NAME.fullmatch(value) for value in values
+    )
+    listed = ", ".join(map(as_text, values))
+    return listed if speaks else f"{'value' if spread.trait.name == 'attribute' else spread.trait.name} {listed}"
 
 
 def profile_columns(result: Any, traits: list[Trait]) -> dict[str, Any]:

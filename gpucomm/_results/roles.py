@@ -62,9 +62,9 @@ def _reach_of_rows(offsets: Array, own: Array, theirs: Array, weights: Array, fo
     shares, own_share = sums / totals.take(rows), inside / totals
     mixed = sum_runs(shares * (1 - shares), xp.searchsorted(rows, xp.arange(len(own) + 1)))
     found[2] = to_host(mixed + own_share * (outside / totals))
-    heaviest = xp.zeros(len(own))
-    xp.maximum.at(heaviest, rows, sums)
-    best = pairs[sums == heaviest.take(rows)]
+    heaviest, bits = xp.zeros(len(own), np.uint64), sums.view(np.uint64)  # CuPy would round floats to 32 bits here
+    xp.maximum.at(heaviest, rows, bits)
+    best = pairs[bits == heaviest.take(rows)]
     best = to_host(best[starts_of_runs(best >> 32)])
     found[3, best >> 32] = (best & 0xFFFFFFFF) + 1
 

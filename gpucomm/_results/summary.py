@@ -122,7 +122,7 @@ def _described(result: Any, table: Traits, best: Array) -> dict[str, Array]:
     spreads = [profile.spread_of(trait, result._members(), count, graph.n_vertices) for trait in table.columns]
     for spread in spreads:
         name, (codes, shares) = spread.trait.name, profile.commonest(spread)
-        values = np.append(spread.trait.values.astype(object), None)
+        values = np.concatenate([spread.trait.values.astype(object), np.full(1, None)])
         if spread.is_quantity:
             ends = zip(*(codes.tolist() for codes in profile.quantiles(spread, 0.25, 0.75)), strict=True)
             ranges = [None if low < 0 else profile.value_of(spread, low, high) for low, high in ends]

@@ -59,8 +59,7 @@ def read(graph: Graph, given: Any, display: Any = None) -> Traits:
     if not (vertex_tables.is_file(given) or frames.is_table(given := devices.downloaded(given))):
         if display is not None:
             raise ValueError("names is a column of the attribute, which must then be a table")
-        name, values = attributes.aligned(graph, given, "attribute")
-        return Traits([_trait("attribute" if name is None else str(name), np.arange(len(values)), values, None)])
+        return Traits([read_one(graph, given, splits=True)])
     with vertex_tables.named(given):
         whole = vertex_tables.read_whole(given, graph, display)
     places, file = (
@@ -84,10 +83,12 @@ def read_plainly(graph: Graph, given: Any) -> Traits:
     is_table = vertex_tables.is_file(given) or frames.is_table(given := devices.downloaded(given))
     if is_table and (table := read(graph, given)).is_table and table.columns:
         return table
+    return Traits([read_one(graph, given)])
+
+
+def read_one(graph: Graph, given: Any, *, splits: bool = False) -> Trait:
     name, values = attributes.aligned(graph, given, "attribute")
-    return Traits(
-        [_trait("attribute" if name is None else str(name), np.arange(len(values)), values, None, splits=False)]
-    )
+    return _trait("attribute" if name is None else str(name), np.arange(len(values)), values, None, splits=splits)
 
 
 def _names_its_rows(trait: Trait) -> bool:
@@ -176,7 +177,7 @@ def _split(groups: list[list[Any]]) -> list[list[Any]]:
 def _in_order(listed: Array) -> tuple[Array, Array]:
     """The sorted distinct values, and each one's place. A gap has often made floats of whole numbers."""
     kinds = set(map(type, listed.tolist())) if listed.dtype == object else set()
-    if kinds and all(issubclass(kind, numbers.Real) and kind is not bool for kind in kinds):
+    if kinds and bool not in kinds and all(issubclass(kind, numbers.Real) for kind in kinds):
         listed = np.array(listed.tolist())
     if listed.dtype.kind == "f" and (np.abs(listed) < 2**53).all() and (listed == np.floor(listed)).all():
         listed = listed.astype(np.int64)

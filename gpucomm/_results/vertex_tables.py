@@ -93,7 +93,7 @@ def read_whole(given: Any, graph: Graph, display: Any = None) -> Whole:
         i for i in others if i not in shown
     ]
     if reader.file.value_column is not None:
-        kept = [first := reader.value_column(vertex, ANYTHING), *(i for i in kept if i != first)]
+        kept = list(dict.fromkeys([reader.value_column(vertex, ANYTHING), *kept]))
     listed = {}
     for i in kept:
         name = names[i] if not isinstance(names[i], int) else "attribute" if len(kept) == 1 else f"column {names[i]}"

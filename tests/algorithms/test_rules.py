@@ -39,7 +39,7 @@ CASES = {
     "Leiden trusts its first cycle": ("LFR", "entries", 0.05),
     "restarts if tiny": ("dolphins", "score", 0.0005),
     "perturbed recombining": ("s838", "score", 0.0002),
-    "more cycles under max_size": ("power", "score", 0.0005),
+    "more cycles under max_size": ("ca-CondMat", "score", 0.0005),
     "restarts under max_size": ("email", "score", 0.002),
 }
 SEEDS = range(4)

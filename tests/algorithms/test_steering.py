@@ -263,8 +263,8 @@ def test_low_confidence_marks_the_misplaced(tmp_path):
     home = pd.crosstab(result.labels, truth.labels).to_numpy().argmax(axis=1)
     assert roc_auc_score(home[result.labels] == truth.labels, result.to_frame()["confidence"]) > 0.7
     gc.write_report(result, tmp_path / "page.html")
-    listed = json.loads(re.search(r'"confidence":(\[[\d,]+\])', (tmp_path / "page.html").read_text())[1])
-    assert sorted(listed) == sorted(np.rint(100 * result.confidence))
+    listed = json.loads(re.findall(r'"confidence":(\[[\d,.]+\])', (tmp_path / "page.html").read_text())[-1])
+    assert listed == result.confidence.round(2).tolist()
 
 
 def test_a_resolution_scan_is_stable_at_the_planted_levels():

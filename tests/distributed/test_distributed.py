@@ -122,7 +122,8 @@ def own_entries(csr):
 
 
 @pytest.mark.parametrize("kind", ["undirected", "directed", "signed"])
-def test_summaries_and_reports_come_from_the_shards(client, kind, tmp_path):
+def test_summaries_and_reports_come_from_the_shards(client, kind, tmp_path, monkeypatch):
+    monkeypatch.setattr("gpucomm._report.zoom._SEARCHED_EDGES", 0)
     frame = kind_edges(kind, WEIGHTED[:4000].round())
     found = gc.louvain(gc.DistributedEdges(scattered(frame, 4), **of_kind(kind)), client=client, max_level=2)
     expected = gc.louvain(gc.Graph.from_edgelist(frame, **of_kind(kind)), max_level=2)
@@ -130,8 +131,9 @@ def test_summaries_and_reports_come_from_the_shards(client, kind, tmp_path):
         shares = found._graph._summed(own_entries)
         assert (len(found._graph._csr.indices), len(shares), max(shares) < 0.45 * sum(shares)) == (0, 3, True)
         pd.testing.assert_frame_equal(found.summary(found.vertices % 3), expected.summary(found.vertices % 3))
+        pd.testing.assert_frame_equal(found.roles(), expected.roles())
         for name, result in (("found", found), ("expected", expected)):
-            gc.write_report(result, tmp_path / name)
+            gc.write_report(result, tmp_path / name, attribute=found.vertices % 3, significance=False)
     assert (tmp_path / "found").read_text() == (tmp_path / "expected").read_text()
     with pytest.raises(gc.InputError, match="stayed on the cluster"):
         pickle.loads(pickle.dumps(found)).summary()

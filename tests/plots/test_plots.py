@@ -99,3 +99,30 @@ def test_the_wrong_kind_of_result_is_explained():
         plot.dendrogram(gc.louvain(karate()))
     with pytest.raises(ValueError, match="community_map"):
         plot.graph(gc.louvain(nx.path_graph(2000)))
+
+
+def test_flows_of_results_of_a_scan_and_of_levels():
+    ring = gc.generators.ring_of_cliques(12, 5).graph
+    coarse, fine = gc.leiden(ring, n_communities=3), gc.detect(ring)
+    ax = plot.flows([coarse, fine], labels=[NASTY, "b"], top=10)
+    assert {"#0 (20)", "#9 (5)", "smaller ones (10)"} <= set(drawn_texts(ax))
+    assert [label.get_text() for label in ax.get_xticklabels()] == [NASTY, "b"]
+    heights = np.array([patch.get_height() for patch in ax.patches])
+    assert heights[:3] / heights[3] == pytest.approx(coarse.sizes / 5)
+    assert len(plot.flows(gc.resolution_scan(ring, resolutions=[0.2, 1, 3])).get_xticks()) == 3
+    assert len(plot.flows(gc.subdivide(coarse)).get_xticks()) == 2
+    for wrong, message in (
+        ({"results": [fine]}, "at least two"),
+        ({"results": [fine] * 2, "labels": ["a"]}, "1 labels"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            plot.flows(**wrong)
+
+
+def test_a_covers_circles_share_as_much_area_as_members():
+    cover = gc.lfk(karate(), alpha=0.8)
+    first, second = (patch for patch in plot.community_map(cover).patches if isinstance(patch, Circle))
+    points = np.random.default_rng(0).uniform(-1, 1, (40_000, 2)) * second.radius + second.center
+    inside = [np.hypot(*(points - circle.center).T) < circle.radius for circle in (first, second)]
+    shared = len(cover.shared_vertices) / cover.sizes[1]
+    assert inside[0][inside[1]].mean() == pytest.approx(shared, abs=0.03)

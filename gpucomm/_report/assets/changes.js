@@ -6,7 +6,7 @@ const blockName = (number) => changes.names[number] ?? `#${number}`;
 
 function drawFlows(width) {
   const height = Math.min(560, 120 + 34 * Math.max(...changes.blocks.map((blocks) => blocks.length)));
-  const [left, right] = [Math.min(125, 0.3 * width), width - Math.min(230, 0.36 * width)], middle = (left + right) / 2;
+  const [left, right] = [Math.min(140, 0.32 * width), width - Math.min(230, 0.4 * width)], middle = (left + right) / 2;
   const y = (share) => 24 + share * (height - 30), write = labeller(width, height);
   const ribbons = changes.ribbons.map((ribbon) => {
     const thickness = Math.max(0.6, ribbon.height * (height - 30)), [from, to] = [y(ribbon.left), y(ribbon.right)];
@@ -15,10 +15,10 @@ function drawFlows(width) {
   });
   const blocks = changes.blocks.flatMap((column, isNow) => column.map(({ number, size, top, bottom, colour }) => {
     const [x, row] = [isNow ? right : left - BLOCK, isNow ? rowNumbered(number) : undefined], plain = `${blockName(number)} (${count(size)})`;
-    const texts = row === undefined ? [plain, blockName(number)] : [`${plain} ${shortened(titleOf(row), 22)}`, plain];
+    const texts = row === undefined ? [plain, blockName(number)] : [...[24, 17, 10].map((most) => `${plain} ${shortened(titleOf(row), most)}`), plain];
     const place = [[isNow ? x + BLOCK + 3 : x - 3, y((top + bottom) / 2), isNow ? 1 : -1]];
     const block = shape("rect", { x, y: y(top), width: BLOCK, height: Math.max(1, y(bottom) - y(top)), fill: colour, stroke: "#444", "stroke-width": 0.6 });
-    return [row === undefined ? block : shape("a", { href: rowAddress(row), tabindex: -1 }, block), write(texts[0], 12, place) ?? write(texts[1], 12, place)];
+    return [row === undefined ? block : shape("a", { href: rowAddress(row), tabindex: -1 }, block), texts.reduce((written, text) => written ?? write(text, 12, place), null)];
   }));
   return [height, ribbons, blocks, write("earlier", 13, [[left - BLOCK / 2, 10]]), write("now", 13, [[right + BLOCK / 2, 10]])];
 }

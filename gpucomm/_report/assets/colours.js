@@ -1,6 +1,7 @@
 // The colours of the chosen attribute. There are few, so each view gives them to its own commonest values.
 
 const attribute = () => data.attributes[state.attribute];
+const GREYS = [look.grey, "#dedede"];
 const LOW = [61, 143, 203], HIGH = [244, 240, 216];
 const blend = (share) => `rgb(${LOW.map((low, i) => Math.round(low + share * (HIGH[i] - low)))})`;
 
@@ -25,16 +26,16 @@ function paletteFor(shown) {
   return new Map(wanted.map((kind) => [kind, usual.includes(kind) ? look.colours[usual.indexOf(kind)] : free.pop()]));
 }
 
-// The whole mix: [colour, share, label], with all that has no colour as one.
+// The whole mix, as [colour, share, label]. Values without a colour come last, in two greys by turns.
 function slicesOf(row, palette) {
-  const { total, kinds } = mixOf(row), own = kinds.filter(([kind]) => palette.has(kind));
-  if (attribute().ordered) own.sort(([a], [b]) => a - b);
-  const rest = total - sum(own.map(([, members]) => members));
-  return [...own.map(([kind, members]) => [palette.get(kind), members / total, attribute().labels[kind]]), ...(rest ? [[look.grey, rest / total, "others"]] : [])];
+  const { total, kinds } = mixOf(row), rest = total - sum(kinds.map(([, members]) => members));
+  kinds.sort(([a], [b]) => (attribute().ordered ? a - b : palette.has(b) - palette.has(a)));
+  const slices = [...kinds.map(([kind, members]) => [palette.get(kind), members / total, attribute().labels[kind]]), ...(rest ? [[undefined, rest / total, "others"]] : [])];
+  return slices.map(([colour, share, label], i) => [colour ?? GREYS[(slices.length - 1 - i) % 2], share, label]);
 }
 
 function bar(row, palette) {
-  const slices = slicesOf(row, palette), text = slices.map(([, share, label]) => `${label} ${percent(share)}`).join(", ");
+  const slices = slicesOf(row, palette), text = slices.map(([, share, label]) => `${label} (${percent(share)})`).join(", ");
   return make("span", { class: "bar", role: "img", "aria-label": text, title: text }, slices.map(([colour, share]) => make("span", { style: `background:${colour};flex:${share}` })));
 }
 

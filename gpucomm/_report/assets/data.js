@@ -19,7 +19,8 @@ const linksOf = (row) => data.links.filter(([from]) => from === row);
 const described = vertices.id.length, allVertices = described + index.id.length;
 const groupStarts = [described];
 for (const length of index.lengths) groupStarts.push(groupStarts.at(-1) + length);
-const idOf = (v) => String(v < described ? vertices.id[v] : index.id[v - described]);
+const asAddressed = (text) => text.toWellFormed?.() ?? text;
+const idOf = (v) => asAddressed(String(v < described ? vertices.id[v] : index.id[v - described]));
 const nameOf = (v) => (v < described ? vertices.name?.[v] : index.name?.[v - described]) || idOf(v);
 
 function verticesWith(id) {

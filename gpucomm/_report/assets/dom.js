@@ -31,7 +31,7 @@ const shortened = (text, most) => ([...text].length > most ? `${[...text].slice(
 function picture(id, label, draw) {
   return Object.assign(make("div", { class: "picture" }), {
     fit() {
-      const width = this.clientWidth, [height, ...content] = draw(width);
+      const width = Math.max(200, this.clientWidth), [height, ...content] = draw(width);
       this.replaceChildren(shape("svg", { id, width, height, role: "group", "aria-label": label }, content));
     },
   });

@@ -48,13 +48,23 @@ function disc({ row, r }, palette, highest) {
   return [shape("circle", { r, fill: isCover ? "#dde6ee" : "white", "fill-opacity": opacity }), arcs];
 }
 
-// As many lines as fit: the path, the title in a line or two, and the size.
+function wrapped(text, most) {
+  const lines = [];
+  for (const word of text.split(" ")) {
+    if (lines.length && `${lines.at(-1)} ${word}`.length <= most) lines[lines.length - 1] += ` ${word}`;
+    else lines.push(shortened(word, most));
+  }
+  return lines;
+}
+
+// As many lines as fit: the path, the title, and the size. A bare id would pass for a size, and is left out.
 function circleLabel({ row, x, y, r }, write) {
-  const size = r > 50 ? 13 : 11, step = 1.3 * size, most = Math.floor((3 * r) / size);
-  const words = (rows.title[row] || keyMembers(row, 1)).split(", ").map((text) => shortened(text, most));
-  const name = r > 0.34 * size * (paths[row].length + 1) ? `#${paths[row]}` : paths[row].replace(/.*\./, ".");
-  const room = Math.max(1, Math.floor((1.35 * r) / step));
-  const lines = [name, ...(most > 7 ? words.slice(0, room - 1) : []), count(rows.size[row])].slice(0, room);
+  const size = r > 60 ? 13 : 11, step = 1.3 * size, most = Math.floor((2.6 * r) / size), room = Math.max(1, Math.floor((1.35 * r) / step));
+  const title = rows.title[row].split(" · ")[0] || keyMembers(row, 1).replace(/^\d+$/, ""), whole = wrapped(title, most);
+  const words = !title || most < 6 ? [] : whole.length < room ? whole : [shortened(title.replace(`${attribute()?.name} `, ""), most)];
+  const [outer] = (isCover && r > 30 && rows.shares[row].find(([other, members]) => other < row && members === rows.size[row])) || [];
+  const name = outer !== undefined ? `#${paths[row]} in #${paths[outer]}` : r > 0.34 * size * (paths[row].length + 1) ? `#${paths[row]}` : paths[row].replace(/.*\./, ".");
+  const lines = [name, ...words, `(${count(rows.size[row])})`].slice(0, isCover ? 1 + (r > 30) : room);
   for (const shift of isCover ? [0, -0.6, 0.6, -0.85, 0.85] : [0]) {
     const at = (i) => [[x, y + shift * r + step * (shift ? i : i - (lines.length - 1) / 2)]];
     const first = r > 0.6 * size && write(name, size, at(0), r + 3);
@@ -82,12 +92,12 @@ function communityMap(parent, palette) {
   }
 
   const entries = palette
-    ? [...[...palette].map(([kind, colour]) => [colour, attribute().labels[kind]]), ...(shown.some((row) => slicesOf(row, palette).at(-1)?.[0] === look.grey) ? [[look.grey, "others"]] : [])]
+    ? [...[...palette].map(([kind, colour]) => [colour, attribute().labels[kind]]), ...(shown.some((row) => slicesOf(row, palette).some(([colour]) => GREYS.includes(colour))) ? [[look.grey, "others"]] : [])]
     : [[blend(0), "keeps all its links inside"], [blend(1), `${percent(highest)} of its links leave it`]];
   const notes = [
     shown.length < data.parts[parent] && `The ${shown.length} largest of ${count(data.parts[parent])}.`,
     "Area shows members, and lines the strongest links.",
-    isCover && "Circles overlap about as much as their communities do.",
+    isCover && "Circles overlap about as much as their communities do, if that is more than slightly.",
     palette && "Each ring shows its members' mix.",
   ];
   return make("div", {}, picture("map", "Map of communities", draw), legend("legend", entries, attribute()?.name), make("p", { id: "map-note", class: "note" }, notes.filter(Boolean).join(" ")));

@@ -32,7 +32,7 @@ function whatSetsApart(row, palette) {
   const slices = slicesOf(row, palette);
   return make("div", { id: "profile" }, make("h3", {}, "What sets it apart"),
     items.length ? list(items) : make("p", {}, "No value is more common here than chance would make it."),
-    slices.length > 0 && [bar(row, palette), legend("mix", slices.map(([colour, share, label]) => [colour, `${label} ${percent(share)}`]), attribute().name)]);
+    slices.length > 0 && [bar(row, palette), legend("mix", slices.map(([colour, share, label]) => [colour, `${label} (${percent(share)})`]), attribute().name)]);
 }
 
 function bridgesOf(row) {
@@ -49,7 +49,7 @@ function colourByValue(v, palette) {
 
 function membersDrawing(row, palette) {
   const chosen = [...new Set([...rows.drawn[row].slice(0, 5), ...rows.bridges[row], ...rows.drawn[row]])];
-  const shown = chosen.filter((v, i) => i < 10 || chosen.length === rows.size[row] || chosen.some((u) => neighbours[v].has(u)));
+  const shown = chosen.filter((v, i) => i < 5 || chosen.length === rows.size[row] || chosen.some((u) => neighbours[v].has(u)));
   const parts = (children.get(row) ?? []).slice(0, look.colours.length), partOf = (v) => parts.findIndex((one) => lineage(homesOf(v)[0]).includes(one));
   const colourOf = (v) => (palette ? colourByValue(v, palette) : parts.length ? (look.colours[partOf(v)] ?? look.grey) : PLAIN);
   const [drawn, thinned] = drawing(shown, colourOf, (v) => rows.bridges[row].includes(v));
