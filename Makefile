@@ -9,7 +9,7 @@ PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal
 demo: $(VENV)/.base
 	mkdir -p results
 	$(BIN)/gpucomm louvain examples/calls.csv -o results/communities.csv \
-		--report results/report.html --attributes examples/languages.csv
+		--report results/report.html --attributes examples/people.csv
 	head -n 6 results/communities.csv
 
 test: $(VENV)/.$(EXTRA)

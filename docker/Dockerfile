@@ -16,10 +16,11 @@ WORKDIR /opt/gpucomm
 COPY docker/requirements.txt docker/
 RUN pip install --no-cache-dir --no-deps -r docker/requirements.txt
 COPY . .
-# The cache is open to any --user, so that another kind of processor can add its own code.
+# The tests run from the checkout, so that is where the machine code goes. Any --user can add to the cache.
 ENV NUMBA_CACHE_DIR=/opt/cache
 RUN pip install --no-cache-dir --no-deps --no-build-isolation . && pip check \
-    && gpucomm compile && chmod -R a+rwX /opt/cache
+    && cp -r /opt/venv/lib/python3*/site-packages/gpucomm/_machine_code gpucomm/ \
+    && mkdir -m a+rwx /opt/cache
 
 # So that it also runs with --user, whose home may not exist.
 ENV HOME=/tmp RESULTS=/results

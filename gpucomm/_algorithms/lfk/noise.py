@@ -9,7 +9,7 @@ from gpucomm._algorithms.inference.chance import against_chance
 from gpucomm._core.types import Csr
 
 _LEAST_SPREAD = 0.004  # of modularity; Leiden's own results differ by as much
-_HALF_WAY = 4.0  # standard deviations, at which the structure is a half
+_HALF_WAY = 4.0  # standard deviations, at which the structure is a half: at z it is z⁴ / (z⁴ + 4⁴)
 
 
 def structure(csr: Csr, seed: int) -> float:
