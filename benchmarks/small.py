@@ -20,7 +20,7 @@ from benchmarks.suite import Row, Section, Suite, at_least, at_most
 _GRAPHS = ("USAir97", "email", "power", "polblogs-main", "pgp")
 _TURNS = 20  # for each of the suite's repeats, since a call takes a millisecond
 _BESIDE_RELEASE = """
-import json, sys, time, gpucomm as gc, matplotlib
+import json, sys, timeit, gpucomm as gc, matplotlib
 matplotlib.use("agg")
 graph, calls = gc.read_graph(sys.argv[1]), []
 gc.louvain(graph)
@@ -29,9 +29,8 @@ gc.louvain(graph)
 sys.setprofile(None)
 result = gc.louvain(gc.generators.planted_partition(20, int(sys.argv[2]), inside=8, outside=2).graph)
 gc.plot.graph(gc.louvain([(0, 1)]))
-start = time.perf_counter()
-gc.plot.graph(result).figure.canvas.draw()
-print(json.dumps({"Python calls": calls.count("call"), "plot.graph s": time.perf_counter() - start}))
+seconds = timeit.repeat(lambda: gc.plot.graph(result).figure.canvas.draw(), number=1, repeat=3)
+print(json.dumps({"Python calls": calls.count("call"), "plot.graph s": sorted(seconds)[1]}))
 """
 
 

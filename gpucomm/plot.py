@@ -98,7 +98,7 @@ def graph(result: Partition | Cover, *, names: bool = True, ax: Axes | None = No
     result : Partition or Cover
         Of at most 1,500 vertices.
     names : bool, default True
-        Write the ids that have room.
+        Write the ids of the best-connected vertices, where they have room.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, on a new figure.
 

@@ -11,7 +11,7 @@ from gpucomm._plots import alluvium, canvas
 from gpucomm._results import flows
 from gpucomm._results.earlier import read_previous
 
-_HALF_WIDTH = 0.035  # of a block, where columns are 1 apart
+_HALF_WIDTH, _BESIDE = 0.025, 0.19  # of a block, and to its label, where columns are 1 apart
 
 
 def diagram(results: list[Any], labels: list[str], top: int, ax: Any) -> Any:
@@ -26,14 +26,15 @@ def diagram(results: list[Any], labels: list[str], top: int, ax: Any) -> Any:
             ax.fill_between(across, upper, upper + ribbon.height, color=ribbon.colour, alpha=0.5, linewidth=0)
     texts = []
     for x, blocks in enumerate(columns):
+        beside = _BESIDE * ((x == len(columns) - 1) - (x == 0))  # the outer columns have room there
         numbers, sizes, tops, bottoms, colours = zip(*blocks, strict=True) if blocks else [()] * 5
         ax.bar(
             x, np.subtract(bottoms, tops), 2 * _HALF_WIDTH, tops, color=colours or None, edgecolor="#444", linewidth=0.5
         )
         for number, size, middle in zip(numbers, sizes, np.add(tops, bottoms) / 2, strict=True):
             name = alluvium.NAMES.get(number, f"#{number}")
-            texts.append((size, complex(x, middle), [f"{name} ({size:,})", name][len(results) > 6 :]))
-    ax.set(xlim=(-0.25, len(results) - 0.75), ylim=(1.02, -0.02), yticks=[])
+            texts.append((size, complex(x + beside, middle), [f"{name} ({size:,})", name][len(results) > 6 :]))
+    ax.set(xlim=(-2 * _BESIDE, len(results) - 1 + 2 * _BESIDE), ylim=(1.02, -0.02), yticks=[])
     ax.set_xticks(range(len(labels)), [canvas.short(label) for label in labels], **canvas.PLAIN)
     ax.spines[["left", "bottom"]].set_visible(False)
     ax.tick_params(length=0)

@@ -16,6 +16,7 @@ from gpucomm._results import overview, profile, summary, traits
 from gpucomm._results.cover import Cover
 from gpucomm._results.overview import COLOURS, GREY, LINKS_EACH, SHADES
 
+_MOST_NAMES = 120  # more would hide the vertices
 _MARKERS = "osD^vPX"
 _SEQUENTIAL = colors.LinearSegmentedColormap.from_list("conductance", ["#3D8FCB", "#F4F0D8"])
 
@@ -141,6 +142,6 @@ def small_graph(result: Any, names: bool, ax: Any) -> Any:
     ax.plot(points[marked].real, points[marked].imag, markersize=1.25 * size, **ring)
     if names:
         order = np.lexsort((-np.diff(host._csr.indptr), ~marked))
-        texts = ((points[v], [canvas.short(host._names[v], 16)]) for v in order[:300])
+        texts = ((points[v], [canvas.short(host._names[v], 16)]) for v in order[:_MOST_NAMES])
         canvas.label_without_overlap(ax, texts, min(9.0, max(6.5, size / 2)))
     return ax

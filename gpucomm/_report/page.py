@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from gpucomm._algorithms.inference.search import FEWEST_MEMBERS
 from gpucomm._backends.cpu.runtime.threads import fixed_threads
 from gpucomm._core.arrays import to_host
 from gpucomm._core.types import FilePath, VertexValues
@@ -101,13 +102,17 @@ def write_page(
     is_thorough: bool,
 ) -> None:
     with result._graph._with_edges():
-        zoom = zoom_of(result, at_any_size=is_thorough) if isinstance(result, Partition) else Zoom([], 0)
+        zoom = zoom_of(result, at_any_size=is_thorough) if isinstance(result, Partition) else Zoom([], [])
         data = _data(Content(result, table._replace(columns=table.columns[:_MOST_ATTRIBUTES]), zoom), changed)
     if left_out := [trait.name for trait in table.columns[_MOST_ATTRIBUTES:]]:
         data["notes"].append(f"columns that this page leaves out: {', '.join(left_out[:50])}")
     data |= {"verdict": chance.sentence(result, verdict), "real": verdict and verdict.is_significant}
     with replacing(path) as file:
-        file.write(_render(title, data | {"searched": zoom.searched}).encode(errors="backslashreplace"))
+        file.write(
+            _render(title, data | {"searched": zoom.searched, "fewest": FEWEST_MEMBERS}).encode(
+                errors="backslashreplace"
+            )
+        )
 
 
 def _figures(result: Partition | Cover, isolated: int) -> list[tuple[str, str]]:

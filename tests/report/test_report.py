@@ -332,3 +332,14 @@ def test_options_that_cannot_be_met(tmp_path):
         with pytest.raises(ValueError, match=message):
             gc.write_report(result, tmp_path / "page.html", **options)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_only_what_was_searched_is_said_to_hold_nothing(show, monkeypatch):
+    monkeypatch.setattr("gpucomm._report.zoom._SEARCHES", (2,))
+    page = show(CALLS)
+    for community, text in ((1, "Nothing more"), (2, "does not look further")):
+        go(page, f"community={community}")
+        assert text in page.inner_text("#inside")
+    page = show(gc.subdivide(CALLS))
+    go(page, "community=2")
+    assert "Nothing more" in page.inner_text("#inside")

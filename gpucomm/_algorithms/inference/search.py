@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -35,7 +35,7 @@ _STEP = 4.0  # from one resolution to the next; polishing makes up the differenc
 _ENTRIES_A_RESOLUTION = 1 << 20  # a larger graph begins at a higher one, as its communities are seldom larger too
 _TELLING_GAIN = 0.05  # of the length, for which a further resolution is polished
 _FAINT = 0.5  # communities are faint if polishing finds more than this share of what they save
-_FEWEST_MEMBERS = 10  # fewer never stand out from their rewired copies
+FEWEST_MEMBERS = 10  # fewer never stand out from their rewired copies
 _KEPT_MODULARITY = 0.7  # of Leiden's, in communities that only the test against chance supports
 _SURE_SAVING = 20.0  # nats, from which no rewired copy is needed
 
@@ -138,24 +138,38 @@ def _above(model: Planted, roots: Array, seed: int) -> list[Array]:
 
 
 def _subgraphs(csr: Csr, roots: Array, is_open: Array) -> Iterator[tuple[Array, Csr]]:
-    """The members and the graph of each open community that is large enough, in time linear in all of them."""
+    """The members and the graph of each open community, in time linear in all of them."""
     inner = keep_entries(csr, spread(roots, csr.indptr) == roots.take(csr.indices))
     order, sizes = np.argsort(roots, kind="stable"), np.bincount(roots, minlength=csr.n)
     starts, places = offsets_of(sizes), np.empty(csr.n, np.int32)
     places[order] = np.arange(csr.n) - starts[roots[order]]
-    for root in np.flatnonzero((sizes >= _FEWEST_MEMBERS) & is_open).tolist():
+    for root in np.flatnonzero(is_open).tolist():
         members = order[starts[root] : starts[root + 1]]
         indptr, entries = row_entries(inner.indptr[members], inner.indptr[members + 1])
         rows, sides = entries_at(inner, entries), None if csr.sides is None else csr.sides[members]
         yield members, rows._replace(indptr=indptr, indices=places[rows.indices], sides=sides)
 
 
-def divisions(csr: Csr, roots: Array, depth: int, seed: int, device: str, bar: Progress, *, tests: bool) -> list[Array]:
-    """The levels inside communities, finest first, for a graph on the host."""
+def divisions(
+    csr: Csr,
+    roots: Array,
+    depth: int,
+    seed: int,
+    device: str,
+    bar: Progress,
+    *,
+    tests: bool,
+    least_size: Callable[[Array], int] = lambda _: 0,
+) -> list[Array]:
+    """The levels inside communities, finest first, for a graph on the host.
+
+    At each depth, ``least_size`` gets the sizes of those that may be divided, and tells from which size to try.
+    """
     levels, is_open, silent = list[Array](), np.ones(csr.n, bool), Progress(False, "", "")
     for turn in range(depth):
         finer, divided = roots.copy(), np.zeros(csr.n, bool)
-        for members, part in _subgraphs(csr, roots, is_open):
+        sizes = np.bincount(roots, minlength=csr.n) * is_open
+        for members, part in _subgraphs(csr, roots, sizes >= max(FEWEST_MEMBERS, least_size(sizes[sizes > 0]))):
             bar.step(f"depth {turn + 1}")
             found = infer(counted(part), derive(seed, turn), device, silent, tests=tests)
             if found.is_divided:

@@ -1,6 +1,6 @@
 // The views: of all communities, of one, of a vertex, and of the isolated vertices.
 
-const MOST_LISTED = 300, MOST_NEIGHBOURS = 40, FEWEST_TO_SEARCH = 10, HUB_Z = 2.5, PLAIN = "#9cc3e0";
+const MOST_LISTED = 300, MOST_NEIGHBOURS = 40, HUB_Z = 2.5, PLAIN = "#9cc3e0";
 const heading = (text) => make("h2", { tabindex: -1 }, text);
 const part = (id, title, hint, items) => items.length > 0 && make("div", { id }, make("h3", {}, title, hint && make("span", { class: "note" }, ` ${hint}`)), list(items));
 const mapAndTable = (parent, palette) => make("div", { class: "halves" }, communityMap(parent, palette), communityTable(parent, palette));
@@ -61,11 +61,11 @@ function membersDrawing(row, palette) {
 
 function whatIsInside(row, palette) {
   if (children.has(row)) {
-    const untested = !data.searched && note("These are the method's own finer levels, which were not tested against chance.");
+    const untested = !data.searched.length && note("These are the method's own finer levels, which were not tested against chance.");
     return [untested, mapAndTable(row, palette)];
   }
   if (row in data.parts) return make("p", {}, `It divides into ${count(data.parts[row])} small parts, which this page leaves out.`);
-  const wasSearched = lineage(row).length <= data.searched || rows.size[row] < FEWEST_TO_SEARCH;
+  const wasSearched = rows.size[row] >= data.searched[lineage(row).length - 1] || rows.size[row] < data.fewest;
   return make("p", {}, wasSearched ? "Nothing more: it holds no groups that are better than chance." : "This page does not look further inside it.");
 }
 
