@@ -26,16 +26,29 @@ def _are_plainly_apart(texts: list[str]) -> bool:
     return len(set(squeezed.split(b"\0")[:-1])) == len(texts)
 
 
+def _first_texts(values: Array) -> list[str]:
+    texts = to_host(values[:_MOST_COMPARED]).tolist()
+    return texts if set(map(type, texts)) == {str} else [value for value in texts if isinstance(value, str)]
+
+
+def look_alikes(values: Array) -> str | None:
+    """Two of some distinct values that differ only in case, spacing, a final full stop or Unicode form."""
+    texts = _first_texts(values)
+    if _are_plainly_apart(texts):
+        return None
+    first_of = {_folded(text): text for text in reversed(texts)}
+    if len(first_of) == len(texts):
+        return None
+    twin = next(text for text in texts if first_of[_folded(text)] != text)
+    return f"{first_of[_folded(twin)]!a} and {twin!a}"
+
+
 def about_ids(ids: Array) -> list[str]:
     """Look-alikes among a file's ids, and a few words among numbers. Of very many ids, the first."""
     if ids.dtype.kind in "iu":
         return []
-    texts = to_host(ids[:_MOST_COMPARED]).tolist()
-    texts = texts if set(map(type, texts)) == {str} else [vertex for vertex in texts if isinstance(vertex, str)]
-    notes, first_of = [], {} if _are_plainly_apart(texts) else {_folded(text): text for text in reversed(texts)}
-    if 0 < len(first_of) < len(texts):
-        twin = next(text for text in texts if first_of[_folded(text)] != text)
-        pair = f"{first_of[_folded(twin)]!a} and {twin!a}"
+    notes, texts = [], _first_texts(ids)
+    if pair := look_alikes(ids):
         notes.append(
             f"ids that differ only in case, spacing, a final full stop or Unicode form stay apart, such as {pair}"
         )

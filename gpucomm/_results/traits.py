@@ -12,15 +12,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucomm._core.arrays import distinct, is_instance
-from gpucomm._core.errors import InputError
+from gpucomm._core.errors import InputError, warn_of_input
 from gpucomm._core.types import Array
 from gpucomm._graph.graph import Graph
 from gpucomm._graph.ids import number_ids
 from gpucomm._graph.sides import locate_keys
-from gpucomm._io.tables import devices, frames
+from gpucomm._io import doubts
+from gpucomm._io.tables import cells, devices, frames
 from gpucomm._results import attributes, vertex_tables
 
 _FEW_VALUES = 8  # numbers of which there are no more each stand for themselves
+_ODD = 0.05  # of the cells of a column of numbers may be something else
 _NAMED = 0.8  # of its rows are distinct in a column of text that names them
 _CODES = re.compile(r"(?i)(^|[^a-z])(id|code|zip|postcode|type|class|group|label|category|cluster|dept|department)s?$")
 _QUANTITIES = re.compile(
@@ -102,13 +104,17 @@ def _trait(name: str, places: Array, column: Any, file: Any, *, splits: bool = T
     codes, values = _factorised(column)
     present = ~vertex_tables.blanks(values) if len(values) and (splits or file) else np.ones(len(values), bool)
     if file is not None and values.dtype == object and present.any():
-        values = _as_numbers(values, present, file.decimal)
+        counts = np.bincount(codes[codes >= 0], minlength=len(values))
+        values = _as_numbers(name, values, counts * present, file.decimal)
+        present &= values == values
     sizes, listed = present.astype(np.int64), values[present]
     if splits and values.dtype == object:
         groups = _split(list(map(_several, listed.tolist())))
         sizes[present] = list(map(len, groups))
         listed = np.fromiter(itertools.chain.from_iterable(groups), object, int(sizes.sum()))
     values, ranks = _in_order(listed)
+    if splits and values.dtype == object and len(values) < _NAMED * len(codes) and (pair := doubts.look_alikes(values)):
+        warn_of_input(f"{name!r} has values that look alike but are kept apart, such as {pair}; spell them the same")
 
     rows = np.flatnonzero((codes >= 0) & (places >= 0))
     own, ends = sizes.take(codes[rows]), np.cumsum(sizes).take(codes[rows])
@@ -127,8 +133,7 @@ def _factorised(column: Any) -> tuple[Array, Array]:
     try:
         codes, values = pd.factorize(column)
     except (TypeError, NotImplementedError):  # lists
-        cells = attributes.as_objects(column)
-        codes, values = pd.factorize(np.fromiter(map(_hashable, cells), object, len(cells)))
+        codes, values = pd.factorize(np.fromiter(map(_hashable, attributes.as_objects(column)), object, len(column)))
     is_numeric = getattr(values.dtype, "kind", "O") in "iuf"
     return codes, np.asarray(values) if is_numeric else attributes.as_objects(values)
 
@@ -139,15 +144,29 @@ def _hashable(cell: Any) -> Any:
     return str(cell) if isinstance(cell, dict) else cell
 
 
-def _as_numbers(texts: Array, present: Array, decimal: str | None) -> Array:
-    """If all are. A number such as 007 is a name."""
-    if any(re.match(r"0\d|true$|false$", str(text), re.IGNORECASE) for text in texts[present].tolist()):
+def _as_numbers(name: str, texts: Array, counts: Array, decimal: str | None) -> Array:
+    """A file's cells, if nearly all are numbers; the others are then NaN. One such as 007 is a name.
+
+    ``counts`` are the rows that hold each, or 0 for a blank.
+    """
+    listed = list(map(str, texts.tolist()))
+    is_number = np.array([text.isascii() or not text.isdigit() for text in listed]) & (counts > 0)
+    is_number &= np.array([cells.looks_like_amount(text) and "inf" not in text.casefold() for text in listed])
+    odd = np.flatnonzero(~is_number & (counts > 0))
+    if any(re.match(r"0\d", text) for text in listed) or (
+        len(odd) and (is_number.sum() <= _FEW_VALUES or counts[odd].sum() > _ODD * counts.sum())
+    ):
         return texts
-    with contextlib.suppress(InputError):
-        values = np.full(len(texts), np.nan)
-        values[present] = vertex_tables.numbers_of(texts[present], str, decimal)
-        return values if np.isfinite(values[present]).all() and np.abs(values[present]).max() < 2**53 else texts
-    return texts
+    values = np.full(len(texts), np.nan)
+    try:
+        values[is_number] = vertex_tables.numbers_of(texts[is_number], str, decimal)
+    except InputError:
+        return texts
+    if np.abs(values[is_number]).max() >= 2**53:
+        return texts
+    if len(odd):
+        warn_of_input(f"{name!r} is read as numbers, so {listed[odd[0]][:40]!r} counts as unknown; mend or clear it")
+    return values
 
 
 def _several(cell: Any) -> list[Any]:
