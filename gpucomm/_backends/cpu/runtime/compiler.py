@@ -88,7 +88,8 @@ def machine_code(function: Any, signature: str, name: str) -> bytes:
         try:
             dispatcher.compile(typed)
             compiled = dispatcher.overloads[typed]
-            module = llvm.parse_assembly(compiled.library.get_llvm_str())
+            # Not as text, in which an older LLVM confuses the long names that tuples give its blocks.
+            module = llvm.parse_bitcode(compiled.library._final_module.as_bitcode())
             module.link_in(llvm.parse_assembly(str(Entry(name, compiled, kinds).module)))
         finally:
             config.DISABLE_JIT = is_disabled
