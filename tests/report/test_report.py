@@ -233,6 +233,7 @@ def test_every_method(show, method, graph):
     visit_all(page)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("width", [420, 1010, 1300])
 def test_every_kind_of_graph_fits_the_window(show, kind, width):
@@ -304,6 +305,7 @@ def test_the_page_says_what_it_left_out(show, monkeypatch):
     assert "a small community that this page leaves out" in page.inner_text("#view")
 
 
+@pytest.mark.thorough
 def test_a_large_graphs_page_is_small_complete_and_legible(show, tmp_path):
     result = gc.louvain(real("com-dblp"))
     page = show(result, attribute=truth("com-dblp"), significance=False)

@@ -81,10 +81,10 @@ def test_a_changed_constant_in_a_helper_over_a_warm_cache(full_cache, package):
     before, helpers = set(full_cache.iterdir()), package / "_backends/cpu/louvain/rows.py"
     # Stale code would stage 192 links in room for 4.
     helpers.write_text(helpers.read_text().replace("STAGED_LINKS = 192", "STAGED_LINKS = 4"))
-    done = python("-c", LOUVAIN + "import sys; assert 'numba' not in sys.modules")  # other processes compiled it
+    done = python("-c", LOUVAIN)
     assert (done.stdout, done.stderr.count("compiling"), done.returncode) == (expected, 1, 0)
     compiled = {path.name.partition("-")[0] for path in set(full_cache.iterdir()) - before}
-    assert compiled == {"multilevel._whole_cycle", "settling.run_sweeps", "aggregate.merge_rows"}
+    assert compiled == {"multilevel._whole_cycle"}
 
 
 @pytest.mark.parametrize(
@@ -172,6 +172,11 @@ def test_damaged_files_are_compiled_again_and_mended(cache):
         path.write_bytes(damaged)
         assert output("-c", RELABEL) == COMPILED
     assert output("-c", RELABEL) == LOADED
+
+
+def test_other_processes_compile_a_kernels_whole_group(cache):
+    done = python("-c", RELABEL.replace('endswith("labels._relabel")', 'endswith(("labels._relabel", "._ascends"))'))
+    assert (done.stdout, done.stderr.count("compiling"), len(list(cache.iterdir()))) == (LOADED, 1, 2)
 
 
 def test_concurrent_first_runs(cache):
