@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from gpucomm._backends.cpu.louvain import fours
+from gpucomm._backends.cpu.louvain.fours import Four, looked_up
 from gpucomm._backends.cpu.louvain.rows import (
     PRESENT,
     STAGED_LINKS,
     VERTEX_WORK,
     Rows,
     Scratch,
-    fetch_neighbours,
     hashed_slot,
     look_ahead,
     scratch_of,
@@ -101,23 +102,30 @@ def _first_of_task(membership: Membership, span: tuple[int, int], task: int, tas
 
 
 @helper
+def _append(scratch: Scratch, end: int, groups: Four, weights: Four | None, own: int, left: int) -> int:
+    for k in range(4):
+        scratch.labels[end] = groups[k]
+        if weights is not None:
+            scratch.weights[end] = weights[k]
+        end += (groups[k] != own) & (k < left)
+    return end
+
+
+@helper
 def _copy_foreign(rows: Rows, groups: Array, scratch: Scratch, end: int, v: int) -> int:
     """Append v's links to other groups than its own. Returns their end."""
-    indices, own, e, last = raw(rows.indices), groups[v], raw(rows.starts)[v], raw(rows.ends)[v]
-    near = -np.int64(scratch.direct > 0)  # a mask: hashed sums need no fetching
-    while e < last and not rows.weight_mask:
+    own, e, last = groups[v], raw(rows.starts)[v], raw(rows.ends)[v]
+    while e + 4 < last:
         keep_rolled()
-        scratch.labels[end] = group = groups[indices[e]]
-        prefetch(scratch.sums, group & near)
-        end += group != own
-        e += 1
-    while e < last:
-        keep_rolled()
-        group = groups[indices[e]]
-        scratch.labels[end], scratch.weights[end] = group, raw(rows.weights)[e]
-        prefetch(scratch.sums, group & near)
-        end += group != own
-        e += 1
+        found = looked_up(groups, fours.neighbours(rows, e))
+        if rows.weight_mask:
+            end = _append(scratch, end, found, fours.weights(rows, e), own, 4)
+        else:
+            end = _append(scratch, end, found, None, own, 4)
+        e += 4
+    if e < last:
+        found = looked_up(groups, fours.padded_neighbours(rows, e, last))
+        end = _append(scratch, end, found, fours.padded_weights(rows, e, last), own, last - e)
     return end
 
 
@@ -127,7 +135,7 @@ def _add_links(scratch: Scratch, shift: int, mask: int, links: int, count: int) 
     ahead = np.int64(scratch.labels[0])
     for j in range(links):
         keep_rolled()
-        label, ahead, weight = ahead, np.int64(scratch.labels[j + 1]), scratch.weights[j & mask]
+        label, ahead, weight = ahead, np.int64(scratch.labels[j + 1]), scratch.weights[j] if mask else 1
         slot = label if scratch.direct else hashed_slot(scratch, shift, label)
         before = scratch.sums[slot]
         scratch.sums[slot], scratch.slots[count] = select(before == 0, PRESENT, before) + weight, slot
@@ -173,7 +181,7 @@ def merge_rows(
                 end = 0
                 while (i < last) & (end < STAGED_LINKS):
                     look_ahead(fine, group_of, members, i, len(groups) - 1)
-                    fetch_neighbours(fine, group_of, members, min(i + 1, len(groups) - 1))
+                    fours.fetch_neighbours(fine, group_of, members[min(i + 1, len(groups) - 1)])
                     end = _copy_foreign(fine, group_of, scratch, end, members[i])
                     volume += raw(fine.volumes)[members[i]]
                     i += 1

@@ -4,20 +4,21 @@ A vertex scores each community as ``_core.objective`` says, after it is taken ou
 the best score above that of staying; equal scores go to the least ``c ^ salt``. ``moves.cu`` computes the
 same expression.
 
-``decide`` first gathers the labels around some vertices. No store's address in that loop may depend on a label:
-where the processor is set not to guess past stores, as on many servers, each read would wait for the one before.
+``decide`` first gathers the labels around some vertices, so that it waits for their memory together, and then sums the
+links of those that might gain.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
+from gpucomm._backends.cpu.louvain import fours
+from gpucomm._backends.cpu.louvain.fours import Four, four, looked_up, put
 from gpucomm._backends.cpu.louvain.rows import (
     PRESENT,
     STAGED_LINKS,
     Rows,
     Scratch,
-    fetch_neighbours,
     hashed_slot,
     look_ahead,
     table_shift,
@@ -32,6 +33,7 @@ _JUST_UNDER = 1 - 2.0**-40  # more than rounding can add
 _PROBES = 32
 
 Choice = tuple[int, int]  # the bits of a gain, which order as it does; and ``label ^ salt``, or -1 to stay
+Vertex = tuple[int, int, float]  # with its first mass, and its score for staying
 
 
 @helper
@@ -53,7 +55,7 @@ def _staying(state: State, rule: Rule, mass: int, v: int, inside: int) -> float:
 @helper
 def _too_light(rule: Rule, stay: float) -> int:
     """A weight that cannot outweigh staying."""
-    return np.int64(max(0.0, stay / rule.volume * _JUST_UNDER))
+    return np.int64(max(0.0, stay * (_JUST_UNDER / rule.volume)))
 
 
 @helper
@@ -69,7 +71,7 @@ def _better(
     state: State,
     rule: Rule,
     choice: Choice,
-    vertex: tuple[int, int, float],
+    vertex: Vertex,
     label: int,
     weight: int,
     sizes: Tally | None,
@@ -79,6 +81,8 @@ def _better(
         return choice
     gain = float_bits(_score(state, rule, mass, v, label, weight, 0, state.second) - stay)
     wins = gain + (label ^ rule.salt < rank) > best
+    if sizes is not None and state.signed is None:  # with two masses, rounding could favour a cell that was cleared
+        wins &= weight > 0
     return select(wins, gain, best), select(wins, label ^ rule.salt, rank)
 
 
@@ -91,24 +95,30 @@ def _take(agenda: Agenda, rule: Rule, v: int, choice: Choice, moved: int, gains:
 
 
 @helper
+def _tally(labels: Four, weights: Four, own: int, inside: int, total: int) -> tuple[int, int]:
+    for k in range(4):
+        inside, total = inside + select(labels[k] == own, weights[k], 0), total + weights[k]
+    return inside, total
+
+
+@helper
 def _gather(rows: Rows, labels: Array, scratch: Scratch, place: int, v: int) -> tuple[int, int]:
     """Copy out the labels of v's neighbours. Returns v's weight inside and outside its community."""
-    indices, weights, own = raw(rows.indices), raw(rows.weights), labels[v]
-    e, end = raw(rows.starts)[v], raw(rows.ends)[v]
+    own, e, end = labels[v], raw(rows.starts)[v], raw(rows.ends)[v]
     shift, inside, total = place - e, 0, 0
-    if not rows.weight_mask:
-        total = end - e
-        while e < end:
-            keep_rolled()
-            scratch.labels[shift + e] = label = labels[indices[e]]
-            inside += label == own
-            e += 1
-    while e < end:
+    while e + 4 < end:
         keep_rolled()
-        scratch.labels[shift + e] = label = labels[indices[e]]
-        inside += select(label == own, weights[e], 0)
-        total += weights[e]
-        e += 1
+        found = looked_up(labels, fours.neighbours(rows, e))
+        put(scratch.labels, shift + e, found)
+        if rows.weight_mask:
+            inside, total = _tally(found, fours.weights(rows, e), own, inside, total)
+        else:
+            inside, total = _tally(found, (1, 1, 1, 1), own, inside, total)
+        e += 4
+    if e < end:
+        found = looked_up(labels, fours.padded_neighbours(rows, e, end))
+        put(scratch.labels, shift + e, found)
+        inside, total = _tally(found, fours.padded_weights(rows, e, end), own, inside, total)
     return inside, total - inside
 
 
@@ -129,6 +139,7 @@ def _gather_within_parent(rows: Rows, state: State, scratch: Scratch, place: int
         joinable = _is_joinable(parents, turns, u, parent, turn)
         scratch.labels[place + e - start] = select(joinable, labels[u], own)
         outside += select(joinable, raw(rows.weights)[e & rows.weight_mask], 0)
+    put(scratch.labels, place + raw(rows.ends)[v] - start, (own, own, own, own))
     return 0, outside
 
 
@@ -155,7 +166,7 @@ def _stage(
         prefetch(totals, labels[queue[min(i + 4, last - 1)]])
         v = queue[i]
         i += 1
-        fetch_neighbours(rows, labels, queue, min(i, last - 1))
+        fours.fetch_neighbours(rows, labels, queue[min(i, last - 1)])
         if rule.mode != SUBDIVIDE:
             inside, outside = _gather(rows, labels, scratch, links, v)
         elif totals[labels[v]] == volumes[v]:
@@ -166,7 +177,7 @@ def _stage(
         # Most settled vertices could not gain even if all their foreign links agreed.
         can_gain = rule.volume * outside > stay or signed is not None
         record[3 * seen], record[3 * seen + 1], record[3 * seen + 2] = v, select(can_gain, links, -1), float_bits(stay)
-        seen, links = seen + 1, links + raw(rows.ends)[v] - raw(rows.starts)[v]
+        seen, links = seen + 1, links + (raw(rows.ends)[v] - raw(rows.starts)[v] + 3 & -4)
     staged = 0
     for k in range(seen):
         keep_rolled()
@@ -177,18 +188,44 @@ def _stage(
 
 
 @helper
-def _drain(state: State, rule: Rule, scratch: Scratch, vertex: tuple[int, int, float], j: int, last: int) -> Choice:
-    """Score and clear the cells of the staged labels from j on."""
-    (v, _, stay), labels, sums = vertex, scratch.labels, scratch.sums
-    choice, too_light, sums[raw(state.labels)[v]] = _stay_or_go_alone(state, rule, v, stay), _too_light(rule, stay), 0
-    ahead = np.int64(labels[j])  # read before the store, which it would otherwise wait for
+def _add(sums: Array, labels: Four, weights: Four) -> None:
+    for k in range(4):
+        sums[labels[k]] += weights[k]
+
+
+@helper
+def _cleared(sums: Array, labels: Four) -> Four:
+    """What the cells held."""
+    held = looked_up(sums, labels)
+    sums[labels[0]] = sums[labels[1]] = sums[labels[2]] = sums[labels[3]] = 0
+    return held
+
+
+@helper
+def _best_of(state: State, rule: Rule, choice: Choice, vertex: Vertex, labels: Four, weights: Four) -> Choice:
+    for k in range(4):
+        choice = _better(state, rule, choice, vertex, labels[k], weights[k], state.sizes)
+    return choice
+
+
+@helper
+def _drain(state: State, rule: Rule, scratch: Scratch, vertex: Vertex, first: int, last: int) -> Choice:
+    """Score and clear the cells of some staged labels, which are padded to whole fours."""
+    (v, _, stay), sums = vertex, scratch.sums
+    choice, sums[raw(state.labels)[v]] = _stay_or_go_alone(state, rule, v, stay), 0
+    if first == last:
+        return choice
+    labels = four(scratch.labels, first)
+    choice = _best_of(state, rule, choice, vertex, labels, _cleared(sums, labels))
+    bar, j = _too_light(rule, stay), first + 4
     while j < last:
         keep_rolled()
-        label, ahead = ahead, np.int64(labels[j + 1])
-        weight, sums[label] = sums[label], 0
-        if weight > too_light:
-            choice = _better(state, rule, choice, vertex, label, weight, state.sizes)
-        j += 1
+        labels = four(scratch.labels, j)
+        weights = _cleared(sums, labels)
+        if (bar - weights[0]) | (bar - weights[1]) | (bar - weights[2]) | (bar - weights[3]) < 0:
+            choice = _best_of(state, rule, choice, vertex, labels, weights)
+            bar = _too_light(rule, stay + bits_float(choice[0]) * _JUST_UNDER)
+        j += 4
     return choice
 
 
@@ -197,19 +234,42 @@ def _choose_directly(
     rows: Rows, state: State, agenda: Agenda, rule: Rule, scratch: Scratch, staged: int, moved: int, gains: int
 ) -> tuple[int, int]:
     """Where every label has a cell of its own, near the processor."""
-    labels, record = scratch.labels, scratch.staged
+    record = scratch.staged
     for k in range(staged):
         v, first, stay = record[3 * k], record[3 * k + 1], bits_float(record[3 * k + 2])
-        shift, j, ahead = raw(rows.starts)[v] - first, first, np.int64(labels[first])
-        last = raw(rows.ends)[v] - shift
-        while j < last:
+        e, end, j = raw(rows.starts)[v], raw(rows.ends)[v], first
+        while e + 4 < end and not rows.weight_mask:
             keep_rolled()
-            label, ahead = ahead, np.int64(labels[j + 1])
-            scratch.sums[label] += raw(rows.weights)[(shift + j) & rows.weight_mask]
-            j += 1
-        choice = _drain(state, rule, scratch, (v, raw(rows.volumes)[v], stay), first, last)
+            _add(scratch.sums, four(scratch.labels, j), (1, 1, 1, 1))
+            e, j = e + 4, j + 4
+        while e < end:
+            keep_rolled()
+            _add(scratch.sums, four(scratch.labels, j), fours.padded_weights(rows, e, end))
+            e, j = e + 4, j + 4
+        choice = _drain(state, rule, scratch, (v, raw(rows.volumes)[v], stay), first, j)
         moved, gains = _take(agenda, rule, v, choice, moved, gains)
     return moved, gains
+
+
+@helper
+def _sum_row(rows: Rows, labels: Array, scratch: Scratch, v: int) -> int:
+    """Add up v's links by label, and stage the labels. Returns their end."""
+    e, end, j = raw(rows.starts)[v], raw(rows.ends)[v], 0
+    while e + 4 < end:
+        keep_rolled()
+        found = looked_up(labels, fours.neighbours(rows, e))
+        put(scratch.labels, j, found)
+        if rows.weight_mask:
+            _add(scratch.sums, found, fours.weights(rows, e))
+        else:
+            _add(scratch.sums, found, (1, 1, 1, 1))
+        e, j = e + 4, j + 4
+    if e < end:
+        found = looked_up(labels, fours.padded_neighbours(rows, e, end))
+        put(scratch.labels, j, found)
+        _add(scratch.sums, found, fours.padded_weights(rows, e, end))
+        j += 4
+    return j
 
 
 @subroutine
@@ -236,31 +296,22 @@ def decide_unstaged(
     for i in range(first, last):
         look_ahead(rows, labels, queue, i, last - 1)
         v = np.int64(queue[i])
-        start, mass, j = raw(rows.starts)[v], raw(rows.volumes)[v], 0
-        degree = raw(rows.ends)[v] - start
+        own, mass, end = np.int64(labels[v]), raw(rows.volumes)[v], 0
         if rule.mode == SUBDIVIDE:
-            own, parent, parents, turns = labels[v], raw(state.parents)[v], raw(state.parents), raw(state.turns)
+            parent, parents, turns = raw(state.parents)[v], raw(state.parents), raw(state.turns)
             if raw(state.totals)[own] != mass:
                 continue
-            for e in range(start, start + degree):
+            for e in range(raw(rows.starts)[v], raw(rows.ends)[v]):
                 keep_rolled()
                 joinable = _is_joinable(parents, turns, indices[e], parent, batch + 1)
-                scratch.labels[j] = label = labels[indices[e]]
+                scratch.labels[end] = label = labels[indices[e]]
                 sums[label] += select(joinable, raw(rows.weights)[e & rows.weight_mask], 0)
-                j += joinable
-            degree = j
-        while j < degree and not rows.weight_mask:
-            keep_rolled()
-            scratch.labels[j] = label = labels[indices[start + j]]
-            sums[label] += 1
-            j += 1
-        while j < degree:
-            keep_rolled()
-            scratch.labels[j] = label = labels[indices[start + j]]
-            sums[label] += raw(rows.weights)[start + j]
-            j += 1
-        vertex = v, mass, _staying(state, rule, mass, v, sums[labels[v]] * (rule.mode != SUBDIVIDE))
-        moved, gains = _take(agenda, rule, v, _drain(state, rule, scratch, vertex, 0, degree), moved, gains)
+                end += joinable
+            put(scratch.labels, end, (own, own, own, own))
+        else:
+            end = _sum_row(rows, labels, scratch, v)
+        vertex = v, mass, _staying(state, rule, mass, v, sums[own] * (rule.mode != SUBDIVIDE))
+        moved, gains = _take(agenda, rule, v, _drain(state, rule, scratch, vertex, 0, end), moved, gains)
     agenda.movers[chunk, batch] = moved - first
     return gains
 

@@ -10,7 +10,14 @@ from gpucomm._backends.cpu.louvain.replicas import Replicas
 from gpucomm._backends.cpu.louvain.rows import Rows, Scratch, scratch_of
 from gpucomm._backends.cpu.louvain.state import ACTIVE, GAIN, MOVES, SWEEPS, Agenda, State, Tally
 from gpucomm._backends.cpu.runtime import pool
-from gpucomm._backends.cpu.runtime.intrinsics import atomic_add, keep_rolled, prefetch, prefetch_to_write, raw
+from gpucomm._backends.cpu.runtime.intrinsics import (
+    atomic_add,
+    keep_rolled,
+    low_product,
+    prefetch,
+    prefetch_to_write,
+    raw,
+)
 from gpucomm._backends.cpu.runtime.jit import kernel
 from gpucomm._backends.cpu.runtime.source import helper, subroutine
 from gpucomm._backends.cpu.runtime.spinning import team_up
@@ -22,11 +29,12 @@ _NO_LABELS = np.empty(0, np.int32)
 
 
 @helper
-def _batch_of(vertex: int, salt: int, batches: int) -> int:
-    mixed = ((vertex ^ salt) * 0x9E3779B1) & 0xFFFFFFFF
-    mixed = ((mixed ^ (mixed >> 15)) * 0x85EBCA6B) & 0xFFFFFFFF
-    mixed = ((mixed ^ (mixed >> 13)) * 0xC2B2AE35) & 0xFFFFFFFF
-    return (mixed * batches) >> 32
+def _batch_of(vertex: int, rule: Rule, batches: int) -> int:
+    """``batches`` is a power of two."""
+    mixed = low_product((vertex & ~rule.run_mask) ^ rule.salt, 0x9E3779B1)
+    mixed = low_product(mixed ^ (mixed >> 15), 0x85EBCA6B)
+    mixed = low_product(mixed ^ (mixed >> 13), 0xC2B2AE35)
+    return low_product(mixed >> 16, batches) >> 16
 
 
 @subroutine
@@ -34,33 +42,30 @@ def _assign_batches(rows: Rows, state: State, agenda: Agenda, rule: Rule, chunk:
     """Give a chunk's active vertices their turns, and counting-sort the owned ones by batch."""
     turns, queue, active = raw(state.turns), raw(agenda.queue), raw(agenda.targets)
     offsets, cursors = raw(agenda.offsets[chunk]), raw(agenda.movers[chunk])
-    batches = agenda.movers.shape[1]
-    first = last = owned = agenda.bounds[chunk * agenda.stride]
-    for v in range(first, agenda.bounds[min((chunk + 1) * agenda.stride, len(agenda.bounds) - 1)]):
+    batches, end = agenda.movers.shape[1], agenda.bounds[min((chunk + 1) * agenda.stride, len(agenda.bounds) - 1)]
+    first = last = agenda.bounds[chunk * agenda.stride]
+    for v in range(first, end):  # without a branch, as is the next loop, so that vector instructions take many at once
+        turns[v] = np.uint8(_batch_of(v, rule, batches) + 1) * (turns[v] == ACTIVE)
+    for v in range(first, end * (rule.mode == FIRST)):
+        degree = np.float64(np.int32(raw(rows.ends)[v] - raw(rows.starts)[v]))
+        later = np.int32(2.0 * batches * degree / (degree + rule.mean_degree))
+        turns[v] = np.uint8(turns[v] + 2 + later) // 3 * (turns[v] > 0)
+    for v in range(max(first, agenda.first_owned), min(end, agenda.last_owned)):
         active[last] = v
-        last += turns[v] == ACTIVE
-        turns[v] = 0
+        last += turns[v] > 0
     for batch in range(batches):
         cursors[batch] = 0
     for i in range(first, last):
-        v = active[i]
-        batch = _batch_of(v & ~rule.run_mask, rule.salt, batches)
-        if rule.mode == FIRST:
-            degree = raw(rows.ends)[v] - raw(rows.starts)[v]
-            batch = (batch + np.int64(2.0 * batches * degree / (degree + rule.mean_degree))) // 3
-        turns[v] = batch + 1
-        if agenda.first_owned <= v < agenda.last_owned:
-            active[owned] = v
-            owned += 1
-            cursors[batch] += 1
+        cursors[turns[active[i]] - 1] += 1
     offsets[0] = first
     for batch in range(batches):
         offsets[batch + 1] = offsets[batch] + cursors[batch]
         cursors[batch] = offsets[batch]
-    for i in range(first, owned):
-        batch = turns[active[i]] - 1
-        queue[cursors[batch]] = active[i]
-        cursors[batch] += 1
+    for i in range(first, last):
+        v = active[i]
+        batch = turns[v] - 1
+        place = cursors[batch]
+        queue[place], cursors[batch] = v, place + 1
     for batch in range(batches):
         cursors[batch] = 0
 

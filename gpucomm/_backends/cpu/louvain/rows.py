@@ -24,7 +24,7 @@ MOST_DIRECT_LABELS = 1 << 19  # whose sums then stay near the processor
 PRESENT = -(1 << 63)  # added to a sum whose links may cancel, since 0 marks a free cell
 _LEAST_BITS, _SPARSE_BITS = 9, 12
 _ROOMY = 2000
-_FETCHED_ENTRIES, _FETCHED_NEIGHBOURS = 256, 512  # of a row; the processor then follows by itself
+FETCHED_ENTRIES = 48  # of a row, before its turn
 CACHED_VERTICES, _NEAR = 1 << 17, 1 << 16  # the labels and totals of so many stay near the processor
 
 
@@ -86,7 +86,7 @@ class Scratch(NamedTuple):
     """Working memory, a row for each worker; from ``scratch_of``, one worker's pointers."""
 
     labels: Array  # of the staged links
-    weights: Array  # beside them in aggregation, under the rows' mask
+    weights: Array  # beside them in aggregation, if the level has weights
     slots: Array  # in `sums`
     kept: Array  # sums that are worth scoring
     staged: Array
@@ -124,7 +124,6 @@ class ScratchKeeper:
 
 @helper
 def scratch_of(scratch: Scratch, worker: int) -> Scratch:
-    scratch.weights[worker, 0] = 1  # of every link, if the mask is 0
     return Scratch(
         raw(scratch.labels[worker]),
         raw(scratch.weights[worker]),
@@ -148,29 +147,12 @@ def look_ahead(rows: Rows, labels: Array, vertices: Array, i: int, last: int) ->
     prefetch(labels, v)
     e = starts[vertices[min(i + 6, last)]]
     prefetch(indices, e)
-    prefetch(indices, e + 15)
+    prefetch(indices, e + 16)
+    prefetch(indices, e + 32)
     if rows.weight_mask:
         prefetch(weights, e)
         prefetch(weights, e + 8)
-    v = vertices[min(i + 2, last)]
-    e = starts[v] + 16
-    end = min(ends[v], e + _FETCHED_ENTRIES)
-    while e < end:
-        keep_rolled()
-        prefetch(indices, e + 15)
-        prefetch(weights, e & rows.weight_mask)
-        prefetch(weights, (e + 8) & rows.weight_mask)
-        e += 16
-
-
-@helper
-def fetch_neighbours(rows: Rows, values: Array, vertices: Array, i: int) -> None:
-    """The processor does not look past the end of a short row, so it would wait for each row's values in turn."""
-    if rows.scattered:
-        start, end = raw(rows.starts)[vertices[i]], raw(rows.ends)[vertices[i]]
-        for e in range(start, min(end, start + _FETCHED_NEIGHBOURS)):
-            keep_rolled()
-            prefetch(values, raw(rows.indices)[e])
+        prefetch(weights, e + 16)
 
 
 @helper

@@ -170,6 +170,16 @@ def folded_product(_typing: Any, _first: Any, _second: Any) -> Lowering:
 
 
 @intrinsic
+def low_product(_typing: Any, _first: Any, _second: Any) -> Lowering:
+    """A product's lowest 32 bits. Numba would multiply in 64, which vector instructions do slowly."""
+
+    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.zext(builder.mul(*(builder.trunc(arg, ir.IntType(32)) for arg in args)), ir.IntType(64))
+
+    return types.int64(types.int64, types.int64), lower
+
+
+@intrinsic
 def byte_swapped(_typing: Any, _value: Any) -> Lowering:
     def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         return builder.bswap(args[0])
